@@ -1,0 +1,53 @@
+// Conversions between JavaScript and native values.
+#pragma once
+
+#include <napi.h>
+
+#include <memory>
+#include <typeinfo>
+#include <vector>
+
+#include "columns/flat_column.h"
+#include "common/bytes.h"
+#include "rows/source.h"
+
+namespace croupier::binding {
+
+// The memory of a Uint8Array. TypeScript keeps the array alive for as long as native code uses it.
+MutableBytes bytesOf(Napi::Value array);
+std::vector<Bytes> bytesOfEach(Napi::Value arrays);
+// A whole number from 0 to 2^53.
+size_t sizeOf(Napi::Value number);
+RowShape shapeOf(Napi::Value shape);
+FlatType flatTypeOf(Napi::Value type);
+
+// The NativeSource of src/engine/formats/format.ts.
+Napi::Value sourceValue(Napi::Env env, std::shared_ptr<const Source> source);
+
+struct Handle {
+  const std::type_info* type;
+  std::shared_ptr<const void> object;
+};
+
+// An opaque value that shares ownership of a native object. The collector frees it late, so an object that
+// holds pool memory needs an explicit close as well.
+template <class T>
+Napi::Value wrap(Napi::Env env, std::shared_ptr<T> object) {
+  return Napi::External<Handle>::New(env, new Handle{&typeid(T), std::move(object)},
+                                     [](Napi::Env, Handle* handle) { delete handle; });
+}
+
+// T is the type that wrap() was given, up to const.
+template <class T>
+std::shared_ptr<T> unwrap(Napi::Value value) {
+  const Handle* handle = value.As<Napi::External<Handle>>().Data();
+  if (*handle->type != typeid(T)) throw Napi::TypeError::New(value.Env(), "A handle of another type");
+  return std::const_pointer_cast<T>(std::static_pointer_cast<const T>(handle->object));
+}
+
+using Function = Napi::Value (*)(const Napi::CallbackInfo&);
+
+// Exports a function. A croupier::Error that it throws becomes a CroupierError.
+void define(Napi::Object exports, const char* name, Function function);
+
+}  // namespace croupier::binding

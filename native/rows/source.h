@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "common/buffer.h"
+#include "rows/row_shape.h"
+
+namespace croupier {
+
+using PartitionId = uint16_t;
+
+// Records end to end, each with its partition: the unit of work of one worker.
+struct Morsel {
+  const uint8_t* records;
+  const uint32_t* offsets;  // variable rows: rows + 1 offsets into `records`, from 0; else null
+  const PartitionId* partitions;
+  uint32_t rows;
+};
+
+struct MorselSize {
+  uint32_t rows;
+  uint32_t dataBytes;  // the sum of the rows' lengths; 0 for fixed rows
+};
+
+// Where a source builds a morsel. The morsel is valid until these are used again.
+struct MorselBuffers {
+  Buffer records, offsets, partitions, spare;
+};
+
+// A batch that has been validated whole, so that reading it cannot fail. Immutable: any number of threads
+// may load any morsels, more than once, and get the same result. It borrows the batch's bytes.
+class Source {
+ public:
+  // The size of records that a source aims for when it builds a morsel: half of a small L2 cache.
+  static constexpr uint32_t kMorselBytes = 256 * 1024;
+
+  explicit Source(RowShape shape) : shape_(shape) {}
+  virtual ~Source() = default;
+
+  RowShape shape() const { return shape_; }
+  // Exact sizes. No morsel is empty.
+  const std::vector<MorselSize>& morsels() const { return morsels_; }
+  virtual Morsel load(size_t index, MorselBuffers& buffers) const = 0;
+
+ protected:
+  RowShape shape_;
+  std::vector<MorselSize> morsels_;
+};
+
+}  // namespace croupier

@@ -1,0 +1,91 @@
+// A small incremental driver for the C++ compiler, so that building needs neither make nor Python.
+import { spawn } from "node:child_process";
+import { mkdirSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+export const root = dirname(dirname(fileURLToPath(import.meta.url)));
+const defaultCompiler = process.env.CXX ?? "c++";
+const commonFlags = ["-std=c++20", "-pthread", "-Inative", "-Wall", "-Wextra"];
+const extraFlags = (process.env.CXXFLAGS ?? "").split(/\s+/).filter(Boolean);
+
+/** @param {string} folder @returns {string[]} its C++ sources, relative to the project */
+export function sourcesUnder(folder) {
+  const names = readdirSync(join(root, folder), { recursive: true, encoding: "utf8" });
+  return names
+    .filter((name) => name.endsWith(".cpp"))
+    .map((name) => `${folder}/${name}`)
+    .sort();
+}
+
+/** @param {string} compiler @param {string[]} args @returns {Promise<void>} */
+function run(compiler, args) {
+  const [command, ...leading] = compiler.split(/\s+/);
+  return new Promise((resolve, reject) => {
+    const child = spawn(command, [...leading, ...args], { cwd: root, stdio: ["ignore", 2, 2] });
+    child.on("error", () =>
+      reject(new Error(`Cannot run ${command}. Install a C++20 compiler, or name one in CXX.`)),
+    );
+    child.on("exit", (code) =>
+      code === 0 ? resolve() : reject(new Error(`${command} failed on ${args.at(-1)}`)),
+    );
+  });
+}
+
+/** @param {string} output @param {string} command @param {() => string[]} inputs @returns {boolean} */
+function isCurrent(output, command, inputs) {
+  try {
+    const builtMs = statSync(output).mtimeMs;
+    const unchanged = (input) =>
+      statSync(input.startsWith("/") ? input : join(root, input)).mtimeMs <= builtMs;
+    return readFileSync(`${output}.command`, "utf8") === command && inputs().every(unchanged);
+  } catch {
+    return false;
+  }
+}
+
+/**
+ * Compiles the sources that changed, on all CPUs.
+ * @param {string[]} sources @param {string} folder @param {string[]} flags @param {string} [compiler]
+ * @returns {Promise<string[]>} the object files
+ */
+export async function compile(sources, folder, flags, compiler = defaultCompiler) {
+  const objectOf = (source) => `${folder}/${source.replaceAll("/", "-")}.o`;
+  const allFlags = [...commonFlags, ...flags, ...extraFlags];
+  const command = [compiler, ...allFlags].join(" ");
+  const stale = sources.filter((source) => {
+    const object = join(root, objectOf(source));
+    const inputs = () =>
+      readFileSync(`${object}.d`, "utf8")
+        .split(/[\s\\]+/)
+        .slice(1)
+        .filter(Boolean);
+    return !isCurrent(object, command, inputs);
+  });
+  mkdirSync(join(root, folder), { recursive: true });
+  if (stale.length > 0) console.error(`Compiling ${stale.length} C++ files into ${folder}`);
+  const compileRest = async () => {
+    for (let source = stale.pop(); source; source = stale.pop()) {
+      const object = objectOf(source);
+      await run(compiler, [...allFlags, "-MMD", "-MF", `${object}.d`, "-o", object, "-c", source]);
+      writeFileSync(join(root, `${object}.command`), command);
+    }
+  };
+  await Promise.all(Array.from({ length: availableParallelism() }, compileRest));
+  return sources.map(objectOf);
+}
+
+/**
+ * Links under another name first: a running server keeps the binary that it loaded.
+ * @param {string[]} objects @param {string} output @param {string[]} flags @param {string} [compiler]
+ * @returns {Promise<void>}
+ */
+export async function link(objects, output, flags, compiler = defaultCompiler) {
+  const args = ["-pthread", ...objects, ...flags];
+  const command = [compiler, ...args].join(" ");
+  if (isCurrent(output, command, () => objects)) return;
+  await run(compiler, [...args, "-o", `${output}.new`]);
+  renameSync(`${output}.new`, output);
+  writeFileSync(`${output}.command`, command);
+}

@@ -1,0 +1,37 @@
+export type TimeUnit = "day" | "second" | "milli" | "micro" | "nano";
+
+/** A type with no children. Mirrors `native/columns/flat_column.h`, which explains the fields. */
+export interface FlatType {
+  readonly kind:
+    | "null"
+    | "bool"
+    | "int"
+    | "uint"
+    | "float"
+    | "decimal"
+    | "date"
+    | "time"
+    | "timestamp"
+    | "duration"
+    | "interval"
+    | "binary"
+    | "view"
+    | "fixed-binary";
+  readonly width: number;
+  readonly unit?: TimeUnit;
+  readonly timezone?: string;
+  readonly precision?: number;
+  readonly scale?: number;
+  readonly text?: boolean;
+}
+
+/** A column as a key sees it: through any dictionary or run-end encoding, down to its values. */
+export interface KeyField {
+  readonly name: string;
+  /** The column's whole type, as a message should print it. */
+  readonly typeName: string;
+  /** Undefined for a nested column, which cannot be a key. */
+  readonly type: FlatType | undefined;
+  /** The name of its extension type, such as `arrow.uuid`. */
+  readonly extension?: string;
+}

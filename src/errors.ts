@@ -1,0 +1,39 @@
+/** The HTTP status of each error code. */
+export const ERROR_STATUS = {
+  "invalid-request": 400,
+  "invalid-batch": 400,
+  unauthorized: 401,
+  forbidden: 403,
+  "not-found": 404,
+  conflict: 409,
+  sealed: 409,
+  "not-sealed": 409,
+  incomplete: 409,
+  "too-old": 409,
+  released: 410,
+  lost: 410,
+  "too-large": 413,
+  unsupported: 415,
+  "schema-mismatch": 422,
+  busy: 429,
+  corrupt: 500,
+  internal: 500,
+  "storage-full": 507,
+} as const;
+
+export type ErrorCode = keyof typeof ERROR_STATUS;
+
+/** A refusal or failure with a stable `code`. Its message names the cause, the figures and the remedy. */
+export class CroupierError extends Error {
+  override readonly name: string = "CroupierError";
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, detail: string, options?: ErrorOptions) {
+    super(detail, options);
+    this.code = code;
+  }
+
+  get status(): number {
+    return ERROR_STATUS[this.code];
+  }
+}
