@@ -13,3 +13,14 @@ export const MAX_PAGE_BYTES = 64 * MIB;
 export const DEFAULT_MAX_BATCH_BYTES = 256 * MIB;
 /** Offsets within a batch and within a page are 32 bits wide, and a row may grow when it is encoded. */
 export const MAX_BATCH_BYTES = 1 * GIB;
+/** An id becomes part of a file name, and those hold 255 bytes. */
+export const MAX_ID_LENGTH = 128;
+/** Far more than a join uses, and few enough to describe on the stack. */
+export const MAX_KEY_COLUMNS = 64;
+/** The longest delay that Node's timers take. */
+export const MAX_LINGER_MS = 2 ** 31 - 1;
+export const DEFAULT_TTL_SECONDS = 86_400;
+/** Over a century, and still exact in milliseconds. */
+export const MAX_TTL_SECONDS = 2 ** 32 - 1;
+/** Writers are spread by a 32-bit checksum. */
+export const MAX_SHARDS = 2 ** 32 - 1;
