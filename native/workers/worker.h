@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <functional>
 
+#include "memory/block_cache.h"
 #include "rows/source.h"
 
 namespace croupier {
@@ -23,6 +24,7 @@ class Worker {
   bool pooled() const { return pool_ != nullptr; }
   // How many workers may share a job, this one included. Their indexes are below it.
   unsigned teamSize() const;
+  unsigned nodeOfTeammate(unsigned index) const;
 
   // Runs task(0) to task(count - 1), here and on workers that are idle, and returns when all have ended.
   // After a task throws, the rest are skipped and the exception is thrown here. Tasks must not fork again.
@@ -34,6 +36,7 @@ class Worker {
   // Gives back working memory that an unusual job left behind.
   void trim();
 
+  BlockCache blocks;
   MorselBuffers morsel;  // for Source::load
   Buffer scratch[4];     // for whichever task is running, but never for Source::load
 

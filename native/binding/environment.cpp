@@ -1,0 +1,32 @@
+#include "binding/environment.h"
+
+#include "binding/values.h"
+#include "common/error.h"
+
+namespace croupier::binding {
+
+Napi::Value errorValue(Napi::Env env, std::exception_ptr failure) {
+  const auto make = [&](const char* code, const char* detail) {
+    const auto& makeError = env.GetInstanceData<Environment>()->makeError;
+    return makeError.Call({Napi::String::New(env, code), Napi::String::New(env, detail)});
+  };
+  try {
+    std::rethrow_exception(failure);
+  } catch (const Napi::Error& error) {
+    return error.Value();
+  } catch (const Error& error) {
+    return make(error.code(), error.what());
+  } catch (const std::exception& error) {
+    return make("internal", error.what());
+  }
+}
+
+void registerEnvironment(Napi::Object exports) {
+  exports.Env().SetInstanceData(new Environment);
+  define(exports, "setErrorFactory", [](const Napi::CallbackInfo& info) {
+    info.Env().GetInstanceData<Environment>()->makeError = Napi::Persistent(info[0].As<Napi::Function>());
+    return info.Env().Undefined();
+  });
+}
+
+}  // namespace croupier::binding

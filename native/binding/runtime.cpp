@@ -1,0 +1,153 @@
+#include "binding/runtime.h"
+
+#include <malloc.h>
+
+#include "binding/environment.h"
+#include "binding/values.h"
+#include "common/error.h"
+
+namespace croupier::binding {
+namespace {
+
+// About 20 microseconds of work, which is what the trip to a worker and back costs.
+constexpr size_t kInlineBytes = 64 * 1024;
+
+struct Job {
+  Napi::Promise::Deferred promise;
+  Work work;
+  Finish finish = {};
+  std::exception_ptr failure = {};
+
+  void run(Worker& worker) {
+    try {
+      finish = work(worker);
+    } catch (...) {
+      failure = std::current_exception();
+    }
+  }
+
+  void settle(Napi::Env env) {
+    try {
+      if (failure) std::rethrow_exception(failure);
+      promise.Resolve(finish ? finish(env) : env.Undefined());
+    } catch (...) {
+      promise.Reject(errorValue(env, std::current_exception()));
+    }
+  }
+};
+
+}  // namespace
+
+// Carries finished jobs back to the event loop, and keeps the process alive only while some are out.
+class Runtime::Completions {
+ public:
+  explicit Completions(Napi::Env env)
+      : queue_(Queue::New(env, "croupier", 0, 1, this,
+                          [](Napi::Env, void*, Completions* self) { delete self; })) {
+    queue_.Unref(env);
+  }
+
+  void expect(Napi::Env env) {
+    if (outstanding_++ == 0) queue_.Ref(env);
+  }
+  void deliver(Job* job) { queue_.NonBlockingCall(job); }
+  void release() { queue_.Release(); }
+
+ private:
+  static void receive(Napi::Env env, Napi::Function, Completions* self, Job* delivered) {
+    const std::unique_ptr<Job> job(delivered);
+    if (!env) return;
+    if (--self->outstanding_ == 0) self->queue_.Unref(env);
+    try {
+      job->settle(env);
+    } catch (const Napi::Error&) {
+      // The environment is ending, and runs no more JavaScript.
+    }
+  }
+
+  using Queue = Napi::TypedThreadSafeFunction<Completions, Job, receive>;
+  Queue queue_;
+  size_t outstanding_ = 0;
+};
+
+Runtime::Runtime(Napi::Env env, Options options)
+    : env_(env),
+      system_(makeSystem(options.pretendNodes)),
+      nodes_(system_->topology()),
+      pool_(*system_, nodes_, options.memoryBytes, options.mappedBytes),
+      workers_(std::make_unique<WorkerPool>(*system_, nodes_, options.threads,
+                                            [this](Worker& idle) { return pool_.warmAhead(idle.node()); })),
+      completions_(new Completions(env)) {
+  // Hooks run in reverse order, so this one runs while the thread-safe function still exists.
+  napi_add_env_cleanup_hook(env_, onEnvironmentExit, this);
+}
+
+Runtime::~Runtime() { close(); }
+
+void Runtime::onEnvironmentExit(void* runtime) { static_cast<Runtime*>(runtime)->close(); }
+
+void Runtime::close() {
+  if (!workers_) return;
+  napi_remove_env_cleanup_hook(env_, onEnvironmentExit, this);
+  workers_.reset();
+  completions_->release();
+  pool_.cool();
+}
+
+Napi::Value Runtime::start(Napi::Env env, size_t costBytes, Work work) {
+  if (!workers_) throw Error("lost", "The engine is closed. Open another.");
+  auto job = std::make_unique<Job>(Job{Napi::Promise::Deferred::New(env), std::move(work)});
+  const Napi::Promise promise = job->promise.Promise();
+  if (costBytes <= kInlineBytes) {
+    job->run(loopWorker_);
+    job->settle(env);
+    return promise;
+  }
+  completions_->expect(env);
+  workers_->submit([completions = completions_, job = job.release()](Worker& worker) {
+    job->run(worker);
+    completions->deliver(job);
+  });
+  return promise;
+}
+
+uint8_t* Runtime::at(Napi::Value offset) const { return pool_.addressSpace().data() + sizeOf(offset); }
+
+Napi::Value startJob(Napi::Value runtime, size_t costBytes, Work work) {
+  return unwrap<Runtime>(runtime)->start(runtime.Env(), costBytes, std::move(work));
+}
+
+void registerRuntime(Napi::Object exports) {
+  define(exports, "openRuntime", [](const Napi::CallbackInfo& info) -> Napi::Value {
+    const Napi::Env env = info.Env();
+    const auto options = info[0].As<Napi::Object>();
+    const auto size = [&](const char* name) { return options.Has(name) ? sizeOf(options.Get(name)) : 0; };
+    auto runtime =
+        std::make_shared<Runtime>(env, Runtime::Options{size("memoryBytes"), size("mappedBytes"),
+                                                        static_cast<unsigned>(size("threads")),
+                                                        static_cast<unsigned>(size("pretendNodes"))});
+    auto opened = Napi::Object::New(env);
+    opened["nodes"] = static_cast<double>(runtime->nodes().size());
+    opened["bound"] = runtime->pool().bound();
+    opened["handle"] = wrap(env, std::move(runtime));
+    return opened;
+  });
+
+  define(exports, "closeRuntime", [](const Napi::CallbackInfo& info) {
+    unwrap<Runtime>(info[0])->close();
+    return info.Env().Undefined();
+  });
+
+  // Node allocates every 64 KiB that it reads from a socket anew. By default glibc hands such memory back to
+  // the kernel and faults it in again.
+  define(exports, "tuneAllocator", [](const Napi::CallbackInfo& info) {
+#ifdef __GLIBC__
+    mallopt(M_TRIM_THRESHOLD, 64 << 20);
+    mallopt(M_TOP_PAD, 1 << 20);
+    mallopt(M_MMAP_THRESHOLD, 1 << 20);
+#endif
+    return info.Env().Undefined();
+  });
+}
+
+}  // namespace croupier::binding

@@ -1,0 +1,76 @@
+#include "memory/arena.h"
+
+#include <algorithm>
+#include <new>
+
+#include "common/bytes.h"
+
+namespace croupier {
+
+constexpr size_t kCommitStepBytes = 32 * System::kHugePageBytes;
+
+Arena::Arena(System& system, uint8_t* base, size_t spanBytes)
+    : system_(system), base_(base), spanBytes_(spanBytes) {
+  cold_.add({0, spanBytes});
+}
+
+uint8_t* Arena::take(size_t bytes) {
+  std::lock_guard lock(mutex_);
+  if (const auto warm = warm_.takeBestFit(bytes)) return base_ + warm->start;
+  const Extent cold = takeCold(bytes);
+  if (cold.bytes > bytes) warm_.add({cold.start + bytes, cold.bytes - bytes});
+  growing_ = true;
+  return base_ + cold.start;
+}
+
+// The first touch brings in a whole huge page, so the range is taken to the end of one.
+Extent Arena::takeCold(size_t bytes) {
+  const auto cold = cold_.takeBestFit(bytes, System::kHugePageBytes);
+  if (!cold) throw std::bad_alloc();
+  if (cold->end() > committedBytes_) {
+    const size_t end = std::min(spanBytes_, roundUp(cold->end(), kCommitStepBytes));
+    system_.commit(base_ + committedBytes_, end - committedBytes_);
+    committedBytes_ = end;
+  }
+  residentBytes_ += cold->bytes;
+  return *cold;
+}
+
+void Arena::give(uint8_t* address, size_t bytes) {
+  std::lock_guard lock(mutex_);
+  warm_.add({static_cast<size_t>(address - base_), bytes});
+}
+
+size_t Arena::cool(size_t bytes) {
+  size_t cooled = 0;
+  while (cooled < bytes) {
+    std::lock_guard lock(mutex_);
+    growing_ = false;
+    const size_t step = roundUp(std::min(bytes - cooled, kCommitStepBytes), System::kHugePageBytes);
+    const auto warm = warm_.takeLargest(step);
+    if (!warm) break;
+    // A page at either edge goes too, if its other part is cold already.
+    const Extent merged = cold_.add(*warm);
+    const size_t page = system_.pageBytes();
+    const size_t start = std::max(roundUp(merged.start, page), roundDown(warm->start, page));
+    const size_t end = std::min(roundDown(merged.end(), page), roundUp(warm->end(), page));
+    if (start < end) system_.discard(base_ + start, end - start);
+    residentBytes_ -= warm->bytes;
+    cooled += warm->bytes;
+  }
+  return cooled;
+}
+
+bool Arena::warmAhead(size_t targetBytes) {
+  std::unique_lock lock(mutex_);
+  if (warm_.bytes() >= targetBytes) growing_ = false;
+  if (!growing_) return false;
+  const Extent cold = takeCold(System::kHugePageBytes);
+  lock.unlock();
+  for (size_t at = cold.start; at < cold.end(); at += system_.pageBytes()) base_[at] = 0;
+  lock.lock();
+  warm_.add(cold);
+  return true;
+}
+
+}  // namespace croupier

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace croupier {
+
+// A run of one arena's memory that a worker cuts small blocks from, without taking the arena's lock.
+struct BlockCache {
+  uint8_t* next = nullptr;
+  size_t bytes = 0;
+};
+
+}  // namespace croupier

@@ -1,0 +1,94 @@
+#include "memory/pool.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace croupier {
+namespace {
+
+constexpr size_t kMiB = 1024 * 1024;
+// Free memory may stay warm this far past the limit. Without it, a full pool would fault for every large
+// block that its holes are too small for.
+constexpr size_t kWarmSlackBytes = 32 * kMiB;
+constexpr size_t kWarmAheadBytes = 16 * kMiB;
+constexpr size_t kCachedBlockBytes = 16 * 1024, kCacheBlocks = 16;
+
+size_t arenaBytesFor(size_t limitBytes) { return roundUp(8 * limitBytes + 1024 * kMiB, 64 * kMiB); }
+
+}  // namespace
+
+Pool::Pool(System& system, const std::vector<NumaNode>& nodes, size_t limitBytes, size_t tailBytes)
+    : system_(system),
+      limitBytes_(limitBytes),
+      arenaBytes_(arenaBytesFor(limitBytes)),
+      spanBytes_(nodes.size() * arenaBytes_ + roundUp(tailBytes, System::kHugePageBytes)),
+      base_(system.reserve(spanBytes_)) {
+  for (const NumaNode& node : nodes) {
+    uint8_t* start = base_ + nodes_.size() * arenaBytes_;
+    bound_ &= system.bind(start, arenaBytes_, node);
+    nodes_.push_back(std::make_unique<Node>(system, start, arenaBytes_));
+  }
+}
+
+Pool::~Pool() { system_.unreserve(base_, spanBytes_); }
+
+bool Pool::tryReserve(size_t bytes, size_t keepFreeBytes) {
+  size_t used = usedBytes();
+  do {
+    if (used + bytes + keepFreeBytes > limitBytes_) return false;
+  } while (!usedBytes_.compare_exchange_weak(used, used + bytes));
+  return true;
+}
+
+uint8_t* Pool::allocate(size_t length, unsigned node, BlockCache* cache) {
+  const size_t bytes = blockBytes(length);
+  nodes_[node]->allocatedBytes += bytes;
+  if (!cache || bytes > kCachedBlockBytes) return take(bytes, node);
+  if (cache->bytes < bytes) {
+    if (cache->bytes > 0) nodes_[node]->arena.give(cache->next, cache->bytes);
+    *cache = {take(kCacheBlocks * bytes, node), kCacheBlocks * bytes};
+  }
+  cache->bytes -= bytes;
+  return std::exchange(cache->next, cache->next + bytes);
+}
+
+uint8_t* Pool::take(size_t bytes, unsigned node) {
+  uint8_t* block = nodes_[node]->arena.take(bytes);
+  for (auto& other : nodes_) {
+    const size_t resident = residentBytes();
+    if (resident <= limitBytes_ + kWarmSlackBytes) break;
+    other->arena.cool(resident - limitBytes_ - kWarmSlackBytes);
+  }
+  return block;
+}
+
+void Pool::free(uint8_t* block, size_t length) {
+  const size_t bytes = blockBytes(length);
+  if (bytes == 0) return;
+  Node& node = *nodes_[nodeOf(block)];
+  node.arena.give(block, bytes);
+  node.allocatedBytes -= bytes;
+  unreserve(bytes);
+}
+
+void Pool::shrink(uint8_t* block, size_t length, size_t newLength) {
+  free(block + blockBytes(newLength), blockBytes(length) - blockBytes(newLength));
+}
+
+bool Pool::warmAhead(unsigned node) {
+  if (residentBytes() + System::kHugePageBytes > limitBytes_) return false;
+  // In proportion to what is in use, so that a server with little to do stays small.
+  return nodes_[node]->arena.warmAhead(std::min(kWarmAheadBytes, allocatedBytes(node) / 2));
+}
+
+void Pool::cool() {
+  for (auto& node : nodes_) node->arena.cool(arenaBytes_);
+}
+
+size_t Pool::residentBytes() const {
+  size_t bytes = 0;
+  for (const auto& node : nodes_) bytes += node->arena.residentBytes();
+  return bytes;
+}
+
+}  // namespace croupier

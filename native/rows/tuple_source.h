@@ -1,0 +1,47 @@
+#pragma once
+
+#include <memory>
+
+#include "common/bytes.h"
+#include "partitioners/partitioner.h"
+#include "rows/source.h"
+
+namespace croupier {
+
+// Posted tuples, which are records as they stand.
+class TupleSource : public Source {
+ public:
+  struct Options {
+    RowShape shape;
+    uint32_t keyBytes;
+    uint64_t ordinal = 0;
+    uint32_t morselBytes = kMorselBytes;
+  };
+
+  // Validates every part, and throws Error for one that ends inside a tuple or for a key that is refused.
+  TupleSource(std::span<const Bytes> parts, std::shared_ptr<const Partitioner> partitioner, Options options);
+
+  Morsel load(size_t index, MorselBuffers& buffers) const override;
+
+ private:
+  struct Start {
+    const uint8_t* records;
+    uint64_t ordinal;
+  };
+
+  void splitFixed(Bytes part);
+  void splitVariable(Bytes part);
+  void addMorsel(const uint8_t* records, MorselSize size);
+  // The morsel without its partitions, and its keys.
+  std::pair<Morsel, FlatColumn> open(size_t index, MorselBuffers& buffers) const;
+
+  const std::shared_ptr<const Partitioner> partitioner_;
+  Options options_;
+  std::vector<Start> starts_;
+};
+
+// What the variable tuples of a page take as they were posted, and those tuples.
+size_t postedBytes(Bytes page);
+void writePosted(Bytes page, uint8_t* to);
+
+}  // namespace croupier
