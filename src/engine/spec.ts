@@ -3,6 +3,8 @@ import { isDeepStrictEqual } from "node:util";
 import { Compile, type Validator } from "typebox/compile";
 import { CroupierError } from "../errors.js";
 import { DEFAULT_TTL_SECONDS } from "./limits.js";
+import { checkUntypedBoundaries, parseBoundaries } from "./partitioners/boundaries.js";
+import { tupleKeyField } from "./partitioners/key-types.js";
 import { EXPECTED, type PartitionerName, type SpecInput, SpecSchema, type Strategy } from "./spec-schema.js";
 import { didYouMean, quote } from "./wording.js";
 
@@ -119,6 +121,8 @@ function checkBoundaries(spec: Spec): void {
         `and the spec has ${boundaries?.length ?? "none"}. Give the lowest key of each partition but the first.`,
     );
   }
+  if (spec.keyBytes === undefined) checkUntypedBoundaries(boundaries);
+  else parseBoundaries(boundaries, tupleKeyField(spec.keyBytes));
 }
 
 /** Checks a spec and fills in its defaults, or throws `invalid-request`. Shares nothing with its input. */
