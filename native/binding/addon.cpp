@@ -6,11 +6,19 @@ namespace croupier::binding {
 void registerEnvironment(Napi::Object exports);
 void registerPartitioners(Napi::Object exports);
 void registerRuntime(Napi::Object exports);
+void registerPool(Napi::Object exports);
+void registerChecksums(Napi::Object exports);
+void registerRows(Napi::Object exports);
+void registerPages(Napi::Object exports);
 
 Napi::Object initialize(Napi::Env, Napi::Object exports) {
   registerEnvironment(exports);
   registerPartitioners(exports);
   registerRuntime(exports);
+  registerPool(exports);
+  registerChecksums(exports);
+  registerRows(exports);
+  registerPages(exports);
   return exports;
 }
 

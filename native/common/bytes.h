@@ -26,6 +26,12 @@ inline void store(uint8_t* to, T value) {
   std::memcpy(to, &value, sizeof value);
 }
 
+inline size_t totalBytes(std::span<const Bytes> spans) {
+  size_t bytes = 0;
+  for (Bytes span : spans) bytes += span.size();
+  return bytes;
+}
+
 inline bool bitAt(const uint8_t* bits, size_t index) { return (bits[index / 8] >> (index % 8)) & 1; }
 
 constexpr size_t roundUp(size_t value, size_t step) { return (value + step - 1) / step * step; }

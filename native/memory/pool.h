@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <memory>
 #include <vector>
@@ -25,6 +26,11 @@ class Pool {
   ~Pool();
 
   bool tryReserve(size_t bytes, size_t keepFreeBytes = 0);
+  // For what is only nice to have. It leaves the last of the pool to readers, who are the way out of a full
+  // one.
+  bool tryReserveSpare(size_t bytes) {
+    return tryReserve(bytes, std::min<size_t>(limitBytes_ / 16, 128 << 20));
+  }
   // Reserves past the limit, for work that has begun and must not fail.
   void overdraw(size_t bytes) { usedBytes_ += bytes; }
   void unreserve(size_t bytes) { usedBytes_ -= bytes; }

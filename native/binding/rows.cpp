@@ -1,0 +1,69 @@
+// Sources of tuples and of runs.
+#include "binding/jobs.h"
+#include "binding/values.h"
+#include "rows/run.h"
+#include "rows/tuple_source.h"
+
+namespace croupier::binding {
+namespace {
+
+using Info = const Napi::CallbackInfo&;
+
+Finish finishWith(std::shared_ptr<const Source> source) {
+  return [source](Napi::Env env) { return sourceValue(env, source); };
+}
+
+Napi::Value openTuples(Info info) {
+  const std::vector<Bytes> parts = bytesOfEach(info[1]);
+  const auto partitioner = unwrap<const Partitioner>(info[2]);
+  const TupleSource::Options options{shapeOf(info[3]), static_cast<uint32_t>(sizeOf(info[4])),
+                                     sizeOf(info[5]), static_cast<uint32_t>(sizeOf(info[6]))};
+  const bool readsRows = options.shape.variable || partitioner->refusesKeys();
+  return startJob(info[0], readsRows ? totalBytes(parts) : 0, [=](Worker&) {
+    return finishWith(std::make_shared<TupleSource>(parts, partitioner, options));
+  });
+}
+
+// Writes the variable tuples of pages as they were posted, and returns their length.
+Napi::Value renderTuples(Info info) {
+  const std::vector<Bytes> pages = bytesOfEach(info[1]);
+  uint8_t* to = bytesOf(info[2]).data();
+  return startJob(info[0], totalBytes(pages), [=](Worker& worker) -> Finish {
+    std::vector<size_t> starts{0};
+    for (Bytes page : pages) starts.push_back(starts.back() + postedBytes(page));
+    worker.parallelFor(pages.size(),
+                       [&](size_t index, Worker&) { writePosted(pages[index], to + starts[index]); });
+    return [bytes = starts.back()](Napi::Env env) { return Napi::Number::New(env, bytes); };
+  });
+}
+
+Napi::Value openRuns(Info info) {
+  const std::vector<Bytes> runs = bytesOfEach(info[1]);
+  const RowShape shape = shapeOf(info[2]);
+  const Bytes skipped = info[3].IsUndefined() ? Bytes() : bytesOf(info[3]);
+  return startJob(info[0], skipped.empty() ? 0 : totalBytes(runs),
+                  [=](Worker&) { return finishWith(std::make_shared<RunSource>(shape, runs, skipped)); });
+}
+
+}  // namespace
+
+void registerRows(Napi::Object exports) {
+  define(exports, "openTuples", openTuples);
+  define(exports, "renderTuples", renderTuples);
+  define(exports, "openRuns", openRuns);
+  define(exports, "runBytes", [](Info info) -> Napi::Value {
+    return Napi::Number::New(info.Env(),
+                             runBytes(*unwrap<const Source>(info[0]), sizeOf(info[1]), sizeOf(info[2])));
+  });
+  define(exports, "writeRun", [](Info info) {
+    const auto source = unwrap<const Source>(info[1]);
+    const size_t first = sizeOf(info[2]), count = sizeOf(info[3]);
+    const MutableBytes to = bytesOf(info[4]);
+    return startJob(info[0], to.size(), [=](Worker& worker) {
+      writeRun(*source, first, count, to.data(), worker);
+      return Finish();
+    });
+  });
+}
+
+}  // namespace croupier::binding

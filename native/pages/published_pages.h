@@ -1,0 +1,45 @@
+#pragma once
+
+#include <mutex>
+#include <vector>
+
+#include "memory/pool.h"
+#include "rows/source.h"
+
+namespace croupier {
+
+// A page in a pool block of `extentBytes`: header and slots at its start, data at its end.
+struct PageBlock {
+  uint8_t* block;
+  uint32_t extentBytes, rows, dataBytes;
+  PartitionId partition;
+};
+
+// Numbers finished pages, writes their headers, and holds them until the engine collects them. Thread safe.
+class PublishedPages {
+ public:
+  // `firstNumbers` has an entry for each partition.
+  PublishedPages(Pool& pool, RowShape shape, std::vector<uint64_t> firstNumbers);
+  ~PublishedPages();
+
+  // Takes over the block, and frees most of its gap.
+  void publish(PageBlock page);
+  // Makes an open page readable as the partition's next, without publishing it.
+  PageBlock preview(PageBlock page);
+  // In order of page number. The caller owns their blocks.
+  std::vector<PageBlock> collect();
+
+  uint32_t wireBytes(const PageBlock& page) const;
+
+ private:
+  void writeHeader(const PageBlock& page) const;
+
+  Pool& pool_;
+  const RowShape shape_;
+
+  std::mutex mutex_;  // guards the rest; taken after a partition's lock
+  std::vector<uint64_t> nextNumbers_;
+  std::vector<PageBlock> pages_;
+};
+
+}  // namespace croupier

@@ -1,0 +1,54 @@
+#include "strategies/page_writer.h"
+
+namespace croupier {
+
+void PageWriter::appendRecord(PartitionId partition, Bytes record) {
+  const uint32_t length = record.size() - shape.recordHeadBytes();
+  const Claim claim = pages.claim(sync_, partition, {1, length}, writer);
+  copyShort(claim.slots, record.data(), shape.fixedBytes);
+  if (shape.variable) {
+    const uint32_t offset = claim.dataOffset + length;
+    store(claim.slots + shape.fixedBytes, uint64_t{length} << 32 | offset);
+    copyShort(claim.pageEnd - offset, record.data() + shape.recordHeadBytes(), length);
+  }
+  pages.complete(claim, writer);
+}
+
+Demand PageWriter::demandOf(SlottedRows rows) const {
+  if (!shape.variable) return {rows.rows};
+  return {rows.rows, rows.dataBytes, rows.slots + shape.fixedBytes, shape.slotBytes()};
+}
+
+void PageWriter::fill(const Claim& claim, SlottedRows& rows, Demand& demand) {
+  const size_t slotBytes = shape.slotBytes(), slotsBytes = claim.rows * slotBytes;
+  copyShort(claim.slots, rows.slots, slotsBytes);
+  if (shape.variable) {
+    const uint32_t shift = claim.dataOffset - demand.placedBytes;
+    for (size_t at = shape.fixedBytes; at < slotsBytes; at += slotBytes) {
+      store(claim.slots + at, load<uint32_t>(rows.slots + at) + shift);
+    }
+    copyShort(claim.pageEnd - claim.dataOffset - claim.dataBytes,
+              rows.end - demand.placedBytes - claim.dataBytes, claim.dataBytes);
+  }
+  rows.slots += slotsBytes;
+  demand.dropFirst(claim.rows);
+  pages.complete(claim, writer);
+}
+
+void PageWriter::appendBatched(PartitionId partition, SlottedRows rows) {
+  for (Demand demand = demandOf(rows); demand.rows > 0;) {
+    fill(pages.claim(sync_, partition, demand, writer), rows, demand);
+  }
+}
+
+void PageWriter::appendOneByOne(PartitionId partition, SlottedRows rows) {
+  std::unique_lock lock(pages.lockOf(partition), std::defer_lock);
+  if (sync_ == Sync::kLocked) lock.lock();
+  for (Demand demand = demandOf(rows); demand.rows > 0;) {
+    const Demand next{1, demand.dataOfFirst(1)};
+    fill(lock ? pages.claimHeld(partition, next, writer) : pages.claim(sync_, partition, next, writer), rows,
+         demand);
+  }
+}
+
+}  // namespace croupier

@@ -1,0 +1,38 @@
+#pragma once
+
+#include "pages/page_manager.h"
+
+namespace croupier {
+
+// Rows laid out as on a page: slots forward from `slots`, data backward from `end`.
+struct SlottedRows {
+  const uint8_t* slots;
+  const uint8_t* end;
+  uint32_t rows, dataBytes;
+};
+
+// One thread's ways of putting rows on a shuffle's shared pages.
+class PageWriter {
+ public:
+  PageWriter(PageManager& pages, Sync sync, Writer writer)
+      : pages(pages), shape(pages.shape()), writer(writer), sync_(sync) {}
+
+  void appendRecord(PartitionId partition, Bytes record);
+  // Claims room for all rows at once, then writes all slots and then all data, outside any lock.
+  void appendBatched(PartitionId partition, SlottedRows rows);
+  // Claims room a row at a time: under one hold of the partition's lock, or with a compare-and-swap each.
+  void appendOneByOne(PartitionId partition, SlottedRows rows);
+
+  PageManager& pages;
+  const RowShape shape;
+  Writer writer;
+
+ private:
+  Demand demandOf(SlottedRows rows) const;
+  // Copies the next rows of `demand` from `rows`, whose slots it advances.
+  void fill(const Claim& claim, SlottedRows& rows, Demand& demand);
+
+  const Sync sync_;
+};
+
+}  // namespace croupier

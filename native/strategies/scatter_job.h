@@ -1,0 +1,63 @@
+#pragma once
+
+#include <atomic>
+#include <optional>
+
+#include "strategies/page_writer.h"
+
+namespace croupier {
+
+// One batch on its way to a shuffle's pages: what the workers of any strategy share.
+class ScatterJob {
+ public:
+  ScatterJob(const Source& source, PageManager& pages, Allowance& allowance);
+
+  // Calls `work` with a writer for this thread.
+  template <class Work>
+  void write(Worker& worker, Sync sync, Work work) {
+    PageWriter out = writerFor(worker, sync);
+    work(out);
+    crossNodeBytes += out.writer.crossNodeBytes;
+  }
+  PageWriter writerFor(Worker& worker, Sync sync) {
+    return {pages, sync, {worker, allowance, bytes / pages.partitions()}};
+  }
+
+  // A morsel that no worker has had yet.
+  std::optional<size_t> nextMorsel() {
+    const size_t index = next_++;
+    return index < source.morsels().size() ? std::optional(index) : std::nullopt;
+  }
+  // Says that a morsel's rows have their room.
+  void placed(size_t index) { allowance.advance(bytesOf(source.morsels()[index])); }
+
+  // How many workers are worth their start-up.
+  size_t shares(const Worker& worker) const;
+
+  const Source& source;
+  PageManager& pages;
+  Allowance& allowance;
+  size_t rows = 0, bytes = 0;  // bytes of slots and data
+  std::atomic<size_t> crossNodeBytes{0};
+
+ private:
+  size_t bytesOf(MorselSize size) const {
+    return size_t{size.rows} * source.shape().slotBytes() + size.dataBytes;
+  }
+
+  std::atomic<size_t> next_{0};
+};
+
+inline ScatterJob::ScatterJob(const Source& source, PageManager& pages, Allowance& allowance)
+    : source(source), pages(pages), allowance(allowance) {
+  for (const MorselSize& size : source.morsels()) {
+    rows += size.rows;
+    bytes += bytesOf(size);
+  }
+}
+
+inline size_t ScatterJob::shares(const Worker& worker) const {
+  return std::min<size_t>(worker.teamSize(), source.morsels().size());
+}
+
+}  // namespace croupier
