@@ -1,7 +1,7 @@
 // A small incremental driver for the C++ compiler, so that building needs neither make nor Python.
 import { spawn } from "node:child_process";
 import { mkdirSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
-import { availableParallelism } from "node:os";
+import { availableParallelism, totalmem } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
@@ -45,6 +45,12 @@ function isCurrent(output, command, inputs) {
   }
 }
 
+/** One a CPU, but a container may have many CPUs and little memory, and a compiler can take 512 MiB. */
+function compilerCount() {
+  const memoryBytes = Math.min(totalmem(), process.constrainedMemory() || Infinity);
+  return Math.max(1, Math.min(availableParallelism(), Math.floor(memoryBytes / 2 ** 29)));
+}
+
 /**
  * Compiles the sources that changed, on all CPUs.
  * @param {string[]} sources @param {string} folder @param {string[]} flags @param {string} [compiler]
@@ -72,7 +78,7 @@ export async function compile(sources, folder, flags, compiler = defaultCompiler
       writeFileSync(join(root, `${object}.command`), command);
     }
   };
-  await Promise.all(Array.from({ length: availableParallelism() }, compileRest));
+  await Promise.all(Array.from({ length: compilerCount() }, compileRest));
   return sources.map(objectOf);
 }
 

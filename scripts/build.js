@@ -1,0 +1,45 @@
+// Brings a clone up to date: packages, the addon and dist/. Each step is skipped if it is current.
+// With --typescript it leaves out the addon.
+import { existsSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { exclusively, filesUnder, main, run } from "./tasks.js";
+import { root } from "./toolchain.js";
+
+// Only what the program itself prints goes to stdout.
+const toStderr = { stdio: ["ignore", 2, 2] };
+const readJson = (path) => (existsSync(join(root, path)) ? JSON.parse(readFileSync(join(root, path))) : {});
+
+function installPackages() {
+  const { dependencies, devDependencies } = readJson("package.json");
+  const { packages } = readJson("package-lock.json");
+  const isInstalled = (name) => {
+    const { version } = readJson(`node_modules/${name}/package.json`);
+    return version !== undefined && version === (packages?.[`node_modules/${name}`]?.version ?? version);
+  };
+  if (Object.keys({ ...dependencies, ...devDependencies }).every(isInstalled)) return;
+  // An outer `npm install --global` or `npm pack --dry-run` hands its settings down.
+  const local = ["--global=false", "--dry-run=false", "--prefix", root];
+  const quiet = ["--no-save", "--no-audit", "--no-fund"];
+  run("npm", ["install", "--include=dev", "--ignore-scripts", ...local, ...quiet], toStderr);
+}
+
+function compileTypeScript() {
+  const stamp = join(root, "build/dist.stamp");
+  const changedMs = (path) => statSync(join(root, path)).mtimeMs;
+  const inputs = ["src", ...filesUnder("src", /./), "tsconfig.json", "tsconfig.build.json"];
+  const builtMs = existsSync(stamp) && existsSync(join(root, "dist")) ? statSync(stamp).mtimeMs : 0;
+  if (inputs.every((input) => changedMs(input) <= builtMs)) return;
+  const started = new Date();
+  for (const path of [stamp, join(root, "dist")]) rmSync(path, { recursive: true, force: true });
+  run("tsc", ["-p", "tsconfig.build.json"], toStderr);
+  writeFileSync(stamp, "");
+  utimesSync(stamp, started, started);
+}
+
+await main(async () => {
+  await exclusively("dist", () => {
+    installPackages();
+    compileTypeScript();
+  });
+  if (!process.argv.includes("--typescript")) run(process.execPath, ["scripts/build-native.js"], toStderr);
+});
