@@ -3,6 +3,7 @@
 namespace croupier::binding {
 
 // Each is defined in the file of its name.
+void registerArrow(Napi::Object exports);
 void registerEnvironment(Napi::Object exports);
 void registerPartitioners(Napi::Object exports);
 void registerRuntime(Napi::Object exports);
@@ -12,6 +13,7 @@ void registerRows(Napi::Object exports);
 void registerPages(Napi::Object exports);
 
 Napi::Object initialize(Napi::Env, Napi::Object exports) {
+  registerArrow(exports);
   registerEnvironment(exports);
   registerPartitioners(exports);
   registerRuntime(exports);

@@ -1,0 +1,229 @@
+#include "arrow/decode/direct_columns.h"
+
+#include <array>
+#include <utility>
+
+namespace croupier::arrow {
+namespace {
+
+// The rows that are decoded together: few enough to stay in the L1 cache from one column to the next.
+constexpr size_t kMaxGroupRows = 256, kMinGroupRows = 32, kGroupSlotBytes = 16 * 1024;
+
+// Calls visit(group, the number of its first row).
+template <class Visit>
+void forEachGroup(const std::vector<PageRows>& runs, Visit visit) {
+  size_t row = 0;
+  for (const PageRows& run : runs) {
+    const size_t step = std::clamp(kGroupSlotBytes / run.slotBytes, kMinGroupRows, kMaxGroupRows);
+    for (size_t first = 0; first < run.count; first += step) {
+      visit(run.slice(first, std::min(step, run.count - first)), row + first);
+    }
+    row += run.count;
+  }
+}
+
+// Where each row of a group has its next cell.
+class Cursors {
+ public:
+  explicit Cursors(const PageRows& group) : count_(group.count) {
+    for (size_t i = 0; i < count_; ++i) next_[i] = group.data(i);
+  }
+
+  // Calls visit(i, bytes, length) for one cell of each row.
+  template <class Visit>
+  [[gnu::always_inline]] void advance(Visit visit) {
+    for (size_t i = 0, count = count_; i < count; ++i) {
+      const uint8_t* bytes = next_[i];
+      const uint32_t length = readVarint(bytes);
+      next_[i] = bytes + length;
+      visit(i, bytes, length);
+    }
+  }
+
+  void skip() {
+    advance([](size_t, const uint8_t*, uint32_t) {});
+  }
+
+ private:
+  size_t count_;
+  const uint8_t* next_[kMaxGroupRows];
+};
+
+template <size_t kWidth>
+void collect(const uint8_t* from, size_t stride, size_t count, uint8_t* to) {
+#pragma GCC unroll 4
+  for (size_t i = 0; i < count; ++i) std::memcpy(to + i * kWidth, from + i * stride, kWidth);
+}
+
+void collect(const uint8_t* from, size_t stride, size_t count, size_t width, uint8_t* to) {
+  if (width == 8) return collect<8>(from, stride, count, to);
+  if (width == 4) return collect<4>(from, stride, count, to);
+  if (width == 16) return collect<16>(from, stride, count, to);
+  if (width == 2) return collect<2>(from, stride, count, to);
+  if (width == 1) return collect<1>(from, stride, count, to);
+  for (size_t i = 0; width > 0 && i < count; ++i) copyShort(to + i * width, from + i * stride, width);
+}
+
+// Appends a bit from each slot to a bitmap that is `row` bits long: bit `shift` of byte `at`, xor `flip`.
+void collectBits(const PageRows group, size_t at, unsigned shift, unsigned flip, uint8_t* bitmap,
+                 size_t row) {
+  unsigned pending = row % 8 != 0 ? bitmap[row / 8] : 0;
+  for (size_t i = 0; i < group.count; ++i) {
+    pending |= (((group.slot(i)[at] >> shift) & 1) ^ flip) << (row % 8);
+    if (++row % 8 == 0) bitmap[row / 8 - 1] = std::exchange(pending, 0);
+  }
+  if (row % 8 != 0) bitmap[row / 8] = pending;
+}
+
+// The data buffer of a string column. Where there is room on both sides, it copies kChunk bytes whatever
+// the length, and the next string overwrites the excess.
+struct StringData {
+  uint8_t* bytes;
+  size_t size, used;
+
+  template <size_t kChunk>
+  [[gnu::always_inline]] void put(const uint8_t* from, size_t length, const uint8_t* pageEnd) const {
+    if (length <= kChunk && used + kChunk <= size && pageEnd - from >= ptrdiff_t{kChunk}) [[likely]] {
+      std::memcpy(bytes + used, from, kChunk);
+    } else {
+      copyShort(bytes + used, from, length);
+    }
+  }
+};
+
+template <class Offset, size_t kChunk>
+size_t writeStrings(Cursors& cursors, const uint8_t* pageEnd, uint8_t* ends, StringData data) {
+  cursors.advance([&](size_t i, const uint8_t* bytes, uint32_t length) {
+    data.put<kChunk>(bytes, length, pageEnd);
+    data.used += length;
+    store<Offset>(ends + i * sizeof(Offset), data.used);
+  });
+  return data.used;
+}
+
+// By length, up to 13: the bytes of a view's last 12 that are the string's own.
+constexpr auto kViewMasks = [] {
+  std::array<std::array<uint8_t, 16>, 14> masks = {};
+  for (size_t length = 0; length < masks.size(); ++length) {
+    for (size_t i = 0; i < (length <= 12 ? length : 4); ++i) masks[length][i] = 0xff;
+  }
+  return masks;
+}();
+
+size_t writeViews(Cursors& cursors, const uint8_t* pageEnd, uint8_t* views, StringData data) {
+  cursors.advance([&](size_t i, const uint8_t* bytes, uint32_t length) {
+    const uint64_t outside = -uint64_t{length > 12};
+    if (data.size > 0) data.put<64>(bytes, length & outside, pageEnd);
+    uint8_t padded[12];
+    if (pageEnd - bytes < 12) [[unlikely]] {
+      std::memset(padded, 0, sizeof padded);
+      bytes = static_cast<uint8_t*>(std::memcpy(padded, bytes, length));
+    }
+    const uint8_t* mask = kViewMasks[std::min(length, 13u)].data();
+    const uint64_t prefix = load<uint32_t>(bytes) & load<uint32_t>(mask);
+    const uint64_t rest = load<uint64_t>(bytes + 4) & load<uint64_t>(mask + 4);
+    store<uint64_t>(views + i * 16, length | prefix << 32);
+    store<uint64_t>(views + i * 16 + 8, rest | (data.used << 32 & outside));
+    data.used += length & outside;
+  });
+  return data.used;
+}
+
+// Returns how much of the data is used afterwards.
+size_t writeCells(Cursors& cursors, const uint8_t* pageEnd, uint32_t width, uint32_t longest, uint8_t* values,
+                  StringData data) {
+  if (width == 16) return writeViews(cursors, pageEnd, values, data);
+  const auto write = width == 4 ? (longest <= 16 ? writeStrings<uint32_t, 16> : writeStrings<uint32_t, 64>)
+                                : (longest <= 16 ? writeStrings<uint64_t, 16> : writeStrings<uint64_t, 64>);
+  return write(cursors, pageEnd, values + width, data);
+}
+
+}  // namespace
+
+DirectColumns::DirectColumns(const RowLayout& layout, std::vector<PageRows> runs)
+    : layout_(layout), runs_(std::move(runs)), columns_(layout.columns().size()) {
+  for (const RowColumn& cell : layout.cells()) {
+    if (isDirect(cell)) cellsToRead_ = cell.at + 1;
+  }
+  forEachGroup(runs_, [&](const PageRows& group, size_t) {
+    rows_ += group.count;
+    countNulls(group);
+    if (cellsToRead_ > 0) measureStrings(group);
+  });
+}
+
+void DirectColumns::countNulls(const PageRows& group) {
+  for (size_t byte = 0; byte < layout_.nullBytes(); ++byte) {
+    unsigned seen = 0;
+    for (size_t i = 0; i < group.count; ++i) seen |= group.slot(i)[byte];
+    for (; seen != 0; seen &= seen - 1) {
+      const unsigned bit = std::countr_zero(seen);
+      size_t nulls = 0;
+      for (size_t i = 0; i < group.count; ++i) nulls += (group.slot(i)[byte] >> bit) & 1;
+      columns_[byte * 8 + bit].nulls += nulls;
+    }
+  }
+}
+
+void DirectColumns::measureStrings(const PageRows& group) {
+  Cursors cursors(group);
+  for (const RowColumn& cell : std::span(layout_.cells()).first(cellsToRead_)) {
+    const uint32_t inlineBytes = cell.type->is(FlatKind::kView) ? 12 : 0;
+    uint64_t dataBytes = 0;
+    uint32_t longest = columns_[cell.index].longest;
+    cursors.advance([&](size_t, const uint8_t*, uint32_t length) {
+      dataBytes += length & -uint32_t{length > inlineBytes};
+      longest = std::max(longest, length);
+    });
+    columns_[cell.index].dataBytes += dataBytes;
+    columns_[cell.index].longest = longest;
+  }
+}
+
+void DirectColumns::place(const RowColumn& place, OutputArrays& arrays) {
+  const Type& type = *place.type;
+  Column& column = columns_[place.index];
+  arrays.nodes.push_back({rows_, column.nulls});
+  if (type.is(FlatKind::kNull)) return;
+  column.validityAt = arrays.reserve(column.nulls > 0 ? bitmapBytes(rows_) : 0);
+  const size_t values = rows_ + type.is(FlatKind::kBinary);
+  column.valuesAt = arrays.reserve(type.is(FlatKind::kBool) ? bitmapBytes(rows_) : values * type.flat.width);
+  if (type.is(FlatKind::kView)) arrays.variadicCounts.push_back(column.dataBytes > 0);
+  if (type.is(FlatKind::kBinary) || column.dataBytes > 0) column.dataAt = arrays.reserve(column.dataBytes);
+}
+
+void DirectColumns::write(uint8_t* body) const {
+  std::vector<size_t> dataUsed(cellsToRead_);
+  forEachGroup(runs_, [&](const PageRows& group, size_t row) {
+    for (const RowColumn& place : layout_.columns()) {
+      if (!isDirect(place) || place.type->is(FlatKind::kNull)) continue;
+      const Column& column = columns_[place.index];
+      const size_t width = place.type->flat.width;
+      if (column.nulls > 0)
+        collectBits(group, place.index / 8, place.index % 8, 1, body + column.validityAt, row);
+      if (place.type->is(FlatKind::kBool)) {
+        collectBits(group, place.at, 0, 0, body + column.valuesAt, row);
+      } else if (place.packed) {
+        collect(group.slots + place.at, group.slotBytes, group.count, width,
+                body + column.valuesAt + row * width);
+      } else if (row == 0) {
+        std::memset(body + column.valuesAt, 0, width);  // the first offset
+      }
+    }
+    if (cellsToRead_ == 0) return;
+    Cursors cursors(group);
+    for (const RowColumn& cell : std::span(layout_.cells()).first(cellsToRead_)) {
+      if (!isDirect(cell)) {
+        cursors.skip();
+        continue;
+      }
+      const Column& column = columns_[cell.index];
+      const uint32_t width = cell.type->flat.width;
+      dataUsed[cell.at] =
+          writeCells(cursors, group.pageEnd, width, column.longest, body + column.valuesAt + row * width,
+                     {body + column.dataAt, column.dataBytes, dataUsed[cell.at]});
+    }
+  });
+}
+
+}  // namespace croupier::arrow

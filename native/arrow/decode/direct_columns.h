@@ -1,0 +1,42 @@
+// The fast way back to Arrow, for top-level columns of fixed-width values, strings and binaries: one pass
+// over the pages finds the size of each buffer, and a second writes it in place.
+#pragma once
+
+#include "arrow/decode/output.h"
+#include "arrow/decode/page_rows.h"
+#include "arrow/row_layout.h"
+
+namespace croupier::arrow {
+
+inline bool isDirect(const RowColumn& column) { return column.type->isPacked() || column.type->isString(); }
+
+// The direct columns of one record batch. It borrows the layout and the pages.
+class DirectColumns {
+ public:
+  // Measures the rows.
+  DirectColumns(const RowLayout& layout, std::vector<PageRows> runs);
+
+  // Adds a direct column's node and buffers. All must be placed before write().
+  void place(const RowColumn& column, OutputArrays& arrays);
+  // Writes every byte of the placed buffers and none outside them.
+  void write(uint8_t* body) const;
+
+  struct Column {
+    uint64_t nulls = 0;
+    uint64_t dataBytes = 0;  // of strings; for views, of those that are not inline
+    uint32_t longest = 0;
+    size_t validityAt = 0, valuesAt = 0, dataAt = 0;
+  };
+
+ private:
+  void countNulls(const PageRows& group);
+  void measureStrings(const PageRows& group);
+
+  const RowLayout& layout_;
+  std::vector<PageRows> runs_;
+  size_t rows_ = 0;
+  size_t cellsToRead_ = 0;  // up to the last direct one
+  std::vector<Column> columns_;
+};
+
+}  // namespace croupier::arrow

@@ -1,0 +1,96 @@
+#include "arrow/decode/entry_table.h"
+
+#include <algorithm>
+#include <random>
+
+namespace croupier::arrow {
+namespace {
+
+uint64_t fold(uint64_t a, uint64_t b) {
+  const auto product = static_cast<unsigned __int128>(a) * b;
+  return static_cast<uint64_t>(product) ^ static_cast<uint64_t>(product >> 64);
+}
+
+// Writers choose the values, so they must not be able to choose the buckets.
+const uint64_t kSeed = [] {
+  std::random_device device;
+  return uint64_t{device()} << 32 | device();
+}();
+
+}  // namespace
+
+uint64_t EntryTable::hash(Bytes payload) {
+  constexpr uint64_t kOdd = 0x9e3779b97f4a7c15;
+  const uint8_t* bytes = payload.data();
+  const size_t size = payload.size();
+  uint64_t state = fold(kSeed ^ size, kOdd), last = 0;
+  if (size >= 8) {
+    for (size_t at = 0; at + 8 < size; at += 8) state = fold(state ^ load<uint64_t>(bytes + at), kOdd);
+    last = load<uint64_t>(bytes + size - 8);
+  } else if (size >= 4) {
+    last = uint64_t{load<uint32_t>(bytes)} << 32 | load<uint32_t>(bytes + size - 4);
+  } else if (size > 0) {
+    last = bytes[0] << 16 | bytes[size / 2] << 8 | bytes[size - 1];
+  }
+  return fold(state ^ last, kOdd);
+}
+
+uint32_t EntryTable::find(Bytes payload, uint64_t hash) const {
+  if (buckets_.empty()) return kMissing;
+  for (size_t bucket = hash;; ++bucket) {
+    const uint32_t entry = buckets_[bucket & (buckets_.size() - 1)];
+    if (entry == kMissing) return kMissing;
+    if (hashes_[entry] == static_cast<uint32_t>(hash) &&
+        std::equal(payload.begin(), payload.end(), value(entry) + 1, value(entry + 1))) {
+      return entry;
+    }
+  }
+}
+
+void EntryTable::index(uint32_t entry) {
+  const size_t mask = buckets_.size() - 1;
+  size_t bucket = hashes_[entry] & mask;
+  while (buckets_[bucket] != kMissing) bucket = (bucket + 1) & mask;
+  buckets_[bucket] = entry;
+}
+
+void EntryTable::add(Bytes payload, uint64_t hash) {
+  const bool repeated = find(payload, hash) != kMissing;
+  values_.push_back(1);
+  values_.insert(values_.end(), payload.begin(), payload.end());
+  starts_.push_back(values_.size());
+  hashes_.push_back(static_cast<uint32_t>(hash));
+  if (repeated) return;
+  if (2 * (indexed_.size() + 1) > buckets_.size()) {
+    buckets_.assign(std::max<size_t>(64, 2 * buckets_.size()), kMissing);
+    for (const uint32_t entry : indexed_) index(entry);
+  }
+  index(indexed_.emplace_back(size() - 1));
+}
+
+void EntryTable::addNull() {
+  values_.push_back(0);
+  starts_.push_back(values_.size());
+  hashes_.push_back(0);
+}
+
+const EntryTable& RememberedDictionaries::table(size_t dictionary) const {
+  std::call_once(built_, [&] {
+    tables_.resize(layout_->dictionaries().size());
+    for (size_t number = 0; number < std::min(entries_.size(), tables_.size()); ++number) {
+      const uint8_t *at = entries_[number].data(), *end = at + entries_[number].size();
+      while (at < end) {
+        const Bytes value(at, skipValue(*layout_->dictionaries()[number], at));
+        if (value[0]) {
+          tables_[number].add(value.subspan(1), EntryTable::hash(value.subspan(1)));
+        } else {
+          tables_[number].addNull();
+        }
+        at += value.size();
+      }
+    }
+  });
+  return tables_[dictionary];
+}
+
+}  // namespace croupier::arrow

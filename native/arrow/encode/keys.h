@@ -1,0 +1,24 @@
+#pragma once
+
+#include "arrow/encode/records.h"
+
+namespace croupier::arrow {
+
+// The key columns of some rows, as a partitioner takes them. For one thread at a time.
+class KeyColumns {
+ public:
+  // Valid until the next call. The rows must have been measured.
+  std::span<const FlatColumn> of(const Rows& rows);
+
+ private:
+  // The values behind a dictionary or runs, which may lie in many arrays, copied into one.
+  struct Gathered {
+    std::vector<uint8_t> validity, values, data;
+    FlatColumn fill(const Array& array, size_t first, size_t count);
+  };
+
+  std::vector<FlatColumn> columns_;
+  std::vector<Gathered> gathered_;
+};
+
+}  // namespace croupier::arrow

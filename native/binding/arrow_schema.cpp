@@ -1,0 +1,81 @@
+// The handles that describe Arrow schemas. src/engine/arrow/native.ts declares these functions.
+#include "arrow/decode/entry_table.h"
+#include "arrow/encode/input.h"
+#include "binding/values.h"
+
+namespace croupier::binding {
+namespace {
+
+using namespace arrow;
+
+// An absent list is empty.
+template <class Convert>
+auto eachOf(Napi::Value value, Convert convert) {
+  std::vector<decltype(convert(value))> items;
+  if (value.IsUndefined()) return items;
+  const auto list = value.As<Napi::Array>();
+  for (uint32_t index = 0, count = list.Length(); index < count; ++index) {
+    Napi::HandleScope scope(value.Env());
+    items.push_back(convert(list.Get(index)));
+  }
+  return items;
+}
+
+Type typeOf(Napi::Value value) {
+  const auto from = value.As<Napi::Object>();
+  Type type;
+  type.kind = static_cast<Kind>(sizeOf(from.Get("kind")));
+  if (from.Get("flat").IsObject()) type.flat = flatTypeOf(from.Get("flat"));
+  type.width = from.Get("width").ToNumber().Uint32Value();
+  type.dictionary = from.Get("dictionary").ToNumber().Uint32Value();
+  type.nullable = from.Get("nullable").ToBoolean();
+  type.ordered = from.Get("ordered").ToBoolean();
+  type.name = from.Get("name").As<Napi::String>();
+  type.typeIds = eachOf(from.Get("typeIds"), [](Napi::Value id) { return static_cast<uint8_t>(sizeOf(id)); });
+  type.children = eachOf(from.Get("children"), typeOf);
+  return type;
+}
+
+Match matchOf(Napi::Value value) {
+  const auto from = value.As<Napi::Object>();
+  Match match;
+  match.source = sizeOf(from.Get("source"));
+  match.nulls = static_cast<Nulls>(sizeOf(from.Get("nulls")));
+  match.children = eachOf(from.Get("children"), matchOf);
+  return match;
+}
+
+Napi::Value arrowLayout(const Napi::CallbackInfo& info) {
+  const auto layout = std::make_shared<RowLayout>(typeOf(info[0]));
+  auto shape = Napi::Object::New(info.Env());
+  shape["fixedBytes"] = layout->shape().fixedBytes;
+  shape["variable"] = layout->shape().variable;
+  shape["encoding"] = static_cast<uint32_t>(layout->shape().encoding);
+  auto result = Napi::Object::New(info.Env());
+  result["handle"] = wrap(info.Env(), layout);
+  result["shape"] = shape;
+  return result;
+}
+
+Napi::Value arrowInput(const Napi::CallbackInfo& info) {
+  auto keys = eachOf(info[3], [](Napi::Value column) { return static_cast<uint32_t>(sizeOf(column)); });
+  return wrap(info.Env(), std::make_shared<Input>(unwrap<RowLayout>(info[0]), typeOf(info[1]),
+                                                  matchOf(info[2]), std::move(keys)));
+}
+
+Napi::Value arrowRemembered(const Napi::CallbackInfo& info) {
+  std::vector<std::vector<uint8_t>> entries;
+  for (const Bytes bytes : bytesOfEach(info[1])) entries.emplace_back(bytes.begin(), bytes.end());
+  return wrap(info.Env(),
+              std::make_shared<RememberedDictionaries>(unwrap<RowLayout>(info[0]), std::move(entries)));
+}
+
+}  // namespace
+
+void registerArrowSchema(Napi::Object exports) {
+  define(exports, "arrowLayout", arrowLayout);
+  define(exports, "arrowInput", arrowInput);
+  define(exports, "arrowRemembered", arrowRemembered);
+}
+
+}  // namespace croupier::binding
