@@ -77,6 +77,11 @@ const REFUSALS: [string, unknown, RegExp][] = [
   ["a null boundary", { ...arrow, ...range, boundaries: [null, 1] }, /numbers, strings or booleans/],
   ["descending numbers", { ...arrow, ...range, boundaries: [2, 1] }, /1 at index 1 is not above 2/],
   ["descending strings", { ...arrow, ...range, boundaries: ["m", "a"] }, /do not ascend/],
+  [
+    "a date that is not ISO",
+    { ...arrow, ...range, boundaries: ["2024/01/15", "2024-07-20"] },
+    /"2024\/01\/15" is not an ISO date/,
+  ],
   ["a boundary twice", { ...tuples, ...range, boundaries: [5, "5"] }, /do not ascend/],
   ["boundaries of two kinds", { ...arrow, ...range, boundaries: [1, "m"] }, /not all of one kind/],
   ["words as tuple boundaries", { ...tuples, ...range, boundaries: ["a", "b"] }, /"a".*uint32/],

@@ -26,6 +26,17 @@ export function parseBoundaries(literals: readonly unknown[], key: KeyField): Bo
   return parsed;
 }
 
+/** A date or number with a slip in it makes the whole list text, and so puts it in another order. */
+function slipAmong(literals: readonly unknown[]): string {
+  for (const { read, expected } of ALL_KINDS) {
+    const slip = literals.find((literal) => read(literal) === undefined);
+    if (slip !== undefined && literals.some((literal) => read(literal) !== undefined)) {
+      return ` as text (and ${quote(slip)} is not ${expected})`;
+    }
+  }
+  return "";
+}
+
 /** Throws `invalid-request` for boundaries that no column could take, before the key's type is known. */
 export function checkUntypedBoundaries(literals: readonly unknown[]): void {
   let furthest = -1;
@@ -37,7 +48,8 @@ export function checkUntypedBoundaries(literals: readonly unknown[]): void {
     if (at < 0) return;
     furthest = Math.max(furthest, at);
   }
-  if (furthest >= 0) throw outOfOrder(literals, furthest, "");
+  const allStrings = literals.every((literal) => typeof literal === "string");
+  if (furthest >= 0) throw outOfOrder(literals, furthest, allStrings ? slipAmong(literals) : "");
   throw new CroupierError(
     "invalid-request",
     `The "boundaries" ${quote(literals)} are not all of one kind. Write them all as values of the key column.`,
