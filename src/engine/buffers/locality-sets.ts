@@ -1,0 +1,153 @@
+/**
+ * Replacement after DBMIN: a shuffle's blobs fall into locality sets by how they are read, each set has the
+ * policy that suits its pattern, and memory is taken from the set where it saves least.
+ *
+ * A set of S bytes that is read at D bytes in a unit of time saves D / S reads for each byte of it that stays
+ * in memory. That marginal gain is measured for every set. Time is counted in bytes admitted and read.
+ */
+import type { Blob, Shelf, Tier } from "./blob.js";
+import { RecencyList } from "./recency-list.js";
+import type { Outlook, Replacement } from "./replacement.js";
+
+type Pattern = Outlook | "scanned" | "hot" | "looping";
+
+/** `prior` ranks sets that nobody has read lately. */
+const PATTERNS: Record<Pattern, { readonly evict: "oldest" | "newest"; readonly prior: number }> = {
+  // Readers come to these in order, so the newest are needed last.
+  followed: { evict: "newest", prior: 0.2 },
+  unread: { evict: "newest", prior: 0.1 },
+  // Read once. A second reader, if there is one, is most likely close behind the first.
+  scanned: { evict: "oldest", prior: 0 },
+  // Read again before a pool's worth of other bytes.
+  hot: { evict: "oldest", prior: 0.05 },
+  // Read again only after that. Evicting the oldest would evict each just before its turn.
+  looping: { evict: "newest", prior: 0.02 },
+};
+
+/** Demand fades by half while this many pools' worth of bytes go by. */
+const HALF_LIFE_POOLS = 8;
+/** A blob has dropped out of its loop, or gone cold, once it has missed this many turns. */
+const MISSED_TURNS = 3;
+
+class LocalitySet {
+  readonly evictable: Record<Tier, RecencyList> = { pool: new RecencyList(), mapped: new RecencyList() };
+  readonly pattern: Pattern;
+  /** Of all members, in memory or not. */
+  bytes = 0;
+  demandBytes = 0;
+  demandTime = 0;
+  /** The usual time between two reads of a member; 0 where members have not been read twice. */
+  turn = 0;
+
+  constructor(pattern: Pattern) {
+    this.pattern = pattern;
+  }
+}
+
+export class LocalitySets implements Replacement {
+  readonly #poolBytes: number;
+  readonly #byShelf = new WeakMap<Shelf, Partial<Record<Pattern, LocalitySet>>>();
+  readonly #inhabited = new Set<LocalitySet>();
+  #time = 0;
+
+  constructor(poolBytes: number) {
+    this.#poolBytes = poolBytes;
+  }
+
+  admit(blob: Blob, outlook: Outlook): void {
+    this.#join(blob, outlook);
+  }
+
+  reference(blob: Blob): void {
+    const set = setOf(blob);
+    set.demandBytes = this.#demand(set) + blob.bytes;
+    set.demandTime = this.#time;
+    const turn = this.#time - blob.lastUse;
+    this.forget(blob);
+    if (set.pattern === "followed" || set.pattern === "unread") {
+      this.#join(blob, "scanned");
+      return;
+    }
+    const next = this.#join(blob, turn < this.#poolBytes ? "hot" : "looping");
+    next.turn += (turn - next.turn) / (next.turn === 0 ? 1 : 16);
+  }
+
+  forget(blob: Blob): void {
+    const set = setOf(blob);
+    set.bytes -= blob.bytes;
+    if (set.bytes === 0) this.#inhabited.delete(set);
+  }
+
+  offer(blob: Blob): void {
+    setOf(blob).evictable[blob.tier].push(blob);
+  }
+
+  withdraw(blob: Blob): void {
+    setOf(blob).evictable[blob.tier].remove(blob);
+  }
+
+  worth(blob: Blob): number {
+    return this.#isStale(blob) ? 0 : this.#gain(setOf(blob));
+  }
+
+  victims(tier: Tier, bytes: number, eligible: (blob: Blob) => boolean): Blob[] {
+    const victims: Blob[] = [];
+    let found = 0;
+    for (const blob of this.#leastUsefulFirst(tier)) {
+      if (!eligible(blob)) continue;
+      victims.push(blob);
+      found += blob.extentBytes;
+      if (found >= bytes) break;
+    }
+    return victims;
+  }
+
+  *#leastUsefulFirst(tier: Tier): Generator<Blob> {
+    const ranked = [...this.#inhabited]
+      .filter((set) => set.evictable[tier].oldest)
+      .map((set) => ({ set, gain: this.#gain(set) }));
+    ranked.sort((a, b) => a.gain - b.gain);
+    const stale = new Set<Blob>();
+    for (const { set } of ranked) {
+      for (const blob of set.evictable[tier].from("oldest")) {
+        if (!this.#isStale(blob)) break;
+        stale.add(blob);
+        yield blob;
+      }
+    }
+    for (const { set } of ranked) {
+      for (const blob of set.evictable[tier].from(PATTERNS[set.pattern].evict))
+        if (!stale.has(blob)) yield blob;
+    }
+  }
+
+  #isStale(blob: Blob): boolean {
+    const { turn } = setOf(blob);
+    return turn > 0 && this.#time - blob.lastUse > MISSED_TURNS * Math.max(turn, this.#poolBytes);
+  }
+
+  #demand(set: LocalitySet): number {
+    return set.demandBytes * 2 ** ((set.demandTime - this.#time) / (HALF_LIFE_POOLS * this.#poolBytes));
+  }
+
+  #gain(set: LocalitySet): number {
+    return PATTERNS[set.pattern].prior + this.#demand(set) / set.bytes;
+  }
+
+  #join(blob: Blob, pattern: Pattern): LocalitySet {
+    const sets = this.#byShelf.get(blob.shelf) ?? {};
+    this.#byShelf.set(blob.shelf, sets);
+    sets[pattern] ??= new LocalitySet(pattern);
+    const set = sets[pattern];
+    if (set.bytes === 0) this.#inhabited.add(set);
+    set.bytes += blob.bytes;
+    this.#time += blob.bytes;
+    blob.set = set;
+    blob.lastUse = this.#time;
+    return set;
+  }
+}
+
+function setOf(blob: Blob): LocalitySet {
+  return blob.set as LocalitySet;
+}

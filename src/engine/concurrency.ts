@@ -1,0 +1,73 @@
+/** Small tools for ordering asynchronous work. */
+
+export function ignore(): void {}
+
+/** Runs tasks one after another, in order of arrival. */
+export class Mutex {
+  #last: Promise<unknown> = Promise.resolve();
+
+  run<Result>(task: () => Promise<Result> | Result): Promise<Result> {
+    const result = this.#last.then(task);
+    this.#last = result.catch(ignore);
+    return result;
+  }
+}
+
+/** Counts work in progress, so that somebody can wait for its end. */
+export class Activity {
+  #count = 0;
+  #waiters: (() => void)[] = [];
+
+  get busy(): boolean {
+    return this.#count > 0;
+  }
+
+  enter(): void {
+    this.#count++;
+  }
+
+  leave(): void {
+    if (--this.#count > 0 || this.#waiters.length === 0) return;
+    for (const wake of this.#waiters.splice(0)) wake();
+  }
+
+  async during<Result>(task: () => Promise<Result>): Promise<Result> {
+    this.enter();
+    try {
+      return await task();
+    } finally {
+      this.leave();
+    }
+  }
+
+  async idle(): Promise<void> {
+    while (this.busy) await new Promise<void>((wake) => this.#waiters.push(wake));
+  }
+}
+
+export interface Deferred<Result> {
+  readonly promise: Promise<Result>;
+  resolve(result: Result): void;
+  reject(error: unknown): void;
+}
+
+export function defer<Result = void>(): Deferred<Result> {
+  let settle!: Omit<Deferred<Result>, "promise">;
+  const promise = new Promise<Result>((resolve, reject) => {
+    settle = { resolve, reject };
+  });
+  return { promise, ...settle };
+}
+
+/** Like `Promise.all`, but it rejects only once all have settled, so none still uses what the caller frees. */
+export async function allFinished(promises: readonly (Promise<unknown> | undefined)[]): Promise<void> {
+  for (const outcome of await Promise.allSettled(promises)) {
+    if (outcome.status === "rejected") throw outcome.reason;
+  }
+}
+
+/** The part of an AbortSignal that can be polled, which is cheap to make and to combine. */
+export interface Cancellation {
+  readonly aborted: boolean;
+  readonly reason: unknown;
+}

@@ -1,0 +1,102 @@
+import { CroupierError } from "../../errors.js";
+import { describeBody } from "../arrow/index.js";
+import { sum } from "../collections.js";
+import { ignore } from "../concurrency.js";
+import { KIB, MIB } from "../limits.js";
+import { addon, type Handle, type RuntimeHandle } from "../native/addon.js";
+import { createPartitioner } from "../partitioners/index.js";
+import { tupleKeyField } from "../partitioners/key-types.js";
+import type { Spec } from "../spec.js";
+import type {
+  Chunk,
+  NativeSource,
+  PreparedBatch,
+  Renderer,
+  RowFormat,
+  RowShape,
+  Workspace,
+} from "./format.js";
+
+interface Functions {
+  openTuples(
+    runtime: RuntimeHandle,
+    parts: readonly Uint8Array[],
+    partitioner: Handle<"partitioner">,
+    shape: RowShape,
+    keyBytes: number,
+    ordinal: number,
+    morselBytes: number,
+  ): Promise<NativeSource>;
+  renderTuples(runtime: RuntimeHandle, pages: readonly Uint8Array[], to: Uint8Array): Promise<number>;
+}
+
+const HEADER_BYTES = 64;
+const ROWS_AT = 20;
+
+/** Binary tuples, of a fixed size or not. */
+export class TupleFormat implements RowFormat {
+  readonly shape: RowShape;
+  readonly #keyBytes: number;
+  readonly #partitions: number;
+  readonly #partitioner: Handle<"partitioner">;
+
+  constructor(spec: Spec) {
+    const { tupleBytes, keyBytes = 4 } = spec;
+    const variable = typeof tupleBytes !== "number";
+    this.shape = { fixedBytes: variable ? keyBytes : tupleBytes, variable, encoding: 0 };
+    this.#keyBytes = keyBytes;
+    this.#partitions = spec.partitions;
+    this.#partitioner = createPartitioner(spec, [tupleKeyField(keyBytes)]);
+  }
+
+  async prepare(parts: readonly Uint8Array[], ordinal: number, workspace: Workspace): Promise<PreparedBatch> {
+    // Tuples are not copied into a morsel, so one can be large enough to bring each partition a few rows.
+    const morselBytes = Math.min(
+      Math.max(256 * KIB, this.#partitions * 2 * KIB),
+      4 * MIB,
+      workspace.maxBatchBytes / 8,
+    );
+    try {
+      const source = await addon<Functions>().openTuples(
+        workspace.runtime,
+        parts,
+        this.#partitioner,
+        this.shape,
+        this.#keyBytes,
+        ordinal,
+        morselBytes,
+      );
+      return { source, format: this, release: ignore };
+    } catch (error) {
+      const look = parts[0] && describeBody(parts[0]);
+      if (!(error instanceof CroupierError && look)) throw error;
+      throw new CroupierError(
+        error.code,
+        `${error.message} This shuffle takes binary tuples, and the body looks like ${look}.`,
+      );
+    }
+  }
+
+  renderer(): Renderer {
+    return { start: () => [], render: (pages, workspace) => this.#render(pages, workspace), end: () => [] };
+  }
+
+  async *#render(pages: readonly Uint8Array[], workspace: Workspace): AsyncGenerator<Chunk> {
+    if (!this.shape.variable) {
+      const slotsOf = (page: Uint8Array) => {
+        const rows = new DataView(page.buffer, page.byteOffset).getUint32(ROWS_AT, true);
+        return page.subarray(HEADER_BYTES, HEADER_BYTES + rows * this.shape.fixedBytes);
+      };
+      yield { buffers: pages.map(slotsOf), release: ignore };
+      return;
+    }
+    const block = await workspace.allocate(sum(pages, (page) => page.length));
+    try {
+      block.shrink(await addon<Functions>().renderTuples(workspace.runtime, pages, block.bytes));
+    } catch (error) {
+      block.free();
+      throw error;
+    }
+    yield { buffers: [block.bytes], release: () => block.free() };
+  }
+}

@@ -1,0 +1,106 @@
+import { readFileSync } from "node:fs";
+import { availableParallelism, totalmem } from "node:os";
+import { resolve } from "node:path";
+import { CroupierError } from "../errors.js";
+import type { Replacement } from "./buffers/replacement.js";
+import { checkNames, checkWhole } from "./checks.js";
+import { ignore } from "./concurrency.js";
+import * as limits from "./limits.js";
+import type { Disk } from "./storage/disk.js";
+import { NodeDisk } from "./storage/node-disk.js";
+import type { EngineLog, EngineOptions } from "./types.js";
+
+/** What tests and benchmarks put in place of the machine, of a policy or of a limit. Not for users. */
+export interface Internals {
+  disk?: Disk;
+  pretendNodes?: number;
+  replacement?: Replacement;
+  memoryWaitMs?: number;
+  segmentBytes?: number;
+}
+
+/** An engine's options, checked and with their defaults. */
+export interface Settings {
+  readonly memoryBytes: number;
+  readonly threads: number;
+  readonly maxBatchBytes: number;
+  /** Undefined where nothing outlives the process. */
+  readonly disk: Disk | undefined;
+  readonly diskBytes: number;
+  readonly mapped: { readonly folder: string; readonly bytes: number } | undefined;
+  readonly log: EngineLog;
+  /** The size of a segment file. Journals are compacted, and runs trimmed, in proportion to it. */
+  readonly segmentBytes: number;
+}
+
+const OPTION_NAMES = [
+  "memoryBytes",
+  "threads",
+  "maxBatchBytes",
+  "dataDir",
+  "diskBytes",
+  "mappedDir",
+  "mappedBytes",
+  "log",
+];
+
+function defaultMemoryBytes(): number {
+  const cgroupBytes = process.constrainedMemory() || Number.POSITIVE_INFINITY;
+  return Math.max(64 * limits.MIB, Math.floor(Math.min(totalmem(), cgroupBytes) / 4));
+}
+
+/** The CPUs that the process may run on, or fewer if its cgroup has a quota. */
+function defaultThreads(): number {
+  try {
+    const [quota, period] = readFileSync("/sys/fs/cgroup/cpu.max", "utf8").split(" ").map(Number);
+    if (quota && period) return Math.min(availableParallelism(), Math.ceil(quota / period));
+  } catch {
+    // No cgroup of version 2, so no quota that can be seen.
+  }
+  return Math.min(availableParallelism(), limits.MAX_THREADS);
+}
+
+export function resolveSettings(options: EngineOptions, internals: Internals): Settings {
+  checkNames("Engine.open", options, OPTION_NAMES);
+  const { dataDir, mappedDir, mappedBytes } = options;
+  const memoryBytes = checkWhole(
+    "The pool's size in bytes",
+    options.memoryBytes ?? defaultMemoryBytes(),
+    limits.MIN_MEMORY_BYTES,
+  );
+  const mostBatchBytes = Math.min(Math.floor(memoryBytes / 4), limits.MAX_BATCH_BYTES);
+  const maxBatchBytes = options.maxBatchBytes ?? Math.min(limits.DEFAULT_MAX_BATCH_BYTES, mostBatchBytes);
+  const diskBytes =
+    options.diskBytes === undefined
+      ? Number.POSITIVE_INFINITY
+      : checkWhole("The disk's cap in bytes", options.diskBytes);
+  if ((mappedDir === undefined) !== (mappedBytes === undefined)) {
+    throw new CroupierError(
+      "invalid-request",
+      "The mapped tier needs a folder and a size. Give both, or neither.",
+    );
+  }
+  // Under a small cap, segments have to be small for a release to free any of it.
+  const segmentBytes = Math.max(64 * limits.KIB, Math.min(limits.SEGMENT_BYTES, diskBytes / 16));
+  return {
+    memoryBytes,
+    threads: checkWhole("The number of threads", options.threads ?? defaultThreads(), 1, limits.MAX_THREADS),
+    maxBatchBytes: checkWhole(
+      "The largest batch in bytes (at most a quarter of the pool, and 1 GiB)",
+      maxBatchBytes,
+      1,
+      mostBatchBytes,
+    ),
+    disk: internals.disk ?? (dataDir === undefined ? undefined : new NodeDisk(resolve(dataDir))),
+    diskBytes,
+    mapped:
+      mappedDir === undefined
+        ? undefined
+        : {
+            folder: mappedDir,
+            bytes: checkWhole("The mapped tier's size in bytes", mappedBytes, limits.MIB),
+          },
+    log: options.log ?? { info: ignore, warn: ignore },
+    segmentBytes: internals.segmentBytes ?? segmentBytes,
+  };
+}

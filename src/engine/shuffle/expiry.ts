@@ -1,0 +1,50 @@
+import { MAX_TIMER_MS } from "../limits.js";
+
+/** Calls `expire` once a shuffle has gone unused for its time to live. */
+export class Expiry {
+  readonly #ttlMs: number;
+  readonly #expire: () => void;
+  #lastUseMs = performance.now();
+  #users = 0;
+  #timer: NodeJS.Timeout | undefined;
+
+  /** A `ttlSeconds` of 0 is never. */
+  constructor(ttlSeconds: number, expire: () => void) {
+    this.#ttlMs = ttlSeconds * 1000;
+    this.#expire = expire;
+    if (ttlSeconds > 0) this.#check();
+  }
+
+  /** Keeps the shuffle until the matching `leave`. */
+  enter(): void {
+    this.#users++;
+  }
+
+  leave(): void {
+    this.#users--;
+    this.#lastUseMs = performance.now();
+  }
+
+  async during<Result>(task: () => Promise<Result>): Promise<Result> {
+    this.enter();
+    try {
+      return await task();
+    } finally {
+      this.leave();
+    }
+  }
+
+  close(): void {
+    clearTimeout(this.#timer);
+  }
+
+  #check(): void {
+    const leftMs = this.#users > 0 ? this.#ttlMs : this.#lastUseMs + this.#ttlMs - performance.now();
+    // The timer goes on after expiry, for the case that the shuffle's files cannot be deleted yet.
+    this.#timer = setTimeout(
+      () => this.#check(),
+      Math.min(leftMs > 0 ? leftMs : this.#ttlMs, MAX_TIMER_MS),
+    ).unref();
+    if (leftMs <= 0) this.#expire();
+  }
+}

@@ -1,0 +1,202 @@
+import { ArrowFormat, emptyStream } from "../arrow/index.js";
+import type { Blob } from "../buffers/blob.js";
+import { stamp, wireSpans } from "../buffers/transfers.js";
+import { sum } from "../collections.js";
+import { type Cancellation, ignore } from "../concurrency.js";
+import type { Chunk, Renderer } from "../formats/format.js";
+import { MIB } from "../limits.js";
+import { readdressHeader } from "../storage/checksums.js";
+import type { FormOptions, PageRange } from "../types.js";
+import { Lease, oneAhead, type Reading } from "./chunks.js";
+import type { Expiry } from "./expiry.js";
+import type { Pipeline } from "./pipeline.js";
+import type { ShuffleStore } from "./store.js";
+
+const HEADER_BYTES = 64;
+/** Two pieces a page make the most that one system call writes. */
+const WINDOW_PAGES = 512;
+
+/** Pages `from` up to `to` of a partition. `to` may lie past those that will ever be published. */
+export interface Span {
+  readonly partition: number;
+  readonly from: number;
+  readonly to: number;
+}
+
+/** Serves published pages, a window at a time, so that a reader pins little however slow it is. */
+export class Reads {
+  readonly #store: ShuffleStore;
+  readonly #pipeline: Pipeline;
+  readonly #expiry: Expiry;
+
+  constructor(store: ShuffleStore, pipeline: Pipeline, expiry: Expiry) {
+    this.#store = store;
+    this.#pipeline = pipeline;
+    this.#expiry = expiry;
+  }
+
+  /** Waits up to `waitMs` for page `from` to be published, or for the end of the partition. */
+  async waitFor(partition: number, from: number, waitMs: number, signal?: AbortSignal): Promise<void> {
+    const { state, events } = this.#store;
+    const home = state.directory.home(partition);
+    const untilMs = performance.now() + waitMs;
+    if (!state.sealed) events.followed.add(home);
+    for (;;) {
+      this.#store.check();
+      signal?.throwIfAborted();
+      if (from < state.directory.count(home) || this.#pipeline.complete) return;
+      const leftMs = untilMs - performance.now();
+      const step =
+        this.#pipeline.catchUp(home) ?? (leftMs > 0 ? events.wait(home, leftMs, signal) : undefined);
+      if (!step) return;
+      await step;
+    }
+  }
+
+  /** The published pages from `from` that fit `maxBytes`, and one at least if there is any. */
+  range(partition: number, from: number, maxBytes: number): PageRange {
+    const { directory } = this.#store.state;
+    const count = directory.count(partition);
+    const pages = directory.pages(partition, from, count, maxBytes);
+    const to = from + pages.length;
+    return {
+      from,
+      to,
+      bytes: sum(pages, (page) => page.bytes),
+      complete: this.#pipeline.complete && to >= count,
+    };
+  }
+
+  open(span: Span, options: FormOptions, signal?: AbortSignal): Reading {
+    if (span.from < span.to) this.#store.state.directory.checkHeld(span.partition, span.from);
+    return {
+      bytes: this.#length(span, options),
+      [Symbol.asyncIterator]: () => this.#iterate(span, options, signal),
+    };
+  }
+
+  #length({ partition, from, to }: Span, { form }: FormOptions): number | undefined {
+    const { directory, format } = this.#store.state;
+    if (!this.#pipeline.complete && to > directory.count(partition)) return undefined;
+    const pages = directory.pages(partition, from, to, Number.POSITIVE_INFINITY);
+    if (form === "pages") return sum(pages, (page) => page.bytes);
+    if (!format || format instanceof ArrowFormat) return undefined;
+    const recordBytes = format.shape.fixedBytes + (format.shape.variable ? 4 : 0);
+    return sum(pages, (page) => page.rows * recordBytes + page.dataBytes);
+  }
+
+  async *#iterate(span: Span, options: FormOptions, signal?: AbortSignal): AsyncGenerator<Chunk, void> {
+    signal?.throwIfAborted();
+    const stopped = new AbortController();
+    const passOn = () => stopped.abort(signal?.reason);
+    signal?.addEventListener("abort", passOn);
+    this.#expiry.enter();
+    try {
+      for await (const chunk of oneAhead(this.#chunks(span, options, stopped.signal), () =>
+        stopped.abort(null),
+      )) {
+        this.#store.services.totals.bytesOut += sum(chunk.buffers, (buffer) => buffer.length);
+        yield chunk;
+      }
+    } finally {
+      signal?.removeEventListener("abort", passOn);
+      this.#expiry.leave();
+    }
+  }
+
+  async *#chunks(
+    span: Span,
+    { form, codecs = [] }: FormOptions,
+    signal: AbortSignal,
+  ): AsyncGenerator<Chunk, void> {
+    const store = this.#store;
+    const { buffers, current } = store.services;
+    const cancellation = either(store, signal);
+    // Made as late as can be: a follower may arrive before the schema.
+    let renderer: Renderer | undefined;
+    for (let next = span.from; next < span.to; ) {
+      await this.waitFor(span.partition, next, Number.POSITIVE_INFINITY, signal);
+      const pages = store.state.directory.pages(
+        span.partition,
+        next,
+        Math.min(span.to, next + WINDOW_PAGES),
+        this.#windowBytes(),
+      );
+      if (pages.length === 0) break;
+      next += pages.length;
+      await buffers.pin(pages, "read", cancellation);
+      const pinnedBytes = sum(pages, (page) => page.bytes);
+      current.readerBytes += pinnedBytes;
+      const lease = new Lease(() => {
+        current.readerBytes -= pinnedBytes;
+        buffers.unpin(pages);
+      });
+      try {
+        if (form === "pages") {
+          yield lease.lendTo(await this.#wirePages(pages, span.partition));
+          continue;
+        }
+        if (!renderer) {
+          renderer = this.#renderer(codecs);
+          yield* ownChunk(renderer.start());
+        }
+        const workspace = store.services.workspace("read", cancellation);
+        for await (const chunk of renderer.render(
+          pages.map((page) => buffers.view(page)),
+          workspace,
+        ))
+          yield lease.lendTo(chunk);
+      } finally {
+        lease.end();
+      }
+    }
+    if (form === "pages") return;
+    const last = renderer ?? this.#renderer(codecs);
+    yield* ownChunk([...(renderer ? [] : last.start()), ...last.end()]);
+  }
+
+  /** Windows shrink as readers pin more, so that many stalled readers still leave the pool to others. */
+  #windowBytes(): number {
+    const { pool, current } = this.#store.services;
+    return Math.min(4 * MIB, (pool.limitBytes / 8 - current.readerBytes) / 4);
+  }
+
+  #renderer(codecs: NonNullable<FormOptions["codecs"]>): Renderer {
+    return (
+      this.#store.state.format?.renderer(codecs) ?? {
+        start: () => [emptyStream()],
+        async *render() {},
+        end: () => [],
+      }
+    );
+  }
+
+  async #wirePages(pages: readonly Blob[], partition: number): Promise<Chunk> {
+    const { pool } = this.#store.services;
+    await stamp(pool, pages);
+    const buffers = pages.flatMap((page) => {
+      const [head, data] = wireSpans(pool, page);
+      if (page.partition === partition) return [head, data];
+      // A broadcast page is stored once, and each partition gets a header of its own.
+      const header = Buffer.from(head.subarray(0, HEADER_BYTES));
+      readdressHeader(header, partition);
+      return [header, head.subarray(HEADER_BYTES), data];
+    });
+    return { buffers: buffers.filter((buffer) => buffer.length > 0), release: ignore };
+  }
+}
+
+function ownChunk(buffers: readonly Uint8Array[]): Chunk[] {
+  return buffers.length > 0 ? [{ buffers, release: ignore }] : [];
+}
+
+function either(first: Cancellation, second: Cancellation): Cancellation {
+  return {
+    get aborted() {
+      return first.aborted || second.aborted;
+    },
+    get reason() {
+      return first.aborted ? first.reason : second.reason;
+    },
+  };
+}

@@ -1,0 +1,160 @@
+import { CroupierError } from "../../errors.js";
+import { sum } from "../collections.js";
+import { Activity, defer, ignore } from "../concurrency.js";
+import { writeAll } from "./disk.js";
+import type { Folder } from "./folder.js";
+import { encodeFrame } from "./journal-frames.js";
+import { fileHeader, journalName } from "./names.js";
+
+interface Entry {
+  readonly record: string;
+  onSafe(): void;
+  onFailed(error: unknown): void;
+}
+
+/**
+ * The log of one durable shuffle. Records that arrive together share a sync, and each takes effect only once
+ * it is safe, in the log's order. So the state in memory is always what a restart would find.
+ */
+export class Journal {
+  readonly #folder: Folder;
+  readonly #name: string;
+  readonly #compactAtBytes: number;
+  readonly #activity = new Activity();
+  /** Records that rebuild the present state. The first is the one that created the shuffle. */
+  readonly #snapshot: () => string[];
+  #queue: Entry[] = [];
+  #bytes = 0;
+  #snapshotBytes = 0;
+  /** A failed write may have left a record on disk that has not taken effect. */
+  #suspect = false;
+  #nameUnsynced = false;
+  #afterRepair: (() => void)[] = [];
+
+  constructor(folder: Folder, epoch: string, compactAtBytes: number, snapshot: () => string[]) {
+    this.#folder = folder;
+    this.#name = journalName(epoch);
+    this.#compactAtBytes = compactAtBytes;
+    this.#snapshot = snapshot;
+  }
+
+  async create(): Promise<void> {
+    this.#folder.checkRoom(0, 0);
+    try {
+      await this.#rewrite();
+      await this.#repair();
+    } catch (error) {
+      await this.remove().catch(ignore);
+      this.#resize(0);
+      throw error;
+    }
+  }
+
+  /** Goes on after a restart: cuts off a torn tail, and makes safe what a killed process left unsynced. */
+  async resume(goodBytes: number): Promise<void> {
+    this.#resize(goodBytes);
+    this.#suspect = true;
+    await this.#repair();
+  }
+
+  /** Makes a record safe, then calls `apply`. If it rejects without calling it, the record has no effect. */
+  append<Result>(record: string, apply: () => Result): Promise<Result> {
+    const { promise, resolve, reject } = defer<Result>();
+    const onSafe = () => {
+      try {
+        resolve(apply());
+      } catch (error) {
+        reject(error);
+      }
+    };
+    this.#queue.push({ record, onSafe, onFailed: reject });
+    if (!this.#activity.busy) void this.#drain();
+    return promise;
+  }
+
+  /** Calls `cleanUp` once no failed record can come back after a crash and need its data. */
+  whenSound(cleanUp: () => void): void {
+    if (this.#suspect) this.#afterRepair.push(cleanUp);
+    else cleanUp();
+  }
+
+  /** Ends with an empty frame, so that later damage to the last record cannot pass for a torn write. */
+  async close(): Promise<void> {
+    await this.#activity.idle();
+    await this.#write([]).catch(ignore);
+  }
+
+  async remove(): Promise<void> {
+    await this.#activity.idle();
+    await this.#folder.remove(this.#name);
+    await this.#folder.syncNames();
+    this.#resize(0);
+    this.#markSound();
+  }
+
+  #resize(bytes: number): void {
+    this.#folder.usedBytes += bytes - this.#bytes;
+    this.#bytes = bytes;
+  }
+
+  async #drain(): Promise<void> {
+    this.#activity.enter();
+    while (this.#queue.length > 0) {
+      const group = this.#queue.splice(0);
+      try {
+        await this.#write(group.map((entry) => entry.record));
+      } catch (error) {
+        for (const entry of group) entry.onFailed(error);
+        continue;
+      }
+      for (const entry of group) entry.onSafe();
+      if (this.#bytes < this.#compactAtBytes + 2 * this.#snapshotBytes) continue;
+      // Compacting can wait if it fails: until the journal has doubled again.
+      this.#snapshotBytes = this.#bytes / 2;
+      await this.#rewrite().catch(ignore);
+    }
+    this.#activity.leave();
+  }
+
+  async #write(records: readonly string[]): Promise<void> {
+    await this.#repair();
+    const frame = encodeFrame(records);
+    try {
+      await this.#folder.use(this.#name, (file) =>
+        writeAll(file, [frame], this.#bytes).then(() => file.sync()),
+      );
+    } catch (error) {
+      this.#suspect = true;
+      await this.#repair().catch((cause: Error) => {
+        const doubt = "If the server stops before the disk recovers, this request may take effect after all.";
+        throw new CroupierError("internal", `${cause.message} ${doubt}`, { cause });
+      });
+      throw error;
+    }
+    this.#resize(this.#bytes + frame.length);
+  }
+
+  async #repair(): Promise<void> {
+    if (this.#nameUnsynced) await this.#folder.syncNames();
+    this.#nameUnsynced = false;
+    if (!this.#suspect) return;
+    await this.#folder.use(this.#name, (file) => file.truncate(this.#bytes).then(() => file.sync()));
+    this.#markSound();
+  }
+
+  #markSound(): void {
+    this.#suspect = false;
+    for (const cleanUp of this.#afterRepair.splice(0)) cleanUp();
+  }
+
+  async #rewrite(): Promise<void> {
+    // A frame for each record, so that damage to the state leaves the shuffle's id readable. The empty frame
+    // tells damage to the last of them from a torn write.
+    const frames = [...this.#snapshot().map((record) => encodeFrame([record])), encodeFrame([])];
+    const contents = [fileHeader("CRJL"), ...frames];
+    await this.#folder.replace(this.#name, contents);
+    this.#nameUnsynced = true;
+    this.#snapshotBytes = sum(contents, (bytes) => bytes.length);
+    this.#resize(this.#snapshotBytes);
+  }
+}

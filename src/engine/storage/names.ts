@@ -1,0 +1,35 @@
+/** The names and headers of the data folder's files. No file with another name is ever touched. */
+import { CroupierError } from "../../errors.js";
+
+export const FORMAT_VERSION = 1;
+export const VERSION_FILE = "croupier.json";
+export const LOCK_FILE = "croupier.lock";
+/** Ends the name of a file that is being written, to replace another at once. */
+export const NEW_SUFFIX = ".new";
+export const FILE_HEADER_BYTES = 8;
+
+export const journalName = (epoch: string): string => `shuffle-${epoch}.journal`;
+export const segmentName = (epoch: string, number: number): string => `shuffle-${epoch}-${number}.segment`;
+
+/** The shuffle that a file belongs to, and its number if it is a segment. Undefined for others' files. */
+export function parseName(name: string): { epoch: string; segment: number | undefined } | undefined {
+  const [, epoch, segment] =
+    /^shuffle-([0-9a-f]{32})(?:-(\d+)\.segment|\.journal(?:\.new)?)$/.exec(name) ?? [];
+  return epoch ? { epoch, segment: segment === undefined ? undefined : Number(segment) } : undefined;
+}
+
+/** Four letters, then the format version as a u32. */
+export function fileHeader(magic: "CRJL" | "CRSG"): Buffer {
+  const header = Buffer.alloc(FILE_HEADER_BYTES, magic);
+  header.writeUInt32LE(FORMAT_VERSION, 4);
+  return header;
+}
+
+export function checkVersion(version: unknown, place: string): void {
+  if (version === FORMAT_VERSION) return;
+  throw new CroupierError(
+    "unsupported",
+    `The data folder ${place} has format ${JSON.stringify(version)}, and this release reads format ${FORMAT_VERSION}. ` +
+      "Run the release that wrote it, or give another --data-dir.",
+  );
+}
