@@ -1,0 +1,1861 @@
+openapi: 3.1.0
+info:
+  title: Croupier
+  version: 0.1.0
+  description: A shuffle service. Writers post batches of Arrow rows or binary
+    tuples, and readers get each partition. An unknown field or query parameter
+    is refused.
+components:
+  securitySchemes:
+    token:
+      type: http
+      scheme: bearer
+  schemas:
+    Spec:
+      type: object
+      required:
+        - partitions
+      properties:
+        partitions:
+          type: integer
+          minimum: 1
+          maximum: 65536
+          description: How many partitions.
+        key:
+          anyOf:
+            - type: string
+            - type: array
+              items:
+                type: string
+              minItems: 1
+              maxItems: 64
+              uniqueItems: true
+          description: "Arrow shuffles: the key column's name, or a list of names for
+            `hash` and `spark`."
+        tupleBytes:
+          anyOf:
+            - type: integer
+              minimum: 4
+              maximum: 1073741824
+            - type: string
+              enum:
+                - variable
+          description: 'Makes it a tuple shuffle: the size of a tuple, key included, or
+            "variable".'
+        keyBytes:
+          enum:
+            - 4
+            - 8
+          description: "Tuple shuffles: the size of the key. By default 4."
+        partitioner:
+          enum:
+            - hash
+            - modulo
+            - spark
+            - kafka
+            - iceberg
+            - range
+            - column
+            - round-robin
+            - broadcast
+          description: How a row's partition is chosen. By default `hash`.
+        boundaries:
+          type: array
+          items:
+            anyOf:
+              - type: number
+              - type: string
+              - type: boolean
+          maxItems: 65535
+          description: "For `range`: `partitions - 1` ascending values. Numbers, strings,
+            ISO dates and times, and 64-bit integers as strings."
+        strategy:
+          enum:
+            - auto
+            - on-demand
+            - smb
+            - smb-batched
+            - smb-lock-free
+            - smb-lock-free-batched
+            - radix
+            - hybrid
+            - cmp
+            - cmp-units
+            - local-pages
+            - routed
+          description: How workers fill pages. It never changes which rows a partition
+            gets. By default `auto`.
+        balancer:
+          enum:
+            - none
+            - one-shot
+            - moving-average
+          description: "For `routed`: how partitions move between workers. By default
+            `moving-average`."
+        pageBytes:
+          type: integer
+          minimum: 4096
+          maximum: 67108864
+          description: The most that a page holds, header and slots included. By default
+            chosen from the partitions and the pool.
+        lingerMs:
+          type: integer
+          minimum: 0
+          maximum: 2147483647
+          description: Publish a part-filled page once its first row is this old. By
+            default it waits to fill.
+        ttlSeconds:
+          type: integer
+          minimum: 0
+          maximum: 4294967295
+          description: Delete the shuffle after this long with no write and no read; 0 is
+            never. By default 86400.
+        durable:
+          type: boolean
+          description: Whatever was acknowledged survives a crash. By default false.
+        shard:
+          type: array
+          items:
+            type: integer
+            minimum: 0
+            maximum: 4294967295
+          minItems: 2
+          maxItems: 2
+          description: "`[i, n]`: this is server i of n, and takes only writers with
+            `crc32(id) % n == i`."
+      additionalProperties: false
+      description: What a shuffle holds and how it is partitioned.
+    Status:
+      type: object
+      required:
+        - id
+        - state
+        - epoch
+        - spec
+        - rows
+        - bytes
+      properties:
+        id:
+          type: string
+        state:
+          type: string
+          enum:
+            - open
+            - sealed
+          description: A sealed shuffle takes no more rows
+        epoch:
+          type: string
+          description: New each time the id is created
+        spec:
+          $ref: "#/components/schemas/Spec"
+        strategy:
+          type: string
+          description: The strategy that filled pages last
+        rows:
+          type: integer
+          minimum: 0
+          description: Rows taken
+        bytes:
+          type: integer
+          minimum: 0
+          description: Bytes of the published wire pages
+        partitions:
+          type: array
+          items:
+            type: object
+            required:
+              - rows
+              - bytes
+              - pages
+            properties:
+              rows:
+                type: integer
+                minimum: 0
+                description: Rows
+              bytes:
+                type: integer
+                minimum: 0
+                description: Bytes
+              pages:
+                type: integer
+                minimum: 0
+                description: Published pages
+          description: Given only by the status route
+    Problem:
+      type: object
+      required:
+        - status
+        - title
+        - code
+        - detail
+      properties:
+        status:
+          type: integer
+          description: The HTTP status
+        title:
+          type: string
+          description: The name of the status
+        code:
+          type: string
+          enum:
+            - invalid-request
+            - invalid-batch
+            - unauthorized
+            - forbidden
+            - not-found
+            - conflict
+            - sealed
+            - not-sealed
+            - incomplete
+            - too-old
+            - released
+            - lost
+            - too-large
+            - unsupported
+            - schema-mismatch
+            - busy
+            - corrupt
+            - internal
+            - storage-full
+          description: Stable, for programs
+        detail:
+          type: string
+          description: The cause, the figures and the remedy, for people
+paths:
+  /v1/shuffles/{id}:
+    put:
+      operationId: createShuffle
+      summary: Create a shuffle
+      tags:
+        - Shuffles
+      description: Every task of a job may call this with the same spec. Another spec
+        is a `conflict`.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: "#/components/schemas/Spec"
+      parameters:
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+      responses:
+        "200":
+          description: It exists with the same spec
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Status"
+        "201":
+          description: Created
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Status"
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "409":
+          description: "`conflict`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "413":
+          description: "`too-large`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "507":
+          description: "`storage-full`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+    get:
+      operationId: getShuffle
+      summary: Get a shuffle's status
+      tags:
+        - Shuffles
+      parameters:
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+      responses:
+        "200":
+          description: The status, with the size of each partition
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Status"
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+    delete:
+      operationId: deleteShuffle
+      summary: Delete a shuffle
+      tags:
+        - Shuffles
+      parameters:
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+      responses:
+        "204":
+          description: Its memory and disk are freed, or it was gone
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+  /v1/shuffles:
+    get:
+      operationId: listShuffles
+      summary: List the shuffles
+      tags:
+        - Shuffles
+      parameters:
+        - schema:
+            type: string
+          in: query
+          name: after
+          required: false
+          description: The `next` of the previous reply
+        - schema:
+            type: integer
+            minimum: 1
+          in: query
+          name: limit
+          required: false
+          description: The most items to give
+      responses:
+        "200":
+          description: In order of id
+          content:
+            application/json:
+              schema:
+                type: object
+                required:
+                  - items
+                properties:
+                  items:
+                    type: array
+                    items:
+                      $ref: "#/components/schemas/Status"
+                  next:
+                    type: string
+                    description: The `after` that gives the rest, if there is more
+                description: In order of id
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+  /v1/shuffles/{id}/seal:
+    post:
+      operationId: sealShuffle
+      summary: End writing
+      tags:
+        - Shuffles
+      description: Publishes the last pages, and drops attempts that have not
+        committed. Repeatable.
+      requestBody:
+        required: false
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                writers:
+                  type: integer
+                  minimum: 0
+                  description: Answer `incomplete` unless exactly this many writers have committed
+              additionalProperties: false
+      parameters:
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+      responses:
+        "200":
+          description: Sealed
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Status"
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "409":
+          description: "`incomplete`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "507":
+          description: "`storage-full`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+  /v1/shuffles/{id}/schema:
+    put:
+      operationId: setSchema
+      summary: Fix the schema
+      tags:
+        - Shuffles
+      description: Takes an Arrow stream with no rows. Without this call, the first
+        batch fixes the schema.
+      requestBody:
+        required: true
+        content:
+          application/vnd.apache.arrow.stream:
+            schema:
+              type: string
+              format: binary
+              description: An Arrow IPC stream
+          application/vnd.apache.arrow.file:
+            schema:
+              type: string
+              format: binary
+              description: An Arrow IPC file
+      parameters:
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+      responses:
+        "200":
+          description: The shuffle has this schema
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Status"
+        "400":
+          description: "`invalid-request`, `invalid-batch`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "409":
+          description: "`sealed`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "413":
+          description: "`too-large`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "415":
+          description: "`unsupported`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "422":
+          description: "`schema-mismatch`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+    get:
+      operationId: getSchema
+      summary: Get the schema
+      tags:
+        - Shuffles
+      description: Answers `not-found` while there is none.
+      parameters:
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+      responses:
+        "200":
+          description: The schema
+          content:
+            application/vnd.apache.arrow.stream:
+              schema:
+                type: string
+                format: binary
+                description: An Arrow stream with no rows
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+  /v1/shuffles/{id}/batches:
+    post:
+      operationId: writeBatch
+      summary: Add a batch, whole or not at all
+      tags:
+        - Writing
+      description: "With `writer` and `batch`, a retry is counted once. With `attempt`
+        too, the batch is hidden until that attempt commits. `Content-Encoding:
+        gzip` is read."
+      requestBody:
+        required: true
+        content:
+          application/vnd.apache.arrow.stream:
+            schema:
+              type: string
+              format: binary
+              description: An Arrow IPC stream
+          application/vnd.apache.arrow.file:
+            schema:
+              type: string
+              format: binary
+              description: An Arrow IPC file
+          application/octet-stream:
+            schema:
+              type: string
+              format: binary
+              description: Tuples end to end, or Arrow for an Arrow shuffle
+          multipart/form-data:
+            schema:
+              type: object
+              required:
+                - part
+              properties:
+                part:
+                  type: array
+                  items:
+                    type: string
+                    format: binary
+                    description: A file that is complete in itself, under any name
+      parameters:
+        - schema:
+            type: string
+          in: query
+          name: writer
+          required: false
+          description: "The writer: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+        - schema:
+            type: string
+          in: query
+          name: attempt
+          required: false
+          description: "The attempt: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+        - schema:
+            type: integer
+            minimum: 0
+          in: query
+          name: batch
+          required: false
+          description: The batch's number, from 0, in any order
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+      responses:
+        "200":
+          description: What became of the batch
+          content:
+            application/json:
+              schema:
+                type: object
+                required:
+                  - outcome
+                  - rows
+                properties:
+                  outcome:
+                    type: string
+                    enum:
+                      - stored
+                      - staged
+                      - duplicate
+                      - superseded
+                    description: Each is a success
+                  rows:
+                    type: integer
+                    minimum: 0
+                    description: Its rows
+                description: What became of the batch
+        "400":
+          description: "`invalid-request`, `invalid-batch`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "409":
+          description: "`conflict`, `sealed`, `too-old`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "413":
+          description: "`too-large`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "415":
+          description: "`unsupported`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "422":
+          description: "`schema-mismatch`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "507":
+          description: "`storage-full`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+  /v1/shuffles/{id}/writers/{writer}/attempts/{attempt}/commit:
+    post:
+      operationId: commitAttempt
+      summary: Make an attempt's batches visible
+      tags:
+        - Writing
+      description: A writer's first commit wins, and its other attempts are dropped.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required:
+                - batches
+              properties:
+                batches:
+                  type: integer
+                  minimum: 0
+                  description: The attempt must hold batches 0 to this number less one
+              additionalProperties: false
+      parameters:
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+        - schema:
+            type: string
+          in: path
+          name: writer
+          required: true
+          description: "The writer: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+        - schema:
+            type: string
+          in: path
+          name: attempt
+          required: true
+          description: "The attempt: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+      responses:
+        "200":
+          description: What became of the attempt
+          content:
+            application/json:
+              schema:
+                type: object
+                required:
+                  - outcome
+                  - rows
+                properties:
+                  outcome:
+                    type: string
+                    enum:
+                      - committed
+                      - superseded
+                    description: Each is a success
+                  rows:
+                    type: integer
+                    minimum: 0
+                    description: Its rows
+                description: What became of the attempt
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "409":
+          description: "`incomplete`, `conflict`, `sealed`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "507":
+          description: "`storage-full`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+  /v1/shuffles/{id}/writers/{writer}/attempts/{attempt}:
+    delete:
+      operationId: abortAttempt
+      summary: Drop what an attempt staged
+      tags:
+        - Writing
+      description: Answers `conflict` if the attempt has committed.
+      parameters:
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+        - schema:
+            type: string
+          in: path
+          name: writer
+          required: true
+          description: "The writer: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+        - schema:
+            type: string
+          in: path
+          name: attempt
+          required: true
+          description: "The attempt: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+      responses:
+        "204":
+          description: Dropped
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "409":
+          description: "`conflict`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+  /v1/shuffles/{id}/writers:
+    get:
+      operationId: listWriters
+      summary: List the writers that have committed
+      tags:
+        - Writing
+      parameters:
+        - schema:
+            type: string
+          in: query
+          name: after
+          required: false
+          description: The `next` of the previous reply
+        - schema:
+            type: integer
+            minimum: 1
+          in: query
+          name: limit
+          required: false
+          description: The most items to give
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+      responses:
+        "200":
+          description: In order of id
+          content:
+            application/json:
+              schema:
+                type: object
+                required:
+                  - items
+                properties:
+                  items:
+                    type: array
+                    items:
+                      type: object
+                      required:
+                        - writer
+                        - attempt
+                        - batches
+                        - rows
+                      properties:
+                        writer:
+                          type: string
+                        attempt:
+                          type: string
+                          description: The attempt that committed
+                        batches:
+                          type: integer
+                          minimum: 0
+                          description: Its batches
+                        rows:
+                          type: integer
+                          minimum: 0
+                          description: Its rows
+                  next:
+                    type: string
+                    description: The `after` that gives the rest, if there is more
+                description: In order of id
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+  /v1/shuffles/{id}/partitions/{partition}:
+    get:
+      operationId: readPartition
+      summary: Read a partition as one stream
+      tags:
+        - Reading
+      description: Needs a sealed shuffle, or `follow`. Gives the shuffle's own format
+        unless Accept asks for pages. A stream that cannot be finished is cut
+        off at the connection, never ended cleanly.
+      parameters:
+        - schema:
+            type: boolean
+          in: query
+          name: follow
+          required: false
+          description: Stream rows as they are published, until the seal
+        - schema:
+            type: integer
+            minimum: 0
+          in: query
+          name: from
+          required: false
+          description: The first page
+        - schema:
+            type: integer
+            minimum: 0
+          in: query
+          name: to
+          required: false
+          description: The page after the last
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+        - schema:
+            type: integer
+            minimum: 0
+          in: path
+          name: partition
+          required: true
+          description: The partition, from 0
+      responses:
+        "200":
+          description: The partition's rows, in no promised order
+          headers:
+            Croupier-Epoch:
+              schema:
+                type: string
+              description: The shuffle's epoch
+          content:
+            application/vnd.apache.arrow.stream:
+              schema:
+                type: string
+                format: binary
+                description: One Arrow stream. Add `; codecs="zstd, lz4"` to Accept for
+                  compressed buffers
+            application/octet-stream:
+              schema:
+                type: string
+                format: binary
+                description: Tuples as they were posted
+            application/vnd.croupier.pages:
+              schema:
+                type: string
+                format: binary
+                description: Slotted pages end to end
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "409":
+          description: "`not-sealed`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`, `released`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "415":
+          description: "`unsupported`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`corrupt`, `internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+  /v1/shuffles/{id}/partitions/{partition}/pages:
+    get:
+      operationId: nextPages
+      summary: Read the next pages, from a cursor
+      tags:
+        - Reading
+      description: Gives whole pages, at least one, as slotted pages unless Accept
+        asks for rows.
+      parameters:
+        - schema:
+            type: integer
+            minimum: 0
+          in: query
+          name: from
+          required: false
+          description: The first page; 0 by default
+        - schema:
+            type: integer
+            minimum: 0
+          in: query
+          name: maxBytes
+          required: false
+          description: The most bytes of pages to give; 16777216 by default
+        - schema:
+            type: integer
+            minimum: 0
+          in: query
+          name: waitMs
+          required: false
+          description: How long to wait for a page; 0 by default
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+        - schema:
+            type: integer
+            minimum: 0
+          in: path
+          name: partition
+          required: true
+          description: The partition, from 0
+      responses:
+        "200":
+          description: The pages
+          headers:
+            Croupier-Next-Page:
+              schema:
+                type: integer
+              description: The `from` of the next call
+            Croupier-Complete:
+              schema:
+                type: boolean
+              description: True once the reader has everything
+            Croupier-Epoch:
+              schema:
+                type: string
+              description: The shuffle's epoch
+          content:
+            application/vnd.apache.arrow.stream:
+              schema:
+                type: string
+                format: binary
+                description: One Arrow stream. Add `; codecs="zstd, lz4"` to Accept for
+                  compressed buffers
+            application/octet-stream:
+              schema:
+                type: string
+                format: binary
+                description: Tuples as they were posted
+            application/vnd.croupier.pages:
+              schema:
+                type: string
+                format: binary
+                description: Slotted pages end to end
+        "204":
+          description: No page came in time, or none is left
+          headers:
+            Croupier-Next-Page:
+              schema:
+                type: integer
+              description: The `from` of the next call
+            Croupier-Complete:
+              schema:
+                type: boolean
+              description: True once the reader has everything
+            Croupier-Epoch:
+              schema:
+                type: string
+              description: The shuffle's epoch
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`, `released`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "415":
+          description: "`unsupported`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`corrupt`, `internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+    delete:
+      operationId: releasePages
+      summary: Free pages that were consumed
+      tags:
+        - Reading
+      description: Any later read that needs them is `released`.
+      parameters:
+        - schema:
+            type: integer
+            minimum: 0
+          in: query
+          name: before
+          required: true
+          description: Free the pages below this one
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+        - schema:
+            type: integer
+            minimum: 0
+          in: path
+          name: partition
+          required: true
+          description: The partition, from 0
+      responses:
+        "204":
+          description: Freed
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+  /v1/shuffles/{id}/partitions/{partition}/pages/{page}:
+    get:
+      operationId: readPage
+      summary: Read one slotted page
+      tags:
+        - Reading
+      description: A published page never changes. Answers `not-found` if there is none yet.
+      parameters:
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+        - schema:
+            type: integer
+            minimum: 0
+          in: path
+          name: partition
+          required: true
+          description: The partition, from 0
+        - schema:
+            type: integer
+            minimum: 0
+          in: path
+          name: page
+          required: true
+          description: The page, from 0
+      responses:
+        "200":
+          description: The page
+          headers:
+            Croupier-Epoch:
+              schema:
+                type: string
+              description: The shuffle's epoch
+          content:
+            application/vnd.croupier.pages:
+              schema:
+                type: string
+                format: binary
+                description: One slotted page
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`, `released`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`corrupt`, `internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+  /metrics:
+    get:
+      operationId: getMetrics
+      summary: Get the metrics
+      tags:
+        - Service
+      responses:
+        "200":
+          description: In Prometheus's text format
+          content:
+            text/plain:
+              schema:
+                type: string
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+  /healthz:
+    get:
+      operationId: getHealth
+      summary: Check that the process is alive
+      tags:
+        - Service
+      security: []
+      responses:
+        "200":
+          description: It is
+          content:
+            application/json:
+              schema:
+                type: object
+                required:
+                  - status
+                properties:
+                  status:
+                    type: string
+                    enum:
+                      - ok
+                    description: Always `ok`
+                description: It is
+  /readyz:
+    get:
+      operationId: getReadiness
+      summary: Check that the server takes requests
+      tags:
+        - Service
+      security: []
+      responses:
+        "200":
+          description: It is
+          content:
+            application/json:
+              schema:
+                type: object
+                required:
+                  - status
+                properties:
+                  status:
+                    type: string
+                    enum:
+                      - ok
+                    description: Always `ok`
+                description: It is
+  /openapi.yaml:
+    get:
+      operationId: getOpenApi
+      summary: Get this API as OpenAPI
+      tags:
+        - Service
+      security: []
+      responses:
+        "200":
+          description: The description
+          content:
+            application/yaml:
+              schema:
+                type: string
+  /docs:
+    get:
+      operationId: getDocs
+      summary: Get this API as a web page
+      tags:
+        - Service
+      security: []
+      responses:
+        "200":
+          description: The page
+          content:
+            text/html:
+              schema:
+                type: string
+servers:
+  - url: /
+security:
+  - token: []
+  - {}

@@ -1,0 +1,87 @@
+/** The HTTP service over an engine, apart from the listener. */
+import multipart from "@fastify/multipart";
+import type { TypeBoxTypeProvider } from "@fastify/type-provider-typebox";
+import Fastify, { type FastifyBaseLogger, LogController } from "fastify";
+import { pino } from "pino";
+import type { Engine } from "../engine/engine.js";
+import { DEFAULT_STALL_TIMEOUT_MS, MAX_PATH_SEGMENT_CHARS, TCP_KEEP_ALIVE_MS } from "./limits.js";
+import { requireKnownHost, requireSameOrigin, requireToken } from "./plugins/access.js";
+import { collectMetrics } from "./plugins/metrics.js";
+import { describeRoutes } from "./plugins/openapi.js";
+import { refuseBrokenHttp, refuseUnknownRoute, sendProblem } from "./plugins/problems.js";
+import { closeCleanly } from "./plugins/shutdown.js";
+import { cutStalledPeers } from "./plugins/stalls.js";
+import { metricsRoute } from "./routes/metrics.js";
+import { pageRoutes } from "./routes/pages.js";
+import { partitionRoutes } from "./routes/partitions.js";
+import { schemaRoutes } from "./routes/schema.js";
+import { serviceRoutes } from "./routes/service.js";
+import { shuffleRoutes } from "./routes/shuffles.js";
+import { writeRoutes } from "./routes/writes.js";
+import type { App, Routes } from "./types.js";
+import { compileValidator } from "./validation.js";
+
+export interface AppOptions {
+  /** The bearer token for `/v1` and `/metrics`. */
+  token?: string;
+  /** A certificate chain and its key, in PEM, to serve HTTPS. */
+  tls?: { cert: string | Buffer; key: string | Buffer };
+  /** Host names to answer to, beside localhost and addresses. */
+  allowedHosts?: readonly string[] | "any";
+  /** How long a peer may stall in the middle of a body or a reply. */
+  stallTimeoutMs?: number;
+  /** A pino logger. By default nothing is logged. */
+  logger?: FastifyBaseLogger;
+}
+
+/** What is served under `/v1`. */
+const API_ROUTES: Routes[] = [shuffleRoutes, schemaRoutes, writeRoutes, partitionRoutes, pageRoutes];
+
+function createFastify({ tls, logger = pino({ level: "silent" }) }: AppOptions): App {
+  const sockets = { keepAlive: true, keepAliveInitialDelay: TCP_KEEP_ALIVE_MS };
+  // Routes use nothing in which an HTTPS server differs, so both have the one type.
+  const transport = tls ? { https: { ...sockets, ...tls } } : { http: sockets };
+  const app = Fastify({
+    ...(transport as object),
+    loggerInstance: logger,
+    // A log line or a child logger for each request would cost as much as storing a small batch.
+    logController: new LogController({ disableRequestLogging: true }),
+    childLoggerFactory: (parent) => parent,
+    routerOptions: { ignoreTrailingSlash: true, maxParamLength: MAX_PATH_SEGMENT_CHARS },
+    return503OnClosing: false,
+    frameworkErrors: sendProblem,
+    clientErrorHandler: refuseBrokenHttp,
+  });
+  // Node would invite every body at once. Routes do it when they are ready to read, and can refuse before.
+  app.server.on("checkContinue", app.routing);
+  app.setValidatorCompiler(compileValidator);
+  // Reply schemas describe; they never filter what the engine says.
+  app.setSerializerCompiler(() => JSON.stringify);
+  app.setErrorHandler(sendProblem);
+  app.setNotFoundHandler(refuseUnknownRoute);
+  // Routes read their own bodies.
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser("*", (_request, _payload, done) => done(null));
+  return app.withTypeProvider<TypeBoxTypeProvider>();
+}
+
+/** Closing the app leaves the engine open. */
+export async function buildApp(engine: Engine, options: AppOptions = {}): Promise<App> {
+  const { token, allowedHosts = [], stallTimeoutMs = DEFAULT_STALL_TIMEOUT_MS } = options;
+  const app = createFastify(options);
+  closeCleanly(app);
+  cutStalledPeers(app, stallTimeoutMs);
+  if (allowedHosts !== "any") app.addHook("onRequest", requireKnownHost(allowedHosts));
+  const renderMetrics = collectMetrics(app, engine);
+  await describeRoutes(app);
+
+  await app.register(async (guarded) => {
+    guarded.addHook("onRequest", requireSameOrigin);
+    if (token !== undefined) guarded.addHook("onRequest", requireToken(token));
+    await guarded.register(multipart);
+    for (const routes of API_ROUTES) await guarded.register(routes, { prefix: "/v1", engine });
+    await guarded.register(metricsRoute, { render: renderMetrics });
+  });
+  await app.register(serviceRoutes, { engine });
+  return app;
+}

@@ -1,0 +1,59 @@
+/** Who may call: holders of the token, and never a web page of another origin. */
+import { timingSafeEqual } from "node:crypto";
+import { isIP } from "node:net";
+import type { onRequestHookHandler } from "fastify";
+import { quote } from "../../engine/wording.js";
+import { CroupierError } from "../../errors.js";
+
+/** The name in a Host header or an origin's authority, without port or brackets. */
+function nameOf(authority: string): string {
+  return authority
+    .toLowerCase()
+    .replace(/:\d*$/, "")
+    .replace(/^\[(.*)\]$/, "$1");
+}
+
+/**
+ * Refuses a Host name that someone else's DNS could have pointed at this server. Addresses and localhost
+ * cannot be rebound.
+ */
+export function requireKnownHost(allowedHosts: readonly string[]): onRequestHookHandler {
+  const allowed = new Set(["localhost", ...allowedHosts.map(nameOf)]);
+  let lastTaken: string | undefined;
+  return ({ headers: { host } }, _reply, done) => {
+    if (host === undefined || host === lastTaken) return done();
+    const name = nameOf(host);
+    if (!allowed.has(name) && !name.endsWith(".localhost") && isIP(name) === 0) {
+      const detail = `This server does not answer to the name ${quote(name)}. Add it with --allow-host.`;
+      return done(new CroupierError("forbidden", detail));
+    }
+    lastTaken = host;
+    done();
+  };
+}
+
+/** Browsers say where a request comes from, and pages cannot forge that. Other clients say nothing. */
+export const requireSameOrigin: onRequestHookHandler = ({ headers }, _reply, done) => {
+  const { origin, host, "sec-fetch-site": site } = headers;
+  // Where a browser gives its own verdict, it holds behind a proxy that rewrites Host too.
+  const foreign =
+    site === undefined
+      ? origin !== undefined && origin.replace(/^https?:\/\//, "") !== host?.toLowerCase()
+      : site !== "same-origin" && site !== "none";
+  if (!foreign) return done();
+  const from = origin === undefined ? "another site" : quote(origin);
+  done(new CroupierError("forbidden", `A web page from ${from} may not call this server. Call it directly.`));
+};
+
+export function requireToken(token: string): onRequestHookHandler {
+  const expected = Buffer.from(token);
+  return ({ headers: { authorization = "" } }, _reply, done) => {
+    const given = Buffer.from(/^bearer +(.*)$/i.exec(authorization)?.[1] ?? "");
+    // The comparison takes as long whatever was given, so it reveals neither bytes nor length.
+    const sameLength = given.length === expected.length;
+    if (timingSafeEqual(sameLength ? given : expected, expected) && sameLength) return done();
+    const cause = given.length === 0 ? "This server needs a token" : "The token is wrong";
+    const remedy = 'Send "Authorization: Bearer <token>", with the value that --token was given.';
+    done(new CroupierError("unauthorized", `${cause}. ${remedy}`));
+  };
+}

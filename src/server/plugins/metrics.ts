@@ -1,0 +1,67 @@
+/** Prometheus metrics. No label holds anything that a caller chose. */
+import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
+import type { Engine } from "../../engine/engine.js";
+import type { EngineStats } from "../../engine/types.js";
+import type { App } from "../types.js";
+
+type Figure = Exclude<keyof EngineStats, "poolUsedBytes">;
+
+/** The name and help of each figure. A name that ends in `_total` is a counter's. */
+const FIGURES: Record<Figure, readonly [name: string, help: string]> = {
+  shuffles: ["shuffles", "Shuffles held"],
+  rowsIn: ["rows_in_total", "Rows of the batches that were taken"],
+  bytesIn: ["bytes_in_total", "Bytes of the batches that were taken"],
+  bytesOut: ["bytes_out_total", "Bytes given to readers"],
+  poolLimitBytes: ["pool_limit_bytes", "The size of the pool"],
+  crossNodeBytes: ["cross_node_bytes_total", "Bytes that a worker wrote to another NUMA node's memory"],
+  mappedUsedBytes: ["mapped_used_bytes", "Bytes in the memory-mapped tier"],
+  diskUsedBytes: ["disk_used_bytes", "Bytes of spilled and durable data on disk"],
+  spilledBytes: ["spilled_bytes_total", "Bytes moved out of the pool to make room"],
+  hitBytes: ["hit_bytes_total", "Stored bytes that readers found in memory"],
+  missBytes: ["miss_bytes_total", "Stored bytes that were fetched from disk for readers"],
+  scannedBytes: ["scanned_bytes_total", "Stored bytes that filtered reads examined"],
+};
+
+const DURATION_BUCKETS_SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30];
+
+/** Starts timing the app's requests, and returns what renders all metrics. */
+export function collectMetrics(app: App, engine: Engine): () => Promise<string> {
+  const registry = new Registry();
+  const registers = [registry];
+  collectDefaultMetrics({ register: registry });
+
+  const figures = Object.entries(FIGURES).map(([figure, [name, help]]) => {
+    const options = { name: `croupier_${name}`, help, registers };
+    const metric = name.endsWith("_total") ? new Counter(options) : new Gauge(options);
+    return { figure: figure as Figure, metric };
+  });
+  const poolUsed = new Gauge({
+    name: "croupier_pool_used_bytes",
+    help: "Bytes of the pool in use, by NUMA node",
+    labelNames: ["node"],
+    registers,
+  });
+  const durations = new Histogram({
+    name: "croupier_http_request_duration_seconds",
+    help: "Time from a request's headers to the end of its reply, by route pattern",
+    labelNames: ["method", "route", "status"],
+    buckets: DURATION_BUCKETS_SECONDS,
+    registers,
+  });
+
+  app.addHook("onResponse", (request, reply, done) => {
+    const route = request.routeOptions.url ?? "unmatched";
+    durations.observe({ method: request.method, route, status: reply.statusCode }, reply.elapsedTime / 1000);
+    done();
+  });
+
+  return () => {
+    const stats = engine.stats();
+    for (const { figure, metric } of figures) {
+      metric.reset();
+      metric.inc(stats[figure]);
+    }
+    for (const [node, bytes] of stats.poolUsedBytes.entries()) poolUsed.set({ node }, bytes);
+    return registry.metrics();
+  };
+}

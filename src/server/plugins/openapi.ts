@@ -1,0 +1,82 @@
+/** The OpenAPI description, made from the route schemas. */
+import swagger from "@fastify/swagger";
+import type { TSchema } from "typebox";
+import { VERSION } from "../../version.js";
+import { SHARED_SCHEMAS } from "../schemas/replies.js";
+import type { App } from "../types.js";
+
+declare module "fastify" {
+  interface FastifySchema {
+    /** Describes a body that the engine checks, not the route. */
+    payload?: TSchema;
+  }
+}
+
+/** The parts of the description that this service itself looks at. */
+export interface Description {
+  info: { title: string; version: string; description: string };
+  paths: Record<string, Record<string, Operation>>;
+  components: { schemas: Record<string, JsonSchema> };
+}
+
+export interface Operation {
+  summary: string;
+  description?: string;
+  parameters?: { name: string; in: string; required?: boolean; description?: string; schema: JsonSchema }[];
+  requestBody?: Message & { required?: boolean };
+  responses: Record<string, Message>;
+}
+
+export interface Message {
+  description?: string;
+  headers?: Record<string, { description?: string }>;
+  content?: Record<string, { schema: JsonSchema }>;
+}
+
+export interface JsonSchema {
+  $ref?: string;
+  type?: string;
+  description?: string;
+  enum?: unknown[];
+  anyOf?: JsonSchema[];
+  items?: JsonSchema;
+  properties?: Record<string, JsonSchema>;
+  required?: string[];
+}
+
+/** The plugin calls every body required, but a JSON object with no required field may be left out. */
+function markOptionalBodies(description: Description): void {
+  for (const { requestBody } of Object.values(description.paths).flatMap(Object.values) as Operation[]) {
+    const schema = requestBody?.content?.["application/json"]?.schema;
+    if (requestBody && schema?.properties && !schema.required?.length) requestBody.required = false;
+  }
+}
+
+/** Must be awaited before any route is added. */
+export async function describeRoutes(app: App): Promise<void> {
+  for (const [$id, schema] of Object.entries(SHARED_SCHEMAS)) app.addSchema({ ...schema, $id });
+  await app.register(swagger, {
+    openapi: {
+      openapi: "3.1.0",
+      info: {
+        title: "Croupier",
+        version: VERSION,
+        description:
+          "A shuffle service. Writers post batches of Arrow rows or binary tuples, and readers get each " +
+          "partition. An unknown field or query parameter is refused.",
+      },
+      servers: [{ url: "/" }],
+      components: { securitySchemes: { token: { type: "http", scheme: "bearer" } } },
+      security: [{ token: [] }, {}],
+    },
+    refResolver: { buildLocalReference: (schema) => String(schema.$id) },
+    transform: ({ schema = {}, url }) => ({ schema: { body: schema.payload, ...schema }, url }),
+    transformObject: (document) => {
+      const { openapiObject } = document as Extract<typeof document, { openapiObject: unknown }>;
+      // A copy that shares no objects, which YAML would write as aliases.
+      const description = JSON.parse(JSON.stringify(openapiObject));
+      markOptionalBodies(description);
+      return description;
+    },
+  });
+}

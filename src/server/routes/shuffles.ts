@@ -1,0 +1,100 @@
+/** The life of a shuffle: create, list, status, seal and delete. */
+import Type from "typebox";
+import { listing, noContent, problems, shuffleProblems, status } from "../schemas/replies.js";
+import { count, exactly, listFields, ShuffleParams, shuffleQuery } from "../schemas/requests.js";
+import type { Routes } from "../types.js";
+import { readJson } from "../uploads/json.js";
+
+const ofShuffle = { tags: ["Shuffles"], params: ShuffleParams, querystring: shuffleQuery({}) };
+
+export const shuffleRoutes: Routes = async (app, { engine }) => {
+  app.put(
+    "/shuffles/:id",
+    {
+      preValidation: readJson,
+      schema: {
+        ...ofShuffle,
+        operationId: "createShuffle",
+        summary: "Create a shuffle",
+        description: "Every task of a job may call this with the same spec. Another spec is a `conflict`.",
+        payload: { $ref: "Spec#" },
+        response: {
+          200: status("It exists with the same spec"),
+          201: status("Created"),
+          ...problems("conflict", "lost", "too-large", "storage-full"),
+        },
+      },
+    },
+    async ({ params: { id }, query: { epoch }, body }, reply) => {
+      if (epoch !== undefined) engine.get(id, epoch);
+      const { shuffle, created } = await engine.ensure(id, body);
+      return reply.code(created ? 201 : 200).send(shuffle.status());
+    },
+  );
+
+  app.get(
+    "/shuffles",
+    {
+      schema: {
+        tags: ofShuffle.tags,
+        operationId: "listShuffles",
+        summary: "List the shuffles",
+        querystring: exactly(listFields),
+        response: { 200: listing(status("A shuffle"), "In order of id"), ...problems() },
+      },
+    },
+    ({ query }) => engine.list(query),
+  );
+
+  app.get(
+    "/shuffles/:id",
+    {
+      schema: {
+        ...ofShuffle,
+        operationId: "getShuffle",
+        summary: "Get a shuffle's status",
+        response: { 200: status("The status, with the size of each partition"), ...shuffleProblems() },
+      },
+    },
+    ({ params, query }) => {
+      const shuffle = engine.get(params.id, query.epoch);
+      return { ...shuffle.status(), partitions: shuffle.partitions() };
+    },
+  );
+
+  app.post(
+    "/shuffles/:id/seal",
+    {
+      preValidation: readJson,
+      schema: {
+        ...ofShuffle,
+        operationId: "sealShuffle",
+        summary: "End writing",
+        description: "Publishes the last pages, and drops attempts that have not committed. Repeatable.",
+        body: exactly({
+          writers: Type.Optional(
+            count("Answer `incomplete` unless exactly this many writers have committed"),
+          ),
+        }),
+        response: { 200: status("Sealed"), ...shuffleProblems("incomplete", "storage-full") },
+      },
+    },
+    ({ params, query, body }) => engine.get(params.id, query.epoch).seal(body),
+  );
+
+  app.delete(
+    "/shuffles/:id",
+    {
+      schema: {
+        ...ofShuffle,
+        operationId: "deleteShuffle",
+        summary: "Delete a shuffle",
+        response: { 204: noContent("Its memory and disk are freed, or it was gone"), ...problems("lost") },
+      },
+    },
+    async ({ params, query }, reply) => {
+      await engine.delete(params.id, query.epoch);
+      return reply.code(204).send(null);
+    },
+  );
+};

@@ -1,0 +1,120 @@
+/** Batches, and the writers and attempts that make them count once. */
+import Type from "typebox";
+import { sendEarly } from "../replies/early.js";
+import { listing, noContent, oneOf, shuffleProblems } from "../schemas/replies.js";
+import {
+  AttemptParams,
+  BatchPayload,
+  count,
+  exactly,
+  identifier,
+  listFields,
+  ShuffleParams,
+  shuffleQuery,
+} from "../schemas/requests.js";
+import type { Routes } from "../types.js";
+import { withBatch } from "../uploads/batch.js";
+import { readJson } from "../uploads/json.js";
+
+const tags = ["Writing"];
+const ofAttempt = { tags, params: AttemptParams, querystring: shuffleQuery({}) };
+
+const outcome = <const Outcomes extends string[]>(outcomes: Outcomes, description: string) =>
+  Type.Object({ outcome: oneOf(outcomes, "Each is a success"), rows: count("Its rows") }, { description });
+
+const Writer = Type.Object({
+  writer: Type.String(),
+  attempt: Type.String({ description: "The attempt that committed" }),
+  batches: count("Its batches"),
+  rows: count("Its rows"),
+});
+
+export const writeRoutes: Routes = async (app, { engine }) => {
+  app.post(
+    "/shuffles/:id/batches",
+    {
+      schema: {
+        tags,
+        operationId: "writeBatch",
+        summary: "Add a batch, whole or not at all",
+        description:
+          "With `writer` and `batch`, a retry is counted once. With `attempt` too, the batch is hidden " +
+          "until that attempt commits. `Content-Encoding: gzip` is read.",
+        params: ShuffleParams,
+        querystring: shuffleQuery({
+          writer: Type.Optional(identifier("writer")),
+          attempt: Type.Optional(identifier("attempt")),
+          batch: Type.Optional(count("The batch's number, from 0, in any order")),
+        }),
+        payload: BatchPayload,
+        response: {
+          200: outcome(["stored", "staged", "duplicate", "superseded"], "What became of the batch"),
+          ...shuffleProblems(
+            ...(["invalid-batch", "conflict", "sealed", "too-old", "too-large"] as const),
+            ...(["unsupported", "schema-mismatch", "storage-full"] as const),
+          ),
+        },
+      },
+    },
+    ({ params, query: { epoch, writer, attempt, batch } }, reply) => {
+      const shuffle = engine.get(params.id, epoch);
+      const ids = { writer, attempt, batch };
+      const known = shuffle.screen(ids);
+      if (known !== undefined) return sendEarly(reply, 200, "application/json; charset=utf-8", known);
+      const write = (parts: Uint8Array[]) => shuffle.write(parts, ids);
+      return shuffle.keepDuring(() => withBatch(engine, shuffle.kind, reply, write));
+    },
+  );
+
+  app.post(
+    "/shuffles/:id/writers/:writer/attempts/:attempt/commit",
+    {
+      preValidation: readJson,
+      schema: {
+        ...ofAttempt,
+        operationId: "commitAttempt",
+        summary: "Make an attempt's batches visible",
+        description: "A writer's first commit wins, and its other attempts are dropped.",
+        body: exactly({ batches: count("The attempt must hold batches 0 to this number less one") }),
+        response: {
+          200: outcome(["committed", "superseded"], "What became of the attempt"),
+          ...shuffleProblems("incomplete", "conflict", "sealed", "storage-full"),
+        },
+      },
+    },
+    ({ params: { id, writer, attempt }, query, body }) =>
+      engine.get(id, query.epoch).commit(writer, attempt, body.batches),
+  );
+
+  app.delete(
+    "/shuffles/:id/writers/:writer/attempts/:attempt",
+    {
+      schema: {
+        ...ofAttempt,
+        operationId: "abortAttempt",
+        summary: "Drop what an attempt staged",
+        description: "Answers `conflict` if the attempt has committed.",
+        response: { 204: noContent("Dropped"), ...shuffleProblems("conflict") },
+      },
+    },
+    async ({ params: { id, writer, attempt }, query }, reply) => {
+      await engine.get(id, query.epoch).abort(writer, attempt);
+      return reply.code(204).send(null);
+    },
+  );
+
+  app.get(
+    "/shuffles/:id/writers",
+    {
+      schema: {
+        tags,
+        operationId: "listWriters",
+        summary: "List the writers that have committed",
+        params: ShuffleParams,
+        querystring: shuffleQuery(listFields),
+        response: { 200: listing(Writer, "In order of id"), ...shuffleProblems() },
+      },
+    },
+    ({ params, query: { epoch, after, limit } }) => engine.get(params.id, epoch).writers({ after, limit }),
+  );
+};

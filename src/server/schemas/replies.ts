@@ -1,0 +1,70 @@
+/** The replies that routes share. */
+import Type, { type Static, type TSchema } from "typebox";
+import { SpecSchema } from "../../engine/spec.js";
+import { ERROR_STATUS, type ErrorCode } from "../../errors.js";
+import { PROBLEM } from "../media-types.js";
+import { count } from "./requests.js";
+
+export const oneOf = <const Values extends string[]>(values: Values, description: string) =>
+  Type.Unsafe<Values[number]>({ type: "string", enum: values, description });
+
+const Problem = Type.Object({
+  status: Type.Integer({ description: "The HTTP status" }),
+  title: Type.String({ description: "The name of the status" }),
+  code: oneOf(Object.keys(ERROR_STATUS), "Stable, for programs"),
+  detail: Type.String({ description: "The cause, the figures and the remedy, for people" }),
+});
+
+const Status = Type.Object({
+  id: Type.String(),
+  state: oneOf(["open", "sealed"], "A sealed shuffle takes no more rows"),
+  epoch: Type.String({ description: "New each time the id is created" }),
+  spec: Type.Unsafe<unknown>({ $ref: "Spec#", description: "With its defaults filled in" }),
+  strategy: Type.Optional(Type.String({ description: "The strategy that filled pages last" })),
+  rows: count("Rows taken"),
+  bytes: count("Bytes of the published wire pages"),
+  partitions: Type.Optional(
+    Type.Array(Type.Object({ rows: count("Rows"), bytes: count("Bytes"), pages: count("Published pages") }), {
+      description: "Given only by the status route",
+    }),
+  ),
+});
+
+/** The schemas that the description names. */
+export const SHARED_SCHEMAS = { Spec: SpecSchema, Status, Problem };
+
+export const status = (description: string) =>
+  Type.Unsafe<Static<typeof Status>>({ $ref: "Status#", description });
+
+export const noContent = (description: string, headers?: object) => Type.Null({ description, headers });
+
+export const listing = <Item extends TSchema>(item: Item, description: string) =>
+  Type.Object(
+    {
+      items: Type.Array(item),
+      next: Type.Optional(Type.String({ description: "The `after` that gives the rest, if there is more" })),
+    },
+    { description },
+  );
+
+/** A reply that is not JSON. */
+export const media = (description: string, schemas: Record<string, TSchema>, headers?: object) => ({
+  description,
+  headers,
+  content: Object.fromEntries(Object.entries(schemas).map(([type, schema]) => [type, { schema }])),
+});
+
+/** The error replies of a route, by status: these codes, and those that any guarded route can give. */
+export function problems(...codes: ErrorCode[]): Record<never, never> {
+  const all: ErrorCode[] = ["invalid-request", "unauthorized", "forbidden", ...codes, "busy", "internal"];
+  return Object.fromEntries(
+    all.map((code) => {
+      const names = all.filter((other) => ERROR_STATUS[other] === ERROR_STATUS[code]);
+      const description = names.map((name) => `\`${name}\``).join(", ");
+      return [ERROR_STATUS[code], media(description, { [PROBLEM]: { $ref: "Problem#" } })];
+    }),
+  );
+}
+
+/** The same, for a route that needs its shuffle to exist. */
+export const shuffleProblems = (...codes: ErrorCode[]) => problems("not-found", "lost", ...codes);

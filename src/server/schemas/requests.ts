@@ -1,0 +1,59 @@
+/** The paths, queries and bodies that routes share. The engine checks ids and ranges itself. */
+import Type, { type TProperties } from "typebox";
+import { ARROW_FILE, ARROW_STREAM, MULTIPART, TUPLES } from "../media-types.js";
+
+/** An object that refuses unknown fields. */
+export const exactly = <Properties extends TProperties>(properties: Properties) =>
+  Type.Object(properties, { additionalProperties: false });
+
+export const count = (description: string) => Type.Integer({ minimum: 0, description });
+
+export const identifier = (of: string) =>
+  Type.String({ description: `The ${of}: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter or a digit` });
+
+export const bytes = (description: string) =>
+  Type.Unsafe<Uint8Array>({ type: "string", format: "binary", description });
+
+/** The query of a route of one shuffle. */
+export const shuffleQuery = <Properties extends TProperties>(properties: Properties) =>
+  exactly({
+    ...properties,
+    epoch: Type.Optional(
+      Type.String({ minLength: 1, description: "Answer 410 `lost` unless the shuffle held has this epoch" }),
+    ),
+  });
+
+export const listFields = {
+  after: Type.Optional(Type.String({ description: "The `next` of the previous reply" })),
+  limit: Type.Optional(Type.Integer({ minimum: 1, description: "The most items to give" })),
+};
+
+export const ShuffleParams = exactly({ id: identifier("shuffle") });
+
+export const AttemptParams = exactly({
+  ...ShuffleParams.properties,
+  writer: identifier("writer"),
+  attempt: identifier("attempt"),
+});
+
+export const PartitionParams = exactly({
+  ...ShuffleParams.properties,
+  partition: count("The partition, from 0"),
+});
+
+export const ArrowPayload = {
+  content: {
+    [ARROW_STREAM]: { schema: bytes("An Arrow IPC stream") },
+    [ARROW_FILE]: { schema: bytes("An Arrow IPC file") },
+  },
+};
+
+export const BatchPayload = {
+  content: {
+    ...ArrowPayload.content,
+    [TUPLES]: { schema: bytes("Tuples end to end, or Arrow for an Arrow shuffle") },
+    [MULTIPART]: {
+      schema: Type.Object({ part: Type.Array(bytes("A file that is complete in itself, under any name")) }),
+    },
+  },
+};

@@ -1,0 +1,40 @@
+import type { FastifyReply } from "fastify";
+import type { Engine } from "../../engine/engine.js";
+import type { Shuffle } from "../../engine/shuffle.js";
+import { MAX_MULTIPART_FRAMING_BYTES } from "../limits.js";
+import { checkBatchType, essenceOf, MULTIPART } from "../media-types.js";
+import { inflated, isGzip } from "./gzip.js";
+import { readMultipart } from "./multipart.js";
+import { declaredBytes, wireSource } from "./source.js";
+
+const SIZE_REMEDY = "Send the rows as several batches, or raise --max-batch.";
+
+/**
+ * Reads a request's body straight into pool memory, with multipart and gzip undone, and lends its parts to
+ * `use`. The memory goes back when `use` settles or the request fails.
+ */
+export async function withBatch<Result>(
+  engine: Engine,
+  kind: Shuffle["kind"],
+  reply: FastifyReply,
+  use: (parts: Uint8Array[]) => Promise<Result>,
+): Promise<Result> {
+  const { headers } = reply.request;
+  const type = essenceOf(headers["content-type"]);
+  const multipart = type === MULTIPART;
+  if (!multipart) checkBatchType(type, kind);
+  const gzip = isGzip(headers["content-encoding"]);
+  const framingBytes = multipart ? MAX_MULTIPART_FRAMING_BYTES : 0;
+  const wire = wireSource(reply, { bytes: engine.maxBatchBytes, framingBytes, remedy: SIZE_REMEDY });
+  const source = gzip ? inflated(wire) : wire;
+
+  const declared = gzip ? undefined : declaredBytes(reply);
+  const body = await engine.receive(declared && Math.min(declared, engine.maxBatchBytes));
+  try {
+    if (multipart) await readMultipart(reply.request, source, body, kind);
+    else await source((chunk) => body.append(chunk));
+    return await use(body.parts());
+  } finally {
+    body.free();
+  }
+}

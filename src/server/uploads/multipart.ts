@@ -1,0 +1,112 @@
+import { PassThrough, type Readable } from "node:stream";
+import { MIMEType } from "node:util";
+import type { Multipart, MultipartFile } from "@fastify/multipart";
+import type { FastifyRequest } from "fastify";
+import type { Body } from "../../engine/body.js";
+import type { Shuffle } from "../../engine/shuffle.js";
+import { quote } from "../../engine/wording.js";
+import { CroupierError } from "../../errors.js";
+import { MAX_MULTIPART_FILES } from "../limits.js";
+import { checkBatchType } from "../media-types.js";
+import { messageOf } from "../text.js";
+import { feed, pump, type Source } from "./source.js";
+
+const PLAIN_ENCODINGS = ["7bit", "8bit", "binary"];
+const FILE_REMEDY = "Send each part as a file, as curl does with -F part=@batch.arrow.";
+
+const malformed = (detail: string) => new CroupierError("invalid-batch", detail);
+
+/** The parser passes over a part whose headers it cannot read. Counting delimiters shows if it did. */
+class DelimiterCounter {
+  count = 0;
+  readonly #delimiter: Buffer;
+  /** The end of what was seen, a byte too short to be a delimiter. The first needs no line break. */
+  #tail: Buffer = Buffer.from("\r\n");
+
+  constructor(boundary: string) {
+    this.#delimiter = Buffer.from(`\r\n--${boundary}`);
+  }
+
+  scan(chunk: Buffer): void {
+    const overlap = this.#delimiter.length - 1;
+    const seam = Buffer.concat([this.#tail, chunk.subarray(0, overlap)]);
+    for (const bytes of [seam, chunk]) {
+      for (let at = bytes.indexOf(this.#delimiter); at >= 0; at = bytes.indexOf(this.#delimiter, at + 1)) {
+        this.count++;
+      }
+    }
+    this.#tail = (chunk.length < overlap ? seam : chunk).subarray(-overlap);
+  }
+}
+
+function boundaryOf(request: FastifyRequest): string {
+  const boundary = new MIMEType(request.headers["content-type"] ?? "").params.get("boundary");
+  if (boundary) return boundary;
+  throw malformed("The multipart Content-Type has no boundary. Let the HTTP client write that header.");
+}
+
+function checkPart(part: Multipart, kind: Shuffle["kind"]): asserts part is MultipartFile {
+  const name = quote(part.fieldname);
+  if (part.type !== "file") throw malformed(`The part ${name} is a form field. ${FILE_REMEDY}`);
+  if (!PLAIN_ENCODINGS.includes(part.encoding)) {
+    throw new CroupierError("unsupported", `The part ${name} is in ${quote(part.encoding)}. Send raw bytes.`);
+  }
+  // A part with no type of its own counts as text/plain.
+  if (part.mimetype !== "text/plain") checkBatchType(part.mimetype, kind);
+}
+
+function explain(error: unknown): CroupierError {
+  if (error instanceof CroupierError) return error;
+  if ((error as { code?: string }).code === "FST_PARTS_LIMIT") {
+    const detail = `The body has more than ${MAX_MULTIPART_FILES} parts. Send them as several batches.`;
+    return new CroupierError("too-large", detail);
+  }
+  return malformed(`The multipart body is malformed: ${messageOf(error)}. Send it again, whole.`);
+}
+
+/** Copies each file of a multipart request into a part of `body`. */
+export async function readMultipart(
+  request: FastifyRequest,
+  source: Source,
+  body: Body,
+  kind: Shuffle["kind"],
+): Promise<void> {
+  const delimiters = new DelimiterCounter(boundaryOf(request));
+  // The plugin parses `raw`, so it is given a view of the request whose bytes are counted and inflated.
+  const raw = Object.assign(new PassThrough(), { headers: request.headers });
+  const view: FastifyRequest = Object.create(request, { raw: { value: raw } });
+  let file: Readable | undefined;
+  let files = 0;
+
+  const copyFiles = async () => {
+    for await (const part of view.parts({ limits: { parts: MAX_MULTIPART_FILES, fileSize: Infinity } })) {
+      if (raw.destroyed && !raw.readableEnded) return;
+      checkPart(part, kind);
+      file = part.file;
+      await pump(file, (chunk) => body.append(chunk));
+      body.endPart();
+      files++;
+    }
+    // What follows the last delimiter is no part, but it has to be read and counted.
+    raw.resume();
+  };
+  const feedParser = async () => {
+    await source((chunk) => {
+      delimiters.scan(chunk);
+      return feed(raw, chunk);
+    });
+    raw.end();
+  };
+
+  try {
+    await Promise.all([copyFiles(), feedParser()]);
+  } catch (error) {
+    file?.destroy();
+    raw.destroy();
+    throw explain(error);
+  }
+  if (files === 0) throw malformed(`The multipart body has no file. ${FILE_REMEDY}`);
+  if (files !== delimiters.count - 1) {
+    throw malformed(`Only ${files} of the body's ${delimiters.count - 1} parts are files. ${FILE_REMEDY}`);
+  }
+}
