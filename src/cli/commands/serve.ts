@@ -1,0 +1,56 @@
+import { Command } from "commander";
+import type { Logger } from "pino";
+import type { RunningServer } from "../../server/start.js";
+import { SERVE_SETTINGS, toServerOptions } from "../serve-settings.js";
+import { addSettings, readSettings } from "../settings.js";
+
+/** Under `npm start`, one Ctrl-C arrives twice: from the terminal, and passed on by npm. */
+const SIGNAL_ECHO_MS = 1000;
+
+/** The first signal closes the server cleanly, also one that is still starting. A later one ends it now. */
+function closeOnSignals(starting: Promise<RunningServer>, logger: Logger): void {
+  let firstMs: number | undefined;
+  const onSignal = async (signal: NodeJS.Signals) => {
+    if (firstMs !== undefined) {
+      if (performance.now() - firstMs > SIGNAL_ECHO_MS) process.exit(1);
+      return;
+    }
+    firstMs = performance.now();
+    logger.info(`Shutting down on ${signal}`);
+    try {
+      await (await starting).close();
+    } catch (error) {
+      logger.error({ err: error }, "The shutdown failed");
+      process.exitCode = 1;
+    }
+  };
+  process.on("SIGINT", onSignal).on("SIGTERM", onSignal);
+}
+
+async function serve(command: Command): Promise<void> {
+  const { logLevel = "info", ...values } = readSettings(command, SERVE_SETTINGS, process.env);
+  const options = toServerOptions(values, process.env);
+  // Loaded here, so that other commands and --help start quickly.
+  const { pino } = await import("pino");
+  const { tuneAllocator } = await import("../../engine/native/allocator.js");
+  const { startServer } = await import("../../server/start.js");
+
+  tuneAllocator();
+  const logger = pino({ level: logLevel });
+  const starting = startServer({ ...options, logger });
+  closeOnSignals(starting, logger);
+  const { url, engine } = await starting;
+  const { poolLimitBytes: memoryBytes } = engine.stats();
+  logger.info({ url, memoryBytes, dataDir: options.dataDir }, `Croupier is ready. Its routes: ${url}/docs`);
+}
+
+export function serveCommand(): Command {
+  return addSettings(new Command("serve"), SERVE_SETTINGS)
+    .description("run the shuffle service")
+    .addHelpText(
+      "after",
+      "\nEach flag is also an environment variable: --data-dir is CROUPIER_DATA_DIR." +
+        "\nSizes are written 512MiB, 2GB, 2g or in bytes.",
+    )
+    .action((_flags, command) => serve(command));
+}

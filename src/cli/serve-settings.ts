@@ -1,0 +1,85 @@
+import { homedir } from "node:os";
+import { isAbsolute, join } from "node:path";
+import { DEFAULT_HOST, DEFAULT_PORT, DEFAULT_STALL_TIMEOUT_MS } from "../server/limits.js";
+import type { ServerOptions } from "../server/start.js";
+import { usageError, type Values } from "./settings.js";
+import { choice, fileContents, hostNames, integer, onOrOff, seconds, size, text } from "./values.js";
+
+export const SERVE_SETTINGS = {
+  host: { flag: "--host <address>", read: text, help: `where to listen (default: ${DEFAULT_HOST})` },
+  port: {
+    flag: "--port <number>",
+    read: integer(0, 65_535),
+    help: `0 takes any free port (default: ${DEFAULT_PORT})`,
+  },
+  memoryBytes: {
+    flag: "--memory <size>",
+    read: size,
+    help: "the pool, 64MiB at least (default: a quarter of RAM or of the cgroup limit)",
+  },
+  threads: {
+    flag: "--threads <number>",
+    read: integer(1),
+    help: "native workers (default: the CPUs it may use)",
+  },
+  dataDir: {
+    flag: "--data-dir <folder>",
+    read: text,
+    help: "holds spilled and durable data (default: ~/.local/share/croupier/port-<port>)",
+  },
+  diskBytes: { flag: "--disk <size>", read: size, help: "the cap on that data; 0 turns spilling off" },
+  mappedDir: {
+    flag: "--mapped-dir <folder>",
+    read: text,
+    help: "a memory-mapped tier between pool and disk",
+  },
+  mappedBytes: { flag: "--mapped-size <size>", read: size, help: "the size of that tier" },
+  maxBatchBytes: {
+    flag: "--max-batch <size>",
+    read: size,
+    help: "the largest batch (default: 256MiB, at most a quarter of the pool)",
+  },
+  token: { flag: "--token <token>", read: text, help: "the bearer token for /v1 and /metrics" },
+  cert: { flag: "--tls-cert <file>", read: fileContents, help: "serve HTTPS with this PEM certificate" },
+  key: { flag: "--tls-key <file>", read: fileContents, help: "the certificate's PEM key" },
+  insecure: { flag: "--insecure", read: onOrOff, help: "listen beyond loopback with no token" },
+  allowedHosts: {
+    flag: "--allow-host <names>",
+    read: hostNames,
+    repeats: true,
+    help: "Host names to answer to, beside localhost and addresses",
+  },
+  stallTimeoutMs: {
+    flag: "--stall-timeout <seconds>",
+    read: seconds,
+    help: `how long a peer may stall mid-body or mid-reply (default: ${DEFAULT_STALL_TIMEOUT_MS / 1000})`,
+  },
+  logLevel: {
+    flag: "--log-level <level>",
+    read: choice("trace", "debug", "info", "warn", "error", "fatal", "silent"),
+    help: "trace, debug, info, warn, error, fatal or silent (default: info)",
+  },
+};
+
+/** A folder a port, so that two servers both start. A port that changes each time has nothing to keep. */
+function defaultDataDir(port: number, { XDG_DATA_HOME: home = "" }: NodeJS.ProcessEnv): string | undefined {
+  if (port === 0) return undefined;
+  return join(isAbsolute(home) ? home : join(homedir(), ".local", "share"), "croupier", `port-${port}`);
+}
+
+function requireBoth(first: unknown, second: unknown, flags: string): void {
+  if ((first === undefined) !== (second === undefined)) throw usageError(`${flags} go together. Give both.`);
+}
+
+export function toServerOptions(
+  { cert, key, ...values }: Omit<Values<typeof SERVE_SETTINGS>, "logLevel">,
+  env: NodeJS.ProcessEnv,
+): ServerOptions {
+  requireBoth(cert, key, "--tls-cert and --tls-key");
+  requireBoth(values.mappedDir, values.mappedBytes, "--mapped-dir and --mapped-size");
+  return {
+    ...values,
+    dataDir: values.dataDir ?? defaultDataDir(values.port ?? DEFAULT_PORT, env),
+    tls: cert && key && { cert, key },
+  };
+}

@@ -1,0 +1,69 @@
+/** Readers for the values of flags. Each throws a message that completes "--flag ...". */
+import { readFileSync } from "node:fs";
+import { quote } from "../engine/wording.js";
+import { messageOf } from "../server/text.js";
+
+export type Reader<Value> = (text: string) => Value;
+
+function expected(what: string, text: string): Error {
+  return new Error(`must be ${what}, not ${quote(text)}`);
+}
+
+export const text: Reader<string> = (value) => value;
+
+/** `2GB` is decimal; `2GiB`, `2Gi` and `2g` are binary, as in Kubernetes, Docker and the JVM. */
+export const size: Reader<number> = (value) => {
+  const match = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(ib?|b)?|b)?$/.exec(value.toLowerCase());
+  const [, number, prefix, suffix] = match ?? [];
+  const unit = prefix === undefined ? 1 : (suffix === "b" ? 1000 : 1024) ** ("kmgt".indexOf(prefix) + 1);
+  const bytes = Number(number) * unit;
+  const whole = prefix === undefined ? bytes : Math.round(bytes);
+  if (!Number.isSafeInteger(whole)) throw expected("a size such as 512MiB, 2GB, 2g or 1048576", value);
+  return whole;
+};
+
+export function integer(minimum: number, maximum = Number.MAX_SAFE_INTEGER): Reader<number> {
+  const range = maximum === Number.MAX_SAFE_INTEGER ? `from ${minimum}` : `from ${minimum} to ${maximum}`;
+  return (value) => {
+    if (/^\d+$/.test(value) && Number(value) >= minimum && Number(value) <= maximum) return Number(value);
+    throw expected(`a whole number ${range}`, value);
+  };
+}
+
+const DAY_SECONDS = 86_400;
+
+/** Reads seconds and gives milliseconds. */
+export const seconds: Reader<number> = (value) => {
+  const milliseconds = /^\d+(\.\d+)?$/.test(value) ? Math.round(Number(value) * 1000) : 0;
+  if (milliseconds > 0 && milliseconds <= DAY_SECONDS * 1000) return milliseconds;
+  throw expected(`a number of seconds above 0 and at most ${DAY_SECONDS}`, value);
+};
+
+export function choice(...choices: string[]): Reader<string> {
+  return (value) => {
+    if (choices.includes(value)) return value;
+    throw expected(`one of ${choices.join(", ")}`, value);
+  };
+}
+
+export const onOrOff: Reader<boolean> = (value) => {
+  if (/^(true|1|yes|on)$/i.test(value)) return true;
+  if (/^(false|0|no|off)$/i.test(value)) return false;
+  throw expected("true or false", value);
+};
+
+export const hostNames: Reader<string[]> = (value) => {
+  const names = value.split(",").map((name) => name.trim());
+  if (names.every((name) => /^[\w.-]+(:\d+)?$/.test(name))) return names;
+  throw expected("host names with commas between them", value);
+};
+
+export const fileContents: Reader<Buffer> = (path) => {
+  // A key that was pasted in place of its path must not reach a log.
+  if (path.includes("-----BEGIN")) throw new Error("must be the path of a file, not its contents");
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw new Error(`names a file that cannot be read (${messageOf(error)})`);
+  }
+};
