@@ -2,11 +2,9 @@
 // With --typescript it leaves out the addon.
 import { existsSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { exclusively, filesUnder, main, run } from "./tasks.js";
+import { exclusively, filesUnder, main, npmInstall, run, toStderr } from "./tasks.js";
 import { root } from "./toolchain.js";
 
-// Only what the program itself prints goes to stdout.
-const toStderr = { stdio: ["ignore", 2, 2] };
 const readJson = (path) => (existsSync(join(root, path)) ? JSON.parse(readFileSync(join(root, path))) : {});
 
 function installPackages() {
@@ -17,10 +15,7 @@ function installPackages() {
     return version !== undefined && version === (packages?.[`node_modules/${name}`]?.version ?? version);
   };
   if (Object.keys({ ...dependencies, ...devDependencies }).every(isInstalled)) return;
-  // An outer `npm install --global` or `npm pack --dry-run` hands its settings down.
-  const local = ["--global=false", "--dry-run=false", "--prefix", root];
-  const quiet = ["--no-save", "--no-audit", "--no-fund"];
-  run("npm", ["install", "--include=dev", "--ignore-scripts", ...local, ...quiet], toStderr);
+  npmInstall(root, ["--include=dev"]);
 }
 
 function compileTypeScript() {

@@ -22,6 +22,17 @@ export function run(command, args, options = {}) {
   if (status !== 0) throw new Error(`${command} failed with ${signal ?? `exit code ${status}`}`);
 }
 
+/** For steps before a program, so that only what the program prints goes to stdout. */
+export const toStderr = { stdio: ["ignore", 2, 2] };
+
+/** Installs packages, running none of their scripts. @param {string} folder @param {string[]} args */
+export function npmInstall(folder, args) {
+  // An outer `npm install --global` or `npm pack --dry-run` hands its settings down.
+  const local = ["--global=false", "--dry-run=false", "--prefix", folder];
+  const quiet = ["--no-save", "--no-audit", "--no-fund"];
+  run("npm", ["install", "--ignore-scripts", ...local, ...quiet, ...args], toStderr);
+}
+
 /** @param {string} folder @param {RegExp} pattern @returns {string[]} matching paths, relative to the project */
 export function filesUnder(folder, pattern) {
   const names = readdirSync(join(root, folder), { recursive: true, encoding: "utf8" });

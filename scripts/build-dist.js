@@ -1,0 +1,22 @@
+// Compiles dist/ in a package that came without it: from a git URL, with npm's scripts skipped.
+// Such a package has no development dependencies, so the compiler is fetched for the occasion.
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { exclusively, npmInstall, run, toStderr } from "./tasks.js";
+import { root } from "./toolchain.js";
+
+export function buildDist() {
+  return exclusively("dist", () => {
+    if (existsSync(join(root, "dist"))) return;
+    console.error("Croupier was installed without its scripts. Fetching TypeScript to compile it, once.");
+    const { devDependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+    const tools = join(root, "build/tools");
+    const wanted = ["typescript", "@types/node"].map((name) => `${name}@${devDependencies[name]}`);
+    mkdirSync(tools, { recursive: true });
+    npmInstall(tools, wanted);
+    const folders = ["--typeRoots", join(tools, "node_modules/@types"), "--outDir", join(tools, "dist")];
+    run(join(tools, "node_modules/.bin/tsc"), ["-p", "tsconfig.build.json", ...folders], toStderr);
+    renameSync(join(tools, "dist"), join(root, "dist"));
+    rmSync(tools, { recursive: true });
+  });
+}
