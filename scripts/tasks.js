@@ -1,6 +1,7 @@
 // What the scripts share. It imports no package, because it runs before any is installed.
 import { spawnSync } from "node:child_process";
 import { linkSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { machine } from "node:os";
 import { delimiter, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { root } from "./toolchain.js";
@@ -40,6 +41,12 @@ export function filesUnder(folder, pattern) {
     .map((name) => join(folder, name))
     .filter((path) => pattern.test(path))
     .sort();
+}
+
+/** The sanitizers of g++ 12 and clang 14 cannot start under the wide address randomisation of newer kernels. */
+export function sanitizerLauncher() {
+  const fixed = ["setarch", machine(), "-R"];
+  return spawnSync(fixed[0], [...fixed.slice(1), "true"]).status === 0 ? fixed : [];
 }
 
 /** Runs a script's body, and reports its failure in one line. @param {() => unknown} body */

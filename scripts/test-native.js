@@ -1,9 +1,7 @@
 // Builds and runs the C++ tests, without Node: `npm run test:native -- [address] [thread] [plain] [flags]`.
 // By default under ASan with UBSan, then under TSan. Flags go to GoogleTest, which must be installed.
-import { spawnSync } from "node:child_process";
-import { machine } from "node:os";
 import { join } from "node:path";
-import { main, run } from "./tasks.js";
+import { main, run, sanitizerLauncher } from "./tasks.js";
 import { compile, link, root, sourcesUnder } from "./toolchain.js";
 
 const VARIANTS = {
@@ -17,12 +15,6 @@ const env = {
   TSAN_OPTIONS: `halt_on_error=1:second_deadlock_stack=1:${process.env.TSAN_OPTIONS ?? ""}`,
 };
 
-/** The sanitizers of g++ 12 and clang 14 cannot start under the wide address randomisation of newer kernels. */
-function launcher() {
-  const fixed = ["setarch", machine(), "-R"];
-  return spawnSync(fixed[0], [...fixed.slice(1), "true"]).status === 0 ? fixed : [];
-}
-
 /** @param {string} variant @param {string[]} testFlags */
 async function test(variant, testFlags) {
   const flags = VARIANTS[variant];
@@ -33,7 +25,7 @@ async function test(variant, testFlags) {
   const objects = await compile(sources, folder, [...COMMON_FLAGS, ...flags]);
   await link(objects, binary, [...flags, "-lgtest_main", "-lgtest"]);
   console.error(`Running the native tests: ${variant}`);
-  const [command, ...args] = [...launcher(), binary, "--gtest_brief=1", ...testFlags];
+  const [command, ...args] = [...sanitizerLauncher(), binary, "--gtest_brief=1", ...testFlags];
   run(command, args, { env });
 }
 
