@@ -18,7 +18,15 @@ from typing import Any
 
 import pyarrow as pa
 import reference_hash
-from key_columns import NANOS_PER_DAY, ROWS, TYPES, Column, is_text, nanos_per_step, random_column
+from key_columns import (
+    NANOS_PER_DAY,
+    ROWS,
+    TYPES,
+    Column,
+    is_text,
+    nanos_per_step,
+    random_column,
+)
 from pyarrow import types
 
 Case = dict[str, Any]
@@ -26,11 +34,15 @@ COLUMNS = [random_column(kind) for kind in TYPES]
 COUNTS = itertools.cycle([7, 200, 32, 127, 129])
 
 
-def cases(columns: list[Column], spec: dict[str, Any], expected: list[int]) -> Iterator[Case]:
+def cases(
+    columns: list[Column], spec: dict[str, Any], expected: list[int]
+) -> Iterator[Case]:
     names = [f"k{at}" for at in range(len(columns))]
     for encode in (Column.plain, Column.dictionary):
         arrays = [encode(column) for column in columns]
-        table = pa.table([pa.array(range(ROWS), pa.int32()), *arrays], names=["row", *names])
+        table = pa.table(
+            [pa.array(range(ROWS), pa.int32()), *arrays], names=["row", *names]
+        )
         sink = pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, table.schema) as writer:
             writer.write_table(table)
@@ -42,9 +54,13 @@ def cases(columns: list[Column], spec: dict[str, Any], expected: list[int]) -> I
         }
 
 
-def nulls_to_zero(name: str, column: Column, place: Callable[[Column, Any, int], int]) -> Iterator[Case]:
+def nulls_to_zero(
+    name: str, column: Column, place: Callable[[Column, Any, int], int]
+) -> Iterator[Case]:
     count = next(COUNTS)
-    expected = [0 if value is None else place(column, value, count) for value in column.values]
+    expected = [
+        0 if value is None else place(column, value, count) for value in column.values
+    ]
     return cases([column], {"partitioner": name, "partitions": count}, expected)
 
 
@@ -53,25 +69,43 @@ def alone_and_together(columns: list[Column]) -> list[list[Column]]:
 
 
 def fits_jvm(kind: pa.DataType) -> bool:
-    return not (types.is_float16(kind) or types.is_interval(kind) or getattr(kind, "precision", 0) > 38)
+    return not (
+        types.is_float16(kind)
+        or types.is_interval(kind)
+        or getattr(kind, "precision", 0) > 38
+    )
 
 
 def hash_cases() -> Iterator[Case]:
     def meaning(column: Column, value: Any) -> Any:
-        return reference_hash.interval_bytes(*value) if isinstance(value, tuple) else column.exact(value)
+        return (
+            reference_hash.interval_bytes(*value)
+            if isinstance(value, tuple)
+            else column.exact(value)
+        )
 
     for columns in alone_and_together(COLUMNS):
         count = next(COUNTS)
-        keys = zip(*([meaning(column, value) for value in column.values] for column in columns), strict=True)
+        keys = zip(
+            *(
+                [meaning(column, value) for value in column.values]
+                for column in columns
+            ),
+            strict=True,
+        )
         yield from cases(
-            columns, {"partitions": count}, [reference_hash.partition(key, count) for key in keys]
+            columns,
+            {"partitions": count},
+            [reference_hash.partition(key, count) for key in keys],
         )
 
 
 def modulo_cases() -> Iterator[Case]:
     for column in COLUMNS:
         if types.is_integer(column.kind) or types.is_null(column.kind):
-            yield from nulls_to_zero("modulo", column, lambda _, value, count: value % count)
+            yield from nulls_to_zero(
+                "modulo", column, lambda _, value, count: value % count
+            )
 
 
 def literal(column: Column, value: Any) -> Any:
@@ -94,12 +128,23 @@ def range_cases() -> Iterator[Case]:
     for column in COLUMNS:
         if types.is_interval(column.kind):
             continue
-        ordinary = {value for value in column.values[:40] if value is not None and value == value}
+        ordinary = {
+            value
+            for value in column.values[:40]
+            if value is not None and value == value
+        }
         boundaries = sorted(ordinary)
         # bisect puts NaN last, since it is below no boundary, and code points sort as UTF-8 does.
-        expected = [0 if value is None else bisect.bisect_right(boundaries, value) for value in column.values]
+        expected = [
+            0 if value is None else bisect.bisect_right(boundaries, value)
+            for value in column.values
+        ]
         literals = [literal(column, value) for value in boundaries]
-        spec = {"partitioner": "range", "partitions": len(literals) + 1, "boundaries": literals}
+        spec = {
+            "partitioner": "range",
+            "partitions": len(literals) + 1,
+            "boundaries": literals,
+        }
         yield from cases([column], spec, expected)
 
 
@@ -109,7 +154,10 @@ def kafka_bytes(kind: pa.DataType, value: Any) -> bytes:
     if isinstance(value, str | bytes):
         return value.encode() if isinstance(value, str) else value
     if isinstance(value, float):
-        return struct.pack(">f" if kind.bit_width == 32 else ">d", math.nan if math.isnan(value) else value)
+        return struct.pack(
+            ">f" if kind.bit_width == 32 else ">d",
+            math.nan if math.isnan(value) else value,
+        )
     length = math.ceil(kind.bit_width / 8)
     if types.is_decimal(kind):
         length = max(value, ~value).bit_length() // 8 + 1
@@ -136,15 +184,17 @@ def iceberg_cases() -> Iterator[Case]:
         if types.is_integer(kind):
             return iceberg.LongType(), value - 2**64 if value >= 2**63 else value
         if types.is_decimal(kind):
-            return iceberg.DecimalType(kind.precision, max(kind.scale, 0)), Decimal(f"{value}e{-kind.scale}")
+            return iceberg.DecimalType(kind.precision, max(kind.scale, 0)), Decimal(
+                f"{value}e{-kind.scale}"
+            )
         if types.is_date(kind):
             return iceberg.DateType(), column.exact(value) // NANOS_PER_DAY
         if types.is_timestamp(kind) and kind.unit == "ns":
             return iceberg.TimestampNanoType(), value
         if nanos_per_step(kind):
-            return iceberg.TimeType() if types.is_time(kind) else iceberg.TimestampType(), column.exact(
-                value
-            ) // 1000
+            return iceberg.TimeType() if types.is_time(
+                kind
+            ) else iceberg.TimestampType(), column.exact(value) // 1000
         if kind == pa.uuid():
             return iceberg.UUIDType(), uuid.UUID(bytes=value)
         return iceberg.StringType() if is_text(kind) else iceberg.BinaryType(), value
@@ -157,7 +207,9 @@ def iceberg_cases() -> Iterator[Case]:
 
     refused = (types.is_boolean, types.is_floating, types.is_duration)
     for column in COLUMNS:
-        if fits_jvm(column.kind) and not any(matches(column.kind) for matches in refused):
+        if fits_jvm(column.kind) and not any(
+            matches(column.kind) for matches in refused
+        ):
             yield from nulls_to_zero("iceberg", column, place)
 
 
@@ -165,10 +217,14 @@ def spark_cases() -> Iterator[Case]:
     from spark_partitions import spark_partitions
 
     columns = [
-        column for column in COLUMNS if fits_jvm(column.kind) and getattr(column.kind, "scale", 0) >= 0
+        column
+        for column in COLUMNS
+        if fits_jvm(column.kind) and getattr(column.kind, "scale", 0) >= 0
     ]
     keys = [(key, next(COUNTS)) for key in alone_and_together(columns)]
-    for (key, count), expected in zip(keys, spark_partitions(columns, keys), strict=True):
+    for (key, count), expected in zip(
+        keys, spark_partitions(columns, keys), strict=True
+    ):
         yield from cases(key, {"partitioner": "spark", "partitions": count}, expected)
 
 

@@ -29,7 +29,9 @@ def word(value: Value) -> int:
 def word_of_bytes(data: bytes) -> int:
     state = (len(data) + 1) * 0x9E3779B97F4A7C15 & MASK64
     for at in range(0, max(len(data), 1), 8):
-        product = (state ^ int.from_bytes(data[at : at + 8], "little")) * 0xD6E8FEB86659FD93
+        product = (
+            state ^ int.from_bytes(data[at : at + 8], "little")
+        ) * 0xD6E8FEB86659FD93
         state = (product & MASK64) ^ (product >> 64)
     return state
 
