@@ -124,6 +124,10 @@ def literal(column: Column, value: Any) -> Any:
     return str(value) if value in (math.inf, -math.inf) else value
 
 
+def is_nan(value: Any) -> bool:
+    return isinstance(value, float) and math.isnan(value)
+
+
 def range_cases() -> Iterator[Case]:
     for column in COLUMNS:
         if types.is_interval(column.kind):
@@ -131,7 +135,7 @@ def range_cases() -> Iterator[Case]:
         ordinary = {
             value
             for value in column.values[:40]
-            if value is not None and value == value
+            if value is not None and not is_nan(value)
         }
         boundaries = sorted(ordinary)
         # bisect puts NaN last, since it is below no boundary, and code points sort as UTF-8 does.

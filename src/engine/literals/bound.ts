@@ -31,9 +31,9 @@ function integerRange({ kind, width }: FlatType): [min: bigint, max: bigint] {
 }
 
 function integerBytes(integer: bigint, { width }: FlatType): Uint8Array {
-  const length = Math.max(width, 1);
-  const bits = BigInt.asUintN(8 * length, integer);
-  return Buffer.from(bits.toString(16).padStart(2 * length, "0"), "hex").reverse();
+  const bytes = new Uint8Array(Math.max(width, 1));
+  for (let at = 0, rest = integer; at < bytes.length; at++, rest >>= 8n) bytes[at] = Number(rest & 0xffn);
+  return bytes;
 }
 
 /** In the steps that the column counts in. */
@@ -92,9 +92,10 @@ export function parseLiteral(literal: unknown, field: KeyField): ParsedLiteral {
   const value = kind.read(literal);
   if (value === undefined) throw refusal(`Write ${kind.expected}.`);
   if (value instanceof Uint8Array) return { ceiling: value, exact: true, value };
-  if (type.kind === "float") return { ...floatBound(value, literal), value };
-  if (mayBeRounded(literal, value, type)) {
+  const isFloat = type.kind === "float";
+  if (!isFloat && mayBeRounded(literal, value, type)) {
     throw refusal("A JSON number of 2^53 or more loses digits: write it as a string.");
   }
-  return { ...integerBound(value, type), value };
+  const { ceiling, exact } = isFloat ? floatBound(value, literal) : integerBound(value, type);
+  return { ceiling, exact, value };
 }

@@ -39,6 +39,7 @@ export function compareQuantities(a: Quantity, b: Quantity): number {
       typeof value !== "number" ? 0 : Number.isNaN(value) ? 2 : Math.sign(value);
     return tier(a) - tier(b);
   }
+  if (a.exponent === b.exponent) return Number(a.digits > b.digits) - Number(a.digits < b.digits);
   const exponent = Math.min(a.exponent, b.exponent);
   const aligned = (value: Decimal) => value.digits * 10n ** BigInt(value.exponent - exponent);
   return Math.sign(Number(aligned(a) - aligned(b)));
@@ -48,6 +49,7 @@ export function compareQuantities(a: Quantity, b: Quantity): number {
 export function roundUp(value: Decimal, shift: number, divisor = 1n): { integer: bigint; exact: boolean } {
   // Past these, a result is below one or above any column's range, whatever the digits.
   const exponent = Math.max(-2 * MAX_NUMBER_LENGTH, Math.min(value.exponent + shift, 100));
+  if (exponent === 0 && divisor === 1n) return { integer: value.digits, exact: true };
   const numerator = value.digits * 10n ** BigInt(Math.max(exponent, 0));
   const denominator = divisor * 10n ** BigInt(Math.max(-exponent, 0));
   const remainder = numerator % denominator;
