@@ -3,7 +3,20 @@ import { isAbsolute, join } from "node:path";
 import { DEFAULT_HOST, DEFAULT_PORT, DEFAULT_STALL_TIMEOUT_MS } from "../server/limits.js";
 import type { ServerOptions } from "../server/start.js";
 import { usageError, type Values } from "./settings.js";
-import { choice, fileContents, hostNames, integer, onOrOff, seconds, size, text } from "./values.js";
+import {
+  choice,
+  fileContents,
+  hostNames,
+  integer,
+  onOrOff,
+  seconds,
+  size,
+  sizeFrom,
+  text,
+} from "./values.js";
+
+/** A server has the bodies of many peers in flight beside its pages. */
+const MIN_MEMORY = "64MiB";
 
 export const SERVE_SETTINGS = {
   host: { flag: "--host <address>", read: text, help: `where to listen (default: ${DEFAULT_HOST})` },
@@ -14,8 +27,8 @@ export const SERVE_SETTINGS = {
   },
   memoryBytes: {
     flag: "--memory <size>",
-    read: size,
-    help: "the pool, 64MiB at least (default: a quarter of RAM or of the cgroup limit)",
+    read: sizeFrom(MIN_MEMORY),
+    help: `the pool, ${MIN_MEMORY} at least (default: a quarter of RAM or of the cgroup limit)`,
   },
   threads: {
     flag: "--threads <number>",

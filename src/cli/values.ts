@@ -22,6 +22,13 @@ export const size: Reader<number> = (value) => {
   return whole;
 };
 
+export function sizeFrom(minimum: string): Reader<number> {
+  return (value) => {
+    if (size(value) >= size(minimum)) return size(value);
+    throw expected(`${minimum} at least`, value);
+  };
+}
+
 export function integer(minimum: number, maximum = Number.MAX_SAFE_INTEGER): Reader<number> {
   const range = maximum === Number.MAX_SAFE_INTEGER ? `from ${minimum}` : `from ${minimum} to ${maximum}`;
   return (value) => {

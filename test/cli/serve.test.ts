@@ -10,7 +10,7 @@ const serve = (context: TestContext, flags: string[], env = {}) =>
   new Child(context, [...CROUPIER, "serve", "--port", "0", ...flags], { env });
 
 async function assertRefuses(child: Child, message: RegExp): Promise<void> {
-  assert.equal(await child.exited, 1);
+  await assert.rejects(child.ready(), /exited with 1/);
   assert.match(child.stderr, message);
   assert.doesNotMatch(child.stderr, /^\s+at /m, "no stack trace");
 }
@@ -32,7 +32,7 @@ for (const signal of ["SIGINT", "SIGTERM"] as const) {
 
 test("settings that cannot work end it with one line", async (context) => {
   await assertRefuses(serve(context, ["--memroy", "1g"]), /Did you mean --memory/);
-  await assertRefuses(serve(context, ["--memory", "1m"]), /64 ?MiB|67108864/);
+  await assertRefuses(serve(context, ["--memory", "1m"]), /--memory must be 64MiB at least/);
   await assertRefuses(serve(context, ["--host", "0.0.0.0"]), /--token.*--insecure/);
 });
 
