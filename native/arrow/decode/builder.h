@@ -65,7 +65,10 @@ class Builder {
     context_.builtBytes += count;
   }
 
-  void putNumber(std::vector<uint8_t>& buffer, uint64_t number, size_t width) { put(buffer, &number, width); }
+  void putNumber(std::vector<uint8_t>& buffer, uint64_t number, size_t width) {
+    for (size_t i = 0; i < width; ++i, number >>= 8) buffer.push_back(static_cast<uint8_t>(number));
+    context_.builtBytes += width;
+  }
 
   void emitNodeAndValidity(OutputArrays& arrays) const {
     arrays.nodes.push_back({length_, nulls_});

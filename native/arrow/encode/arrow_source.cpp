@@ -82,6 +82,7 @@ std::vector<MorselSize> ArrowSource::measure(uint64_t first, uint64_t end, Budge
 void ArrowSource::cutMorsels(uint64_t bodyBytes, SizeLimits limits, Worker& worker) {
   const uint64_t rows = batchStarts_.back();
   if (rows == 0) return;
+  if (shape_.slotBytes() > limits.rowBytes) rowTooLarge(limits);
   Budget budget(limits);
   budget.spend(rows * shape_.slotBytes());
   const uint64_t rowBytes = std::max<uint64_t>(shape_.recordHeadBytes(), bodyBytes / rows);
@@ -130,6 +131,7 @@ Morsel ArrowSource::load(size_t index, MorselBuffers& buffers) const {
 
 void ArrowSource::release() {
   loader_.reset();
+  inputs_.clear();
   batches_ = std::vector<Rows>();
   batchStarts_ = std::vector<uint64_t>();
 }

@@ -5,6 +5,9 @@
 namespace croupier::arrow {
 namespace {
 
+// Each record batch leads again through all the fields inside its dictionaries, so the search needs an end.
+constexpr size_t kMaxVisits = 1 << 20;
+
 // The outermost dictionary between a field and its values, if there is one.
 const Type* dictionaryOf(const Type& field) {
   const Type* type = &field;
@@ -37,6 +40,7 @@ class Finder {
       : found(wanted.size()), wanted_(std::move(wanted)), limits_(limits) {}
 
   void visit(const Match& match, const Array& posted) {
+    ++visits;
     const Type* target = dictionaryOf(*match.type);
     const Array* array = &posted;
     while (array->type->isIndirect()) {
@@ -53,6 +57,7 @@ class Finder {
   }
 
   std::vector<std::optional<std::vector<uint8_t>>> found;
+  size_t visits = 0;
 
  private:
   void remember(const Match& match, const Type& target, const Dictionary& dictionary) {
@@ -76,7 +81,7 @@ std::vector<std::optional<std::vector<uint8_t>>> firstDictionaries(const std::ve
                                                                    RememberLimits limits) {
   const bool any = std::find(wanted.begin(), wanted.end(), true) != wanted.end();
   Finder finder(std::move(wanted), limits);
-  for (size_t i = 0; any && i < batches.size(); ++i) {
+  for (size_t i = 0; any && i < batches.size() && finder.visits < kMaxVisits; ++i) {
     for (const Match& column : batches[i].input->columns()) {
       finder.visit(column, batches[i].batch->children[column.source]);
     }

@@ -105,19 +105,27 @@ Copy locateStrings(const Array& array, size_t first, size_t count, Cell* cells, 
 void measureRows(const Rows& rows, Budget& budget, uint32_t* dataBytes) {
   const RowLayout& layout = rows.input->layout();
   const size_t count = rows.count;
+  for (const RowColumn& column : layout.columns()) {
+    const Match& match = rows.match(column.index);
+    if (match.nulls == Nulls::kAllowed) continue;
+    forEachNull(rows.array(column.index), rows.first, count, [&](size_t) { match.foundNull(); });
+  }
+  if (!layout.shape().variable) {
+    std::fill_n(dataBytes, count, 0);
+    return;
+  }
+
   ValueMeter meter(budget.limits(), budget.left());
   uint64_t encoded[kGroupRows] = {};
   uint64_t excess[kGroupRows] = {};  // what a row takes more as Arrow
-  for (const RowColumn& column : layout.columns()) {
+  for (const RowColumn& column : layout.cells()) {
     const Match& match = rows.match(column.index);
     const Array& array = rows.array(column.index);
-    if (match.nulls != Nulls::kAllowed)
-      forEachNull(array, rows.first, count, [&](size_t) { match.foundNull(); });
     if (column.values->isString()) {
       forEachString(array, rows.first, count, [&](size_t i, StringAt string) {
         encoded[i] += varintBytes(string.length) + string.length;
       });
-    } else if (!column.packed) {
+    } else {
       for (size_t i = 0; i < count; ++i) {
         const ValueMeter::Size size = meter.measure(match, resolve(array, rows.first + i));
         encoded[i] += varintBytes(size.encoded) + size.encoded;

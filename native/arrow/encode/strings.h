@@ -43,6 +43,22 @@ struct ViewStrings {
   }
 };
 
+[[gnu::always_inline]] inline StringAt stringAt(const Array& array, size_t index) {
+  if (array.type->flat.width == 4) return OffsetStrings<uint32_t>{array.values.data(), array.data}(index);
+  if (array.type->flat.width == 8) return OffsetStrings<uint64_t>{array.values.data(), array.data}(index);
+  return ViewStrings{array.values, array.viewData.data()}(index);
+}
+
+struct CodedStrings {
+  const uint8_t* indexes;
+  uint32_t indexWidth;
+  const Array* entries;
+
+  StringAt operator()(size_t index) const {
+    return stringAt(*entries, unsignedAt(indexes, index, indexWidth));
+  }
+};
+
 template <class Strings, class Visit>
 [[gnu::always_inline]] inline void visitStrings(const Strings strings, const uint8_t* validity, size_t first,
                                                 size_t count, Visit& visit) {
@@ -51,14 +67,6 @@ template <class Strings, class Visit>
   } else {
     for (size_t i = 0; i < count; ++i) visit(i, strings(first + i));
   }
-}
-
-inline StringAt stringOf(Element element) {
-  if (!element) return kNoString;
-  const auto& [array, index] = element;
-  if (array->type->flat.width == 4) return OffsetStrings<uint32_t>{array->values.data(), array->data}(index);
-  if (array->type->flat.width == 8) return OffsetStrings<uint64_t>{array->values.data(), array->data}(index);
-  return ViewStrings{array->values, array->viewData.data()}(index);
 }
 
 }  // namespace detail
@@ -70,8 +78,13 @@ template <class Visit>
                                                  Visit visit) {
   using namespace detail;
   const uint8_t *values = array.values.data(), *validity = array.validity;
-  if (!array.type->isString()) {
-    for (size_t i = 0; i < count; ++i) visit(i, stringOf(resolve(array, first + i)));
+  if (const Array* entries = plainEntries(array)) {
+    visitStrings(CodedStrings{values, array.type->flat.width, entries}, validity, first, count, visit);
+  } else if (!array.type->isString()) {
+    for (size_t i = 0; i < count; ++i) {
+      const Element element = resolve(array, first + i);
+      visit(i, element ? stringAt(*element.array, element.index) : kNoString);
+    }
   } else if (array.type->flat.width == 4) {
     visitStrings(OffsetStrings<uint32_t>{values, array.data}, validity, first, count, visit);
   } else if (array.type->flat.width == 8) {

@@ -93,10 +93,20 @@ inline Element resolve(const Array& start, size_t index) {
   return {};
 }
 
+// The entries of the usual dictionary array: one flat array with no nulls. Else null.
+inline const Array* plainEntries(const Array& array) {
+  if (array.type->kind != Kind::kDictionary || array.dictionary->chunks.size() != 1) return nullptr;
+  const Array* entries = array.dictionary->chunks[0];
+  const bool plain = entries->type->kind == Kind::kFlat && !entries->type->is(FlatKind::kNull);
+  return plain && !entries->validity ? entries : nullptr;
+}
+
 // Calls visit(i) for each i below `count` where element `first + i` is null.
 template <class Visit>
 void forEachNull(const Array& array, size_t first, size_t count, Visit visit) {
-  if (array.type->isIndirect() || array.type->is(FlatKind::kNull)) {
+  if (array.type->is(FlatKind::kNull)) {
+    for (size_t i = 0; i < count; ++i) visit(i);
+  } else if (array.type->isIndirect() && !plainEntries(array)) {
     for (size_t i = 0; i < count; ++i) {
       if (!resolve(array, first + i)) visit(i);
     }

@@ -14,6 +14,8 @@ export const MAX_MESSAGES = 262_144;
 /** Arrays and buffers in a batch, over all its messages, for the same reason. */
 export const MAX_ARRAYS = 2_097_152;
 export const MAX_BUFFERS = 3 * MAX_ARRAYS;
+/** Fields of the differing schemas in a batch. Each such schema is read and matched on the event loop. */
+export const MAX_BATCH_FIELDS = 16 * MAX_FIELDS;
 /** Rows in a batch, so that they can be counted in 32 bits. */
 export const MAX_ROWS = 2 ** 31 - 1;
 
@@ -37,7 +39,7 @@ export const CODEC_IDLE_MS = 2_000;
 /** A shuffle keeps its first dictionaries outside the pool, and sends them with every partition. */
 export const MAX_REMEMBERED_BYTES = 4 * MIB;
 /** One dictionary that is not ordered loses little by being forgotten, so it gets less. */
-export const MAX_REMEMBERED_UNORDERED_BYTES = 256 * KIB;
+export const MAX_REMEMBERED_UNORDERED_BYTES = 64 * KIB;
 
 /** The Arrow that is decoded at once for a reader. It has to stay small beside the pool. */
 export function renderStepBytes(maxBatchBytes: number): number {

@@ -6,7 +6,7 @@ import { CODECS, HEADER, METADATA_V5, PAIR_BYTES } from "../ipc/constants.js";
 import { claimsToBeArrow, type Frame, framesOf, viewOf } from "../ipc/framing.js";
 import type { PostedSchema } from "../ipc/read-schema.js";
 import type { Table } from "../ipc/table.js";
-import { MAX_ARRAYS, MAX_BUFFERS, MAX_MESSAGES, MAX_ROWS } from "../limits.js";
+import { MAX_ARRAYS, MAX_BATCH_FIELDS, MAX_BUFFERS, MAX_MESSAGES, MAX_ROWS } from "../limits.js";
 import type { InputHandle } from "../native.js";
 import { Pacer } from "../pacer.js";
 import { malformed, tooMany, unsupported } from "../refusals.js";
@@ -84,6 +84,15 @@ class Totals {
   #messages = 0;
   #arrays = 0;
   #buffers = 0;
+  #fields = 0;
+
+  addSchema({ fieldCount }: PostedSchema, repeated: boolean): void {
+    this.add(fieldCount, 0, 0);
+    this.#fields += repeated ? 0 : fieldCount;
+    if (this.#fields > MAX_BATCH_FIELDS) {
+      tooMany("The batch", MAX_BATCH_FIELDS, "fields in differing schemas", "Give its streams one schema.");
+    }
+  }
 
   add(arrays: number, buffers: number, rows: number): void {
     const remedy = "Join its record batches into larger ones, or send fewer at a time.";
@@ -113,8 +122,8 @@ export async function scan(
     for (const frame of arrowFrames(part)) {
       if (frame.kind === HEADER.schema || !input) {
         input = inputOf(frame, part);
+        totals.addSchema(input.schema, input.handle === inputs.at(-1));
         inputs.push(input.handle);
-        totals.add(input.schema.fieldCount, 0, 0);
       } else {
         const message = batchOf(frame, input.schema, number, inputs.length - 1);
         const rows = message.dictionary === undefined ? message.rows : 0;
