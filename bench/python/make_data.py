@@ -19,7 +19,10 @@ def load(name: str) -> pa.Table:
         generator = Path(sys.executable).with_name("tpchgen-cli")
         options = ["-s", "0.5", "--tables", "lineitem", "--output-dir", scratch]
         subprocess.run([generator, "parquet", *options], check=True)
-        return pq.read_table(Path(scratch) / "lineitem.parquet")
+        table = pq.read_table(Path(scratch) / "lineitem.parquet")
+    # Not every peer can reorder string views.
+    types = [pa.string() if field.type == pa.string_view() else field.type for field in table.schema]
+    return table.cast(pa.schema(zip(table.column_names, types, strict=True)))
 
 
 def main(name: str, folder: Path) -> None:

@@ -16,8 +16,10 @@ Finish finishWith(std::shared_ptr<const Source> source) {
 Napi::Value openTuples(Info info) {
   const std::vector<Bytes> parts = bytesOfEach(info[1]);
   const auto partitioner = unwrap<const Partitioner>(info[2]);
+  const uint32_t morselBytes =
+      std::min<size_t>(TupleSource::morselBytesFor(sizeOf(info[6])), sizeOf(info[7]));
   const TupleSource::Options options{shapeOf(info[3]), static_cast<uint32_t>(sizeOf(info[4])),
-                                     sizeOf(info[5]), static_cast<uint32_t>(sizeOf(info[6]))};
+                                     sizeOf(info[5]), morselBytes};
   const bool readsRows = options.shape.variable || partitioner->refusesKeys();
   return startJob(info[0], readsRows ? totalBytes(parts) : 0, [=](Worker&) {
     return finishWith(std::make_shared<TupleSource>(parts, partitioner, options));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <memory>
 
 #include "common/bytes.h"
@@ -17,6 +18,11 @@ class TupleSource : public Source {
     uint64_t ordinal = 0;
     uint32_t morselBytes = kMorselBytes;
   };
+
+  // Tuples are not copied into a morsel, so one can be large enough to bring each partition many rows.
+  static uint32_t morselBytesFor(size_t partitions) {
+    return std::clamp<size_t>(2048 * partitions, kMorselBytes, 4 * 1024 * 1024);
+  }
 
   // Validates every part, and throws Error for one that ends inside a tuple or for a key that is refused.
   TupleSource(std::span<const Bytes> parts, std::shared_ptr<const Partitioner> partitioner, Options options);

@@ -24,7 +24,7 @@ BufferedOutlet::BufferedOutlet(PageWriter& out, Flush flush, uint32_t first, uin
       end_(end),
       bufferBytes_(bufferBytesFor(end - first, shape_)),
       buffers_(out.writer.worker.scratch[1].room<uint8_t>((end - first) * bufferBytes_)) {
-  roomsAreCold_ = false;
+  kernel_.prefetch = false;  // the buffers are in the cache
 }
 
 void BufferedOutlet::empty(PartitionId partition) {

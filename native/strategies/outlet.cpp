@@ -18,9 +18,15 @@ template <size_t kWidth>
   kWidth ? void(std::memcpy(to, from, kWidth)) : copyShort(to, from, width);
 }
 
+// Two lines at most: a wider row is long enough for the hardware to fetch ahead by itself.
+[[gnu::always_inline]] inline void prefetchLines(const uint8_t* from, size_t bytes) {
+  __builtin_prefetch(from, 1);
+  if (bytes > 64) __builtin_prefetch(from + 64, 1);
+}
+
 }  // namespace
 
-Outlet::Outlet(PageWriter& out, Buffer& cursors) : out_(out), shape_(out.shape) {
+Outlet::Outlet(PageWriter& out, Buffer& cursors) : out_(out), shape_(out.shape), kernel_(out.kernel) {
   const size_t partitions = out.pages.partitions();
   if (shape_.variable) {
     variable_ = cursors.room<VariableCursor>(partitions);
@@ -58,7 +64,7 @@ SlottedRows Outlet::written(PartitionId partition, const uint8_t* slots) const {
   return false;
 }
 
-template <size_t kWidth, class Rows>
+template <size_t kWidth, bool kPrefetch, class Rows>
 void Outlet::scatterFixed(const Morsel& morsel, Rows rows) {
   const size_t width = kWidth ? kWidth : shape_.fixedBytes;
   const uint8_t* const records = morsel.records;
@@ -73,12 +79,12 @@ void Outlet::scatterFixed(const Morsel& morsel, Rows rows) {
     }
     uint8_t* slot = cursor.slot;
     cursor.slot = slot + width;
-    __builtin_prefetch(slot + width + 64, 1);
+    if (kPrefetch) prefetchLines(slot + width + 64, width);
     copyFixed<kWidth>(slot, record, width);
   }
 }
 
-template <size_t kFixedBytes, class Rows>
+template <size_t kFixedBytes, bool kPrefetch, class Rows>
 void Outlet::scatterVariable(const Morsel& morsel, Rows rows) {
   const size_t fixedBytes = kFixedBytes ? kFixedBytes : shape_.fixedBytes;
   const uint8_t* const records = morsel.records;
@@ -99,36 +105,44 @@ void Outlet::scatterVariable(const Morsel& morsel, Rows rows) {
     cursor.slot = slot + fixedBytes + 8;
     cursor.dataOffset = offset;
     cursor.roomBytes -= recordBytes + 4;
-    __builtin_prefetch(slot + fixedBytes + 64, 1);
-    __builtin_prefetch(data - 64, 1);
+    if (kPrefetch) {
+      prefetchLines(slot + fixedBytes + 64, fixedBytes);
+      __builtin_prefetch(data - 64, 1);
+    }
     copyFixed<kFixedBytes>(slot, record, fixedBytes);
     store(slot + fixedBytes, uint64_t{length} << 32 | offset);
     copyShort(data, record + fixedBytes + 4, length);
   }
 }
 
-template <class Rows>
+template <bool kPrefetch, class Rows>
 void Outlet::scatterRows(const Morsel& morsel, Rows rows) {
   if (shape_.variable) {
-    if (shape_.fixedBytes == 4) return scatterVariable<4>(morsel, rows);
-    if (shape_.fixedBytes == 8) return scatterVariable<8>(morsel, rows);
-    return scatterVariable<0>(morsel, rows);
+    if (shape_.fixedBytes == 4) return scatterVariable<4, kPrefetch>(morsel, rows);
+    if (shape_.fixedBytes == 8) return scatterVariable<8, kPrefetch>(morsel, rows);
+    return scatterVariable<0, kPrefetch>(morsel, rows);
   }
   switch (shape_.fixedBytes) {
     case 4:
-      return scatterFixed<4>(morsel, rows);
+      return scatterFixed<4, kPrefetch>(morsel, rows);
     case 8:
-      return scatterFixed<8>(morsel, rows);
+      return scatterFixed<8, kPrefetch>(morsel, rows);
     case 16:
-      return scatterFixed<16>(morsel, rows);
+      return scatterFixed<16, kPrefetch>(morsel, rows);
     case 32:
-      return scatterFixed<32>(morsel, rows);
+      return scatterFixed<32, kPrefetch>(morsel, rows);
     default:
-      return scatterFixed<0>(morsel, rows);
+      return scatterFixed<0, kPrefetch>(morsel, rows);
   }
 }
 
-void Outlet::scatter(const Morsel& morsel) { scatterRows(morsel, AllRows{morsel.rows}); }
-void Outlet::scatter(const Morsel& morsel, Selection rows) { scatterRows(morsel, rows); }
+void Outlet::scatter(const Morsel& morsel) {
+  const AllRows rows{morsel.rows};
+  kernel_.prefetch ? scatterRows<true>(morsel, rows) : scatterRows<false>(morsel, rows);
+}
+
+void Outlet::scatter(const Morsel& morsel, Selection rows) {
+  kernel_.prefetch ? scatterRows<true>(morsel, rows) : scatterRows<false>(morsel, rows);
+}
 
 }  // namespace croupier

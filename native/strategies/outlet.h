@@ -1,7 +1,5 @@
 #pragma once
 
-#include <optional>
-
 #include "rows/selection.h"
 #include "strategies/page_writer.h"
 
@@ -40,8 +38,12 @@ class Outlet {
 
   PageWriter& out_;
   const RowShape shape_;
-  // Whether rooms are far from the cache, so that it pays to fetch them ahead.
-  bool roomsAreCold_ = true;
+  Kernel kernel_;
+
+  // For fixed rows of up to kWidestCombined bytes, where `refill` always finds room, and nobody reads a room
+  // before this returns.
+  static constexpr size_t kWidestCombined = 256;
+  void scatterCombining(const Morsel& morsel, Buffer& scratch);
 
  private:
   struct FixedCursor {
@@ -52,13 +54,19 @@ class Outlet {
     uint32_t dataOffset, roomBytes;
   };
 
-  template <class Rows>
+  template <bool kPrefetch, class Rows>
   void scatterRows(const Morsel& morsel, Rows rows);
-  template <size_t kWidth, class Rows>
+  template <size_t kWidth, bool kPrefetch, class Rows>
   void scatterFixed(const Morsel& morsel, Rows rows);
-  template <size_t kFixedBytes, class Rows>
+  template <size_t kFixedBytes, bool kPrefetch, class Rows>
   void scatterVariable(const Morsel& morsel, Rows rows);
   bool overflow(PartitionId partition, Bytes record);
+
+  template <size_t kWidth>
+  void combineWidth(const Morsel& morsel, Buffer& scratch);
+  template <size_t kWidth, size_t kBufferBytes, bool kCountInline>
+  void combine(const Morsel& morsel, Buffer& scratch);
+  void putBytes(PartitionId partition, const uint8_t* from, size_t bytes);
 
   FixedCursor* fixed_ = nullptr;
   VariableCursor* variable_ = nullptr;

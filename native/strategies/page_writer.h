@@ -1,6 +1,7 @@
 #pragma once
 
 #include "pages/page_manager.h"
+#include "strategies/kernel.h"
 
 namespace croupier {
 
@@ -14,8 +15,8 @@ struct SlottedRows {
 // One thread's ways of putting rows on a shuffle's shared pages.
 class PageWriter {
  public:
-  PageWriter(PageManager& pages, Sync sync, Writer writer)
-      : pages(pages), shape(pages.shape()), writer(writer), sync_(sync) {}
+  PageWriter(PageManager& pages, Sync sync, Kernel kernel, Writer writer)
+      : pages(pages), shape(pages.shape()), kernel(kernel), writer(writer), sync_(sync) {}
 
   void appendRecord(PartitionId partition, Bytes record);
   // Claims room for all rows at once, then writes all slots and then all data, outside any lock.
@@ -25,6 +26,7 @@ class PageWriter {
 
   PageManager& pages;
   const RowShape shape;
+  const Kernel kernel;
   Writer writer;
 
  private:

@@ -4,6 +4,8 @@
 #include <numeric>
 #include <utility>
 
+#include "strategies/grouping.h"
+
 namespace croupier {
 namespace {
 
@@ -102,6 +104,15 @@ void PlannedOutlet::reserveVariable() {
     claimAll(partition,
              {rows_[partition], dataBytes_[partition], reinterpret_cast<uint8_t*>(ends), sizeof *ends});
   }
+}
+
+void PlannedOutlet::write(const Morsel& morsel, Worker& worker) {
+  if (kernel_.twoLevels) {
+    if (shape_.variable) return scatter(morsel, orderByGroup(morsel, worker.scratch[3]));
+    return scatter(copyByGroup(morsel, shape_.fixedBytes, worker.scratch[3]));
+  }
+  const bool combines = kernel_.combineBytes > 0 && !shape_.variable && shape_.fixedBytes <= kWidestCombined;
+  combines ? scatterCombining(morsel, worker.scratch[2]) : scatter(morsel);
 }
 
 bool PlannedOutlet::refill(PartitionId partition, size_t) {

@@ -7,7 +7,7 @@
 namespace croupier {
 
 // Counts rows first, claims exactly their room on the shared pages, and then writes each row once, in its
-// final place. Goes through count, reserve, scatter and finish, with the same morsels in the same order, and
+// final place. Goes through count, reserve, write and finish, with the same morsels in the same order, and
 // may then go round again. The phases may run on different threads, one after another.
 class PlannedOutlet : public Outlet {
  public:
@@ -16,6 +16,8 @@ class PlannedOutlet : public Outlet {
 
   void count(const Morsel& morsel);
   void reserve();
+  // Scatters with the job's kernel. Uses the worker's scratch 2 and 3.
+  void write(const Morsel& morsel, Worker& worker);
   void finish() override;
 
  private:

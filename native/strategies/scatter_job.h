@@ -20,7 +20,7 @@ class ScatterJob {
     crossNodeBytes += out.writer.crossNodeBytes;
   }
   PageWriter writerFor(Worker& worker, Sync sync) {
-    return {pages, sync, {worker, allowance, bytes / pages.partitions()}};
+    return {pages, sync, kernel, {worker, allowance, bytes / pages.partitions()}};
   }
 
   // A morsel that no worker has had yet.
@@ -38,6 +38,7 @@ class ScatterJob {
   PageManager& pages;
   Allowance& allowance;
   size_t rows = 0, bytes = 0;  // bytes of slots and data
+  Kernel kernel;
   std::atomic<size_t> crossNodeBytes{0};
 
  private:
@@ -54,6 +55,7 @@ inline ScatterJob::ScatterJob(const Source& source, PageManager& pages, Allowanc
     rows += size.rows;
     bytes += bytesOf(size);
   }
+  kernel = chooseKernel(source.shape(), pages.partitions(), bytes);
 }
 
 inline size_t ScatterJob::shares(const Worker& worker) const {

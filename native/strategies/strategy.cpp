@@ -64,7 +64,7 @@ void hybrid(ScatterJob& job, Worker& worker) {
     forEachMorsel(job, out, [&](const Morsel& morsel) {
       outlet.count(morsel);
       outlet.reserve();
-      outlet.scatter(morsel);
+      outlet.write(morsel, out.writer.worker);
       outlet.finish();
     });
   });
@@ -83,13 +83,14 @@ void radixRound(ScatterJob& job, Worker& worker, size_t first, size_t end) {
   const auto inEachShare = [&](auto work) {
     worker.parallelFor(shares.size(), [&](size_t share, Worker& helper) {
       for (size_t index = first + share; index < end; index += shares.size()) {
-        work(shares[share].outlet, job.source.load(index, helper.morsel));
+        work(shares[share].outlet, job.source.load(index, helper.morsel), helper);
       }
     });
   };
-  inEachShare([](PlannedOutlet& outlet, const Morsel& morsel) { outlet.count(morsel); });
+  inEachShare([](PlannedOutlet& outlet, const Morsel& morsel, Worker&) { outlet.count(morsel); });
   for (Share& share : shares) share.outlet.reserve();
-  inEachShare([](PlannedOutlet& outlet, const Morsel& morsel) { outlet.scatter(morsel); });
+  inEachShare(
+      [](PlannedOutlet& outlet, const Morsel& morsel, Worker& helper) { outlet.write(morsel, helper); });
   for (Share& share : shares) {
     share.outlet.finish();
     job.crossNodeBytes += share.out.writer.crossNodeBytes;

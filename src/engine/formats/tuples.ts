@@ -2,7 +2,6 @@ import { CroupierError } from "../../errors.js";
 import { describeBody } from "../arrow/index.js";
 import { sum } from "../collections.js";
 import { ignore } from "../concurrency.js";
-import { KIB, MIB } from "../limits.js";
 import { addon, type Handle, type RuntimeHandle } from "../native/addon.js";
 import { createPartitioner } from "../partitioners/index.js";
 import { tupleKeyField } from "../partitioners/key-types.js";
@@ -25,7 +24,8 @@ interface Functions {
     shape: RowShape,
     keyBytes: number,
     ordinal: number,
-    morselBytes: number,
+    partitions: number,
+    mostMorselBytes: number,
   ): Promise<NativeSource>;
   renderTuples(runtime: RuntimeHandle, pages: readonly Uint8Array[], to: Uint8Array): Promise<number>;
 }
@@ -50,12 +50,8 @@ export class TupleFormat implements RowFormat {
   }
 
   async prepare(parts: readonly Uint8Array[], ordinal: number, workspace: Workspace): Promise<PreparedBatch> {
-    // Tuples are not copied into a morsel, so one can be large enough to bring each partition a few rows.
-    const morselBytes = Math.min(
-      Math.max(256 * KIB, this.#partitions * 2 * KIB),
-      4 * MIB,
-      workspace.maxBatchBytes / 8,
-    );
+    // A morsel is the least that is staged at once, so it has to be small beside the pool.
+    const mostMorselBytes = Math.ceil(workspace.maxBatchBytes / 8);
     try {
       const source = await addon<Functions>().openTuples(
         workspace.runtime,
@@ -64,7 +60,8 @@ export class TupleFormat implements RowFormat {
         this.shape,
         this.#keyBytes,
         ordinal,
-        morselBytes,
+        this.#partitions,
+        mostMorselBytes,
       );
       return { source, format: this, release: ignore };
     } catch (error) {

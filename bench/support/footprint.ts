@@ -1,0 +1,30 @@
+/** A child process that shuffles tuples once, and says how much memory that took. */
+import { readFileSync, writeFileSync } from "node:fs";
+import type { EngineOptions, SpecInput } from "../../src/index.js";
+import { answer } from "./child.js";
+import { MIB, tuples } from "./data.js";
+import { seconds } from "./measure.js";
+import { drain, fill, withEngine } from "./shuffles.js";
+
+const BATCH_BYTES = 8 * MIB;
+
+function statusBytes(field: "VmRSS" | "VmHWM"): number {
+  return (
+    1024 * Number(new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync("/proc/self/status", "utf8"))?.[1])
+  );
+}
+
+const calls = {
+  shuffle: (options: EngineOptions, spec: SpecInput, bytes: number) =>
+    withEngine(options, async (engine) => {
+      const batch = tuples(BATCH_BYTES, 16);
+      const shuffle = await engine.create("bench", spec);
+      writeFileSync("/proc/self/clear_refs", "5"); // resets the peak
+      const startBytes = statusBytes("VmRSS");
+      const writeSeconds = await seconds(() => fill(shuffle, new Array(bytes / BATCH_BYTES).fill(batch)));
+      const readSeconds = await seconds(() => drain(shuffle, "pages"));
+      return { writeSeconds, readSeconds, startBytes, peakBytes: statusBytes("VmHWM") };
+    }),
+};
+export type Footprint = typeof calls;
+answer(calls);

@@ -1,0 +1,64 @@
+// A pool, workers and a page manager, wired as the addon wires them.
+#pragma once
+
+#include <future>
+
+#include "partitioners/factory.h"
+#include "rows/tuple_source.h"
+#include "strategies/strategy.h"
+#include "workers/worker_pool.h"
+
+namespace croupier {
+
+struct Machine {
+  Machine(size_t memoryBytes, unsigned threads, unsigned pretendNodes = 0)
+      : system(makeSystem(pretendNodes)),
+        nodes(system->topology()),
+        pool(*system, nodes, memoryBytes),
+        workers(*system, nodes, threads) {}
+
+  std::future<void> start(std::function<void(Worker&)> work) {
+    auto task = std::make_shared<std::packaged_task<void(Worker&)>>(std::move(work));
+    workers.submit([task](Worker& worker) { (*task)(worker); });
+    return task->get_future();
+  }
+
+  std::unique_ptr<System> system;
+  std::vector<NumaNode> nodes;
+  Pool pool;
+  WorkerPool workers;
+};
+
+// Tuples with 4-byte keys under `modulo`.
+struct TupleShuffle {
+  TupleShuffle(Machine& machine, RowShape shape, uint32_t partitions, uint32_t pageBytes,
+               Balancer balancer = Balancer::kMovingAverage)
+      : machine(machine),
+        partitioner(makeModuloPartitioner(partitions)),
+        pages(machine.pool, *machine.system, shape, pageBytes, std::vector<uint64_t>(partitions)),
+        ownership(balancer) {}
+
+  // `batch` must outlive the result.
+  std::future<void> write(Bytes batch, Strategy strategy, uint32_t morselBytes,
+                          std::optional<Kernel> kernel = {}) {
+    return machine.start([=, this](Worker& worker) {
+      const TupleSource source({&batch, 1}, partitioner, {pages.shape(), 4, 0, morselBytes});
+      machine.pool.overdraw(2 * batch.size());
+      Allowance allowance(machine.pool, 2 * batch.size());
+      ScatterJob job(source, pages, allowance);
+      job.kernel = kernel.value_or(job.kernel);
+      scatter(strategy, job, ownership, worker);
+      crossNodeBytes += job.crossNodeBytes;
+    });
+  }
+
+  void flush() { pages.flush(machine.system->nowMs(), 0); }
+
+  Machine& machine;
+  PartitionerPtr partitioner;
+  PageManager pages;
+  Ownership ownership;
+  std::atomic<size_t> crossNodeBytes{0};
+};
+
+}  // namespace croupier
