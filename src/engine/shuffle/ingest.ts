@@ -70,7 +70,9 @@ export class Ingest {
   /** Waits for taken rows to reach their pages. A stall is not the writer's concern: they will get there. */
   async settle(): Promise<void> {
     await this.#pipeline.feeder.drain().catch(ignore);
-    this.#store.check();
+    // What the journal holds outlasts a close, so a refusal now would make the writer send it twice.
+    const { journal, reason } = this.#store;
+    if (!journal || reason?.code !== "lost") this.#store.check();
   }
 
   async #take(

@@ -1,0 +1,31 @@
+/** Unlucky timing and failures at the worst moment. */
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
+import { SimulatedDisk } from "../support/simulated-disk.js";
+import {
+  assertEmpty,
+  assertHolds,
+  DURABLE,
+  KIB,
+  MIB,
+  openEngine,
+  PLAIN,
+  stall,
+  tuples,
+} from "../support/small-engine.js";
+
+test("a durable batch whose record is written while the engine closes is acknowledged", async (context) => {
+  const disk = new SimulatedDisk();
+  const engine = await openEngine(context, disk);
+  const shuffle = await engine.create("s", DURABLE);
+  const sync = stall(disk, (operation, name) => operation === "sync" && name.endsWith(".journal"));
+  const writing = shuffle.write(tuples(0, 10));
+  await sync.reached;
+  const closing = engine.close();
+  await sleep(1);
+  sync.resume();
+  assert.deepEqual(await writing, { outcome: "stored", rows: 10 });
+  await closing;
+  assert.equal((await openEngine(context, disk)).get("s").status().rows, 10);
+});
