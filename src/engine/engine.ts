@@ -7,7 +7,7 @@ import { MAX_OPEN_PARTITIONS, MAX_SHUFFLES } from "./limits.js";
 import { type Internals, resolveSettings } from "./options.js";
 import { recover } from "./recovery.js";
 import { Services } from "./services.js";
-import { createStore, LiveShuffle } from "./shuffle/life.js";
+import { LiveShuffle, newStore } from "./shuffle/life.js";
 import type { ShuffleStore } from "./shuffle/store.js";
 import type { Shuffle } from "./shuffle.js";
 import { parseSpec, type Spec, type SpecInput, sameSpec } from "./spec.js";
@@ -26,6 +26,8 @@ export class Engine {
   readonly #shuffles = new Map<string, LiveShuffle>();
   /** The last create or delete of each id that has one under way. Those of one id take turns. */
   readonly #turns = new Map<string, Promise<unknown>>();
+  /** Creates that failed, and whose journals could not be removed. */
+  readonly #leftOver = new Map<string, ShuffleStore>();
   #closing: Promise<void> | undefined;
 
   private constructor(services: Services) {
@@ -39,12 +41,7 @@ export class Engine {
     const services = new Services(resolveSettings(options, internals), internals);
     const engine = new Engine(services);
     try {
-      for (const store of services.settings.disk ? await recover(services) : []) {
-        const { id } = store.identity;
-        if (engine.#shuffles.has(id))
-          await new LiveShuffle(store, ignore).delete(gone(id, "was never created"));
-        else engine.#add(store);
-      }
+      for (const store of services.settings.disk ? await recover(services) : []) engine.#add(store);
     } catch (error) {
       await engine.close();
       throw error;
@@ -65,7 +62,10 @@ export class Engine {
       const existing = this.#shuffles.get(id);
       if (!existing) {
         this.#checkRoom(spec);
-        return { shuffle: this.#add(await createStore(id, spec, this.#services)), created: true };
+        const store = newStore(id, spec, this.#services);
+        await this.#removeLeftOver(id);
+        await store.journal?.create(() => this.#leftOver.set(id, store));
+        return { shuffle: this.#add(store), created: true };
       }
       existing.store.check();
       // The spec as the status shows it, with the page size that was chosen, is the same spec too.
@@ -100,6 +100,7 @@ export class Engine {
     checkId("shuffle", id);
     await this.#inTurn(id, async () => {
       if (epoch !== undefined) this.get(id, epoch);
+      await this.#removeLeftOver(id);
       await this.#shuffles.get(id)?.delete(gone(id, "has been deleted or has expired"));
       this.#shuffles.delete(id);
     });
@@ -149,6 +150,12 @@ export class Engine {
     const live = new LiveShuffle(store, expire);
     this.#shuffles.set(id, live);
     return live.shuffle;
+  }
+
+  /** Comes before anything is acknowledged of an id, or a restart would bring back what nobody created. */
+  async #removeLeftOver(id: string): Promise<void> {
+    await this.#leftOver.get(id)?.journal?.remove();
+    this.#leftOver.delete(id);
   }
 
   #checkRoom({ partitions }: Spec): void {

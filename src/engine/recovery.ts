@@ -13,16 +13,11 @@ interface Found {
   readonly segment: number | undefined;
 }
 
-interface Recovered {
-  readonly store: ShuffleStore;
-  readonly records: number;
-}
-
 async function recoverShuffle(
   services: Services,
   epoch: string,
   files: readonly Found[],
-): Promise<Recovered | undefined> {
+): Promise<ShuffleStore | undefined> {
   const { folder, settings } = services;
   const name = journalName(epoch);
   const bytes = await folder.readWhole(name);
@@ -42,18 +37,15 @@ async function recoverShuffle(
   if (damaged || changes.length === 0) {
     // Its files stay until somebody deletes the shuffle.
     store.fail(new CroupierError("corrupt", `Its journal, ${name}, is damaged at byte ${goodBytes}.`));
-    return { store, records: Number.POSITIVE_INFINITY };
+    return store;
   }
   await store.journal?.resume(goodBytes);
   store.replay(changes);
   store.segments.endRecovery();
-  return { store, records: records.length };
+  return store;
 }
 
-/**
- * Gives a store for each journal. A create that failed can leave a second journal for an id, which nobody was
- * told of and nobody wrote to; so for each id, the store to keep comes first.
- */
+/** Gives a store for each journal. */
 export async function recover(services: Services): Promise<ShuffleStore[]> {
   const { folder } = services;
   await folder.claim();
@@ -62,13 +54,22 @@ export async function recover(services: Services): Promise<ShuffleStore[]> {
     const parsed = parseName(name);
     return parsed ? [{ name, ...parsed }] : [];
   });
-  const recovered: Recovered[] = [];
+  const recovered = new Map<string, ShuffleStore>();
   for (const [epoch, files] of groupBy(ours, (file) => file.epoch)) {
     const durable = files.some(({ name }) => name === journalName(epoch));
     for (const { name } of files) if (!durable || name.endsWith(NEW_SUFFIX)) await folder.remove(name);
-    const shuffle = durable ? await recoverShuffle(services, epoch, files) : undefined;
-    if (shuffle) recovered.push(shuffle);
+    const store = durable ? await recoverShuffle(services, epoch, files) : undefined;
+    if (!store) continue;
+    const { id } = store.identity;
+    const rival = recovered.get(id)?.identity.epoch;
+    if (rival !== undefined) {
+      // The engine never leaves two, so one was copied in, and only a person can say which counts.
+      throw new CroupierError(
+        "conflict",
+        `${journalName(rival)} and ${journalName(epoch)} in ${folder.disk.place} both hold shuffle "${id}". Move one of them away.`,
+      );
+    }
+    recovered.set(id, store);
   }
-  recovered.sort((a, b) => b.records - a.records || b.store.identity.createdMs - a.store.identity.createdMs);
-  return recovered.map(({ store }) => store);
+  return [...recovered.values()];
 }

@@ -29,3 +29,17 @@ test("a durable batch whose record is written while the engine closes is acknowl
   await closing;
   assert.equal((await openEngine(context, disk)).get("s").status().rows, 10);
 });
+
+test("a create that failed does not come back once its id has been deleted or used", async (context) => {
+  const disk = new SimulatedDisk();
+  const engine = await openEngine(context, disk);
+  disk.fails = (operation) => operation === "syncFolder" || operation === "remove";
+  for (const id of ["deleted", "used"])
+    await assert.rejects(engine.create(id, DURABLE), { code: "internal", message: /may take effect/ });
+  await assert.rejects(engine.delete("deleted"), { code: "internal" });
+  disk.fails = () => false;
+  await engine.delete("deleted");
+  await engine.create("used", PLAIN);
+  disk.losePower();
+  assert.deepEqual((await openEngine(context, disk)).list().items, []);
+});

@@ -39,16 +39,14 @@ function checkFits({ pageBytes = 0, tupleBytes, durable }: Spec, { settings }: S
   }
 }
 
-export async function createStore(id: string, spec: Spec, services: Services): Promise<ShuffleStore> {
+export function newStore(id: string, spec: Spec, services: Services): ShuffleStore {
   checkFits(spec, services);
   const partitions = spec.partitioner === "broadcast" ? 1 : spec.partitions;
   const pageBytes = spec.pageBytes ?? choosePageBytes(partitions, services.pool.limitBytes);
-  const store = new ShuffleStore(
+  return new ShuffleStore(
     { id, epoch: randomBytes(16).toString("hex"), spec, pageBytes, createdMs: Date.now() },
     services,
   );
-  await store.journal?.create();
-  return store;
 }
 
 /** A shuffle as its engine holds it. */

@@ -12,6 +12,11 @@ interface Entry {
   onFailed(error: unknown): void;
 }
 
+function inDoubt(cause: Error): CroupierError {
+  const doubt = "If the server stops before the disk recovers, this request may take effect after all.";
+  return new CroupierError("internal", `${cause.message} ${doubt}`, { cause });
+}
+
 /**
  * The log of one durable shuffle. Records that arrive together share a sync, and each takes effect only once
  * it is safe, in the log's order. So the state in memory is always what a restart would find.
@@ -38,14 +43,17 @@ export class Journal {
     this.#snapshot = snapshot;
   }
 
-  async create(): Promise<void> {
+  /** If it fails and cannot take the file away either, it calls `onLeftOver`: a restart may find the shuffle. */
+  async create(onLeftOver: () => void): Promise<void> {
     this.#folder.checkRoom(0, 0);
     try {
       await this.#rewrite();
       await this.#repair();
     } catch (error) {
-      await this.remove().catch(ignore);
-      this.#resize(0);
+      await this.remove().catch((cause: Error) => {
+        onLeftOver();
+        throw inDoubt(cause);
+      });
       throw error;
     }
   }
@@ -125,10 +133,7 @@ export class Journal {
       );
     } catch (error) {
       this.#suspect = true;
-      await this.#repair().catch((cause: Error) => {
-        const doubt = "If the server stops before the disk recovers, this request may take effect after all.";
-        throw new CroupierError("internal", `${cause.message} ${doubt}`, { cause });
-      });
+      await this.#repair().catch((cause: Error) => Promise.reject(inDoubt(cause)));
       throw error;
     }
     this.#resize(this.#bytes + frame.length);
