@@ -21,7 +21,7 @@ async function recoverShuffle(
   const { folder, settings } = services;
   const name = journalName(epoch);
   const bytes = await folder.readWhole(name);
-  const { records, goodBytes, damaged } = decodeJournal(bytes);
+  const { records, lastFrameAt, goodBytes, damaged } = decodeJournal(bytes);
   const [identity, ...changes] = records as [Identity | undefined, ...unknown[]];
   if (identity?.epoch !== epoch) {
     settings.log.warn(
@@ -39,7 +39,7 @@ async function recoverShuffle(
     store.fail(new CroupierError("corrupt", `Its journal, ${name}, is damaged at byte ${goodBytes}.`));
     return store;
   }
-  await store.journal?.resume(goodBytes);
+  await store.journal?.resume(bytes.subarray(lastFrameAt, goodBytes), lastFrameAt);
   store.replay(changes);
   store.segments.endRecovery();
   return store;

@@ -43,3 +43,21 @@ test("a create that failed does not come back once its id has been deleted or us
   disk.losePower();
   assert.deepEqual((await openEngine(context, disk)).list().items, []);
 });
+
+test("a record that only the kernel's cache holds, after a failed sync and a kill, is made safe", async (context) => {
+  const disk = new SimulatedDisk();
+  const first = await (await openEngine(context, disk)).create("s", DURABLE);
+  disk.fails = (operation, name) => {
+    if (operation !== "sync" || !name.endsWith(".journal")) return false;
+    disk.files.get(name)?.forgetWrites();
+    disk.kill();
+    return true;
+  };
+  await assert.rejects(first.write(tuples(0, 10)), /may take effect/);
+  disk.fails = () => false;
+  await (await openEngine(context, disk)).get("s").write(tuples(10, 10));
+  disk.losePower();
+  const last = (await openEngine(context, disk)).get("s");
+  await last.seal();
+  await assertHolds(last, 20);
+});

@@ -30,7 +30,8 @@ function textAt(journal: Buffer, at: number): Buffer | undefined {
 
 export interface JournalContents {
   readonly records: unknown[];
-  /** Where the last good frame ends. */
+  /** Where the last good frame starts, and where it ends. */
+  readonly lastFrameAt: number;
   readonly goodBytes: number;
   /**
    * Whether what follows is damage rather than a write that a crash cut off. Each frame is synced before the
@@ -42,12 +43,14 @@ export interface JournalContents {
 export function decodeJournal(journal: Buffer): JournalContents {
   const frames: unknown[][] = [];
   let at = FILE_HEADER_BYTES;
+  let lastFrameAt = at;
   for (let text = textAt(journal, at); text; text = textAt(journal, at)) {
     frames.push(JSON.parse(text.toString()));
+    lastFrameAt = at;
     at += FRAME_HEADER_BYTES + text.length;
   }
   let damaged = frames.length === 0 || !fileHeader("CRJL").equals(journal.subarray(0, FILE_HEADER_BYTES));
   for (let later = at + 1; later < journal.length && !damaged; later++)
     damaged = textAt(journal, later) !== undefined;
-  return { records: frames.flat(), goodBytes: at, damaged };
+  return { records: frames.flat(), lastFrameAt, goodBytes: at, damaged };
 }

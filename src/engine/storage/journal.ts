@@ -59,8 +59,13 @@ export class Journal {
   }
 
   /** Goes on after a restart: cuts off a torn tail, and makes safe what a killed process left unsynced. */
-  async resume(goodBytes: number): Promise<void> {
-    this.#resize(goodBytes);
+  async resume(lastFrame: Uint8Array, lastFrameAt: number): Promise<void> {
+    this.#resize(lastFrameAt + lastFrame.length);
+    // After a failed sync, the kernel may show a frame that it will never write unless it is written again.
+    // A full disk may refuse that, and must not keep the server from starting and freeing some.
+    await this.#folder
+      .use(this.#name, (file) => writeAll(file, [lastFrame], lastFrameAt))
+      .catch((error: CroupierError) => error.code === "storage-full" || Promise.reject(error));
     this.#suspect = true;
     await this.#repair();
   }
