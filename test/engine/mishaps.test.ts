@@ -61,3 +61,24 @@ test("a record that only the kernel's cache holds, after a failed sync and a kil
   await last.seal();
   await assertHolds(last, 20);
 });
+
+test("a delete frees pages that are being spilled together with another shuffle's", async (context) => {
+  const disk = new SimulatedDisk();
+  const engine = await openEngine(context, disk);
+  const [small, large] = [await engine.create("small", PLAIN), await engine.create("large", PLAIN)];
+  await small.write(tuples(0, 10));
+  await small.seal();
+  await assertHolds(small, 10);
+  const spill = stall(disk, (operation, name) => operation === "write" && name.includes(large.epoch));
+  for (let batch = 0; batch < 13; batch++) await large.write(tuples(0, 1000));
+  await spill.reached;
+  const deleting = engine.delete("small").then(() => [...disk.files.keys()]);
+  await sleep(50);
+  spill.resume();
+  assert.deepEqual(
+    (await deleting).filter((name) => name.includes(small.epoch)),
+    [],
+  );
+  await engine.delete("large");
+  assertEmpty(engine);
+});

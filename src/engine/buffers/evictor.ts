@@ -29,6 +29,7 @@ export class Evictor implements Reclaimer {
   readonly #spills: boolean;
   readonly #log: EngineLog;
   readonly #activity = new Activity();
+  readonly #underWay = new Set<Promise<void>>();
   #rounds = 0;
   #leavingBytes = 0;
   #shedding = false;
@@ -68,8 +69,15 @@ export class Evictor implements Reclaimer {
       );
       this.#shedOpenPages(victims.length === 0 && this.#rounds === 0 && wantedBytes > 0);
       if (victims.length === 0) return;
-      void this.#activity.during(() => this.#evict(victims, mayWrite));
+      const round = this.#activity.during(() => this.#evict(victims, mayWrite));
+      this.#underWay.add(round);
+      void round.finally(() => this.#underWay.delete(round));
     }
+  }
+
+  /** Resolves once the blobs that are being moved now have been let go. */
+  async letGo(): Promise<void> {
+    await Promise.all(this.#underWay);
   }
 
   async close(): Promise<void> {

@@ -91,6 +91,7 @@ export class LiveShuffle {
     await this.#pipeline.close();
     this.store.state.clear();
     this.store.segments.endRecovery();
+    await this.store.services.evictor.letGo();
     await this.store.segments.activity.idle();
   }
 }
