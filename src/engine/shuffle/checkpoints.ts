@@ -24,6 +24,7 @@ export class Checkpoints {
   #queued: Promise<void> | undefined;
   #timer: NodeJS.Timeout | undefined;
   #fedBytes = 0;
+  #roomIsShort = false;
   #countedRuns: number;
 
   constructor(store: ShuffleStore, pages: OpenPages, fedRuns: () => number) {
@@ -63,6 +64,12 @@ export class Checkpoints {
     return this.#queued;
   }
 
+  /** Trims the runs that have been fed, however few. The disk needs their room. */
+  makeRoom(): Promise<void> {
+    this.#roomIsShort = true;
+    return this.take();
+  }
+
   close(): void {
     clearTimeout(this.#timer);
     this.#store.services.buffers.drop([...this.hidden.values()].flat());
@@ -72,13 +79,14 @@ export class Checkpoints {
   /** A full checkpoint copies every open page, which pays only when it frees more than that in runs. */
   #fullIsDue(): boolean {
     const { sealed, firstRun } = this.#store.state;
-    if (sealed && this.#pages.openBytes === 0) return this.#fedRuns() > firstRun;
+    if (this.#roomIsShort || (sealed && this.#pages.openBytes === 0)) return this.#fedRuns() > firstRun;
     return this.#fedBytes >= this.#store.services.settings.segmentBytes + 2 * this.#pages.openBytes;
   }
 
   async #checkpoint(): Promise<void> {
     const store = this.#store;
     store.check();
+    this.#roomIsShort &&= this.#fullIsDue();
     if (this.hidden.size === 0 && !this.#fullIsDue()) return;
     let fedBytes = 0;
     const change = await store.inTurn(() => {
@@ -105,6 +113,7 @@ export class Checkpoints {
     const { services, identity } = this.#store;
     const { buffers, pool } = services;
     const full = this.#fullIsDue();
+    this.#roomIsShort = false;
     const tails = this.#pages.preview(full ? new Array(identity.spec.partitions).keys() : this.hidden.keys());
     try {
       await storeBlobs(pool, tails, buffers.writeBytes);

@@ -104,6 +104,10 @@ export class Ingest {
       if (isDirect) return await this.#scatterAtOnce(prepared, change);
       const runs = await stage(store, source);
       result = await store.submit({ ...change, runs }, runs);
+    } catch (error) {
+      // Only writes lead to a full checkpoint, so without this the writer's retries would all be refused too.
+      if (error instanceof CroupierError && error.code === "storage-full") void this.#pipeline.makeRoom();
+      throw error;
     } finally {
       prepared.release();
     }

@@ -1,5 +1,6 @@
 import type { Blob } from "../buffers/blob.js";
 import { sum } from "../collections.js";
+import { ignore } from "../concurrency.js";
 import type { PartitionStatus } from "../types.js";
 import { Checkpoints } from "./checkpoints.js";
 import { Feeder } from "./feeder.js";
@@ -61,6 +62,11 @@ export class Pipeline implements PageSink {
     if (this.complete) return undefined;
     if (this.#store.state.sealed) return this.finish();
     return this.#checkpoints?.hidden.has(partition) ? this.#checkpoints.take() : undefined;
+  }
+
+  /** Frees what disk it can: a durable shuffle keeps rows twice until a full checkpoint. Never rejects. */
+  async makeRoom(): Promise<void> {
+    await this.#checkpoints?.makeRoom().catch(ignore);
   }
 
   /** Publishes the last pages of a sealed shuffle. It can be called again after a failure. */
