@@ -96,3 +96,21 @@ test("runs whose rows are on pages do not keep a durable shuffle's disk full", a
   await shuffle.seal();
   await assertHolds(shuffle, rows);
 });
+
+test("an attempt that has filled a pool which cannot spill can still be committed and read", async (context) => {
+  const engine = await openEngine(
+    context,
+    undefined,
+    { memoryBytes: 4 * MIB, diskBytes: 0 },
+    { memoryWaitMs: 20 },
+  );
+  const shuffle = await engine.create("s", { ...PLAIN, partitions: 4, pageBytes: 32 * KIB });
+  let batch = 0;
+  const fill = async () => {
+    for (; ; batch++) await shuffle.write(tuples(500 * batch, 500), { writer: "w", attempt: "a", batch });
+  };
+  await assert.rejects(fill, { code: "busy" });
+  await shuffle.commit("w", "a", batch);
+  await shuffle.seal();
+  await assertHolds(shuffle, 500 * batch);
+});

@@ -5,11 +5,11 @@ import { KIB, MIB, READER_PATIENCE } from "../limits.js";
 import { blockBytes, type Pool, PoolBlock } from "./pool.js";
 
 /**
- * Who asks, in order of precedence: reading leads to releases, and writing frees a body, but a new body only
- * adds to the load.
+ * Who asks, in order of precedence: reading leads to releases, feeding frees runs, and writing frees a body,
+ * but a new body only adds to the load.
  */
-export type Purpose = "read" | "write" | "body";
-const PURPOSES: readonly Purpose[] = ["read", "write", "body"];
+export type Purpose = "read" | "feed" | "write" | "body";
+const PURPOSES: readonly Purpose[] = ["read", "feed", "write", "body"];
 
 /** Whoever can turn stored pages into free memory. */
 export interface Reclaimer {
@@ -77,7 +77,7 @@ export class Budget {
       this.reclaimer?.reclaim();
       return undefined;
     }
-    if (bytes + (purpose === "read" ? 0 : this.keepFreeBytes) > this.pool.limitBytes) {
+    if (bytes + this.#leftFreeBy(purpose) > this.pool.limitBytes) {
       const figures = `This needs ${bytes} bytes at once, and the whole pool has ${this.pool.limitBytes}.`;
       return Promise.reject(
         new CroupierError("too-large", `${figures} Send smaller batches and rows, or raise --memory.`),
@@ -118,6 +118,12 @@ export class Budget {
     this.#serve();
   }
 
+  /** Runs may fill all that writers are allowed, and still have to become pages. */
+  #leftFreeBy(purpose: Purpose): number {
+    if (purpose === "read") return 0;
+    return purpose === "feed" ? Math.floor(this.keepFreeBytes / 8) : this.keepFreeBytes;
+  }
+
   #withinQuota(bytes: number, purpose: Purpose): boolean {
     // Small bodies have a share of their own, so that large uploads cannot shut them out.
     const share = bytes <= SMALL_BYTES ? 17 / 32 : 1 / 2;
@@ -126,7 +132,7 @@ export class Budget {
 
   #tryGrant(bytes: number, purpose: Purpose): boolean {
     if (!this.#withinQuota(bytes, purpose)) return false;
-    if (!this.pool.tryReserve(bytes, purpose === "read" ? 0 : this.keepFreeBytes)) return false;
+    if (!this.pool.tryReserve(bytes, this.#leftFreeBy(purpose))) return false;
     if (purpose === "body") this.#bodyBytes += bytes;
     this.grants++;
     return true;

@@ -80,10 +80,10 @@ export class Feeder {
     const { skipped, end } = this.#savedAlready();
     const sliceBytes = Math.min(64 * MIB, pool.limitBytes / 16);
     const runs = takeBytes(state.runs, sliceBytes, this.next - state.firstRun, end - state.firstRun);
-    await buffers.pin(runs, "write", store);
+    await buffers.pin(runs, "feed", store);
     try {
       const source = await openRuns(store, runs, (state.format as RowFormat).shape, skipped);
-      await budget.reserve(this.#pages.bytesNeeded(source), "write", store);
+      await budget.reserve(this.#pages.bytesNeeded(source), "feed", store);
       await store.inTurn(async () => {
         await this.#pages.scatter(source);
         this.next += runs.length;
