@@ -34,6 +34,8 @@ export const MAX_THREADS = 1024;
 export const MAX_SHUFFLES = 10_000;
 /** Of all open shuffles together. A partition that is written to takes 200 bytes outside the pool. */
 export const MAX_OPEN_PARTITIONS = 4_194_304;
+/** What a batch reserves for each partition that it may reach: a page's header, and the rounding of its block. */
+export const NEW_PAGE_BYTES = 128;
 /** Of one shuffle. Every writer is remembered until the shuffle is deleted. */
 export const MAX_WRITERS = 1_000_000;
 /** Of one writer. Schedulers retry a handful of times; more than this is a loop gone wrong. */

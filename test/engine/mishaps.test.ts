@@ -114,3 +114,13 @@ test("an attempt that has filled a pool which cannot spill can still be committe
   await shuffle.seal();
   await assertHolds(shuffle, 500 * batch);
 });
+
+test("a shuffle whose partitions could never all have a page is refused", async (context) => {
+  const engine = await openEngine(context, undefined);
+  const spec = { tupleBytes: 4, partitioner: "modulo" } as const;
+  await assert.rejects(engine.create("s", { ...spec, partitions: 65_536 }), { code: "invalid-request" });
+  const shuffle = await engine.create("s", { ...spec, partitions: 4096 });
+  await shuffle.write(new Uint8Array(Uint32Array.from(new Array(65_536).keys()).buffer));
+  await shuffle.seal();
+  assert.ok(shuffle.partitions().every(({ rows }) => rows === 16));
+});

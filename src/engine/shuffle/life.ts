@@ -2,7 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { CroupierError } from "../../errors.js";
 import { ignore } from "../concurrency.js";
-import { KIB, MIB, MIN_PAGE_BYTES } from "../limits.js";
+import { KIB, MIB, MIN_PAGE_BYTES, NEW_PAGE_BYTES } from "../limits.js";
 import type { Services } from "../services.js";
 import { Shuffle } from "../shuffle.js";
 import type { Spec } from "../spec.js";
@@ -19,12 +19,17 @@ function choosePageBytes(partitions: number, poolBytes: number): number {
   return Math.max(MIN_PAGE_BYTES, 2 ** Math.floor(Math.log2(Math.min(perPartition, MIB, poolBytes / 256))));
 }
 
-function checkFits({ pageBytes = 0, tupleBytes, durable }: Spec, { settings }: Services): void {
+function checkFits({ partitions, pageBytes = 0, tupleBytes, durable }: Spec, { settings }: Services): void {
   const refuse = (detail: string) => new CroupierError("invalid-request", detail);
   const { memoryBytes, maxBatchBytes } = settings;
   if (pageBytes > memoryBytes / 4) {
     throw refuse(
       `Pages of ${pageBytes} bytes cannot fit a pool of ${memoryBytes}: a page may take a quarter of it. Lower "pageBytes", or raise --memory.`,
+    );
+  }
+  if (partitions * NEW_PAGE_BYTES > memoryBytes / 2) {
+    throw refuse(
+      `${partitions} partitions need a pool of ${2 * partitions * NEW_PAGE_BYTES} bytes, and this one has ${memoryBytes}. Use fewer, or raise --memory.`,
     );
   }
   if (typeof tupleBytes === "number" && tupleBytes > maxBatchBytes) {

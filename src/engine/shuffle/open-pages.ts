@@ -2,6 +2,7 @@ import { Blob, type Shelf } from "../buffers/blob.js";
 import type { WorkingSet } from "../buffers/evictor.js";
 import { Activity, ignore } from "../concurrency.js";
 import type { NativeSource, RowFormat, RowShape } from "../formats/format.js";
+import { NEW_PAGE_BYTES } from "../limits.js";
 import { addon, type Handle, type RuntimeHandle } from "../native/addon.js";
 import type { ShuffleStore } from "./store.js";
 
@@ -72,7 +73,7 @@ export class OpenPages implements WorkingSet {
 
   /** What to reserve for a source: its rows, headers, gaps too small to close, and a new page in each partition. */
   bytesNeeded({ rows, bytes }: NativeSource): number {
-    return Math.ceil(bytes * 1.125) + 128 * Math.min(rows, this.#store.identity.spec.partitions);
+    return Math.ceil(bytes * 1.125) + NEW_PAGE_BYTES * Math.min(rows, this.#store.identity.spec.partitions);
   }
 
   /** Takes over a reservation of `bytesNeeded(source)`. A failure is the end of the shuffle. */
