@@ -105,6 +105,7 @@ export class Body {
   }
 
   #shrink(block: PoolBlock, length: number): void {
+    if (length >= block.bytes.length) return;
     this.#bodies.budget.bodyFreed(blockBytes(block.bytes.length) - blockBytes(length));
     block.shrink(length);
   }

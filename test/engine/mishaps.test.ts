@@ -124,3 +124,14 @@ test("a shuffle whose partitions could never all have a page is refused", async 
   await shuffle.seal();
   assert.ok(shuffle.partitions().every(({ rows }) => rows === 16));
 });
+
+test("a body that is ended after it was freed takes nothing from the share of later ones", async (context) => {
+  const engine = await openEngine(context, undefined, {}, { memoryWaitMs: 20 });
+  for (let round = 0; round < 5; round++) {
+    const body = await engine.receive(200 * KIB);
+    await body.append(new Uint8Array(200 * KIB));
+    body.free();
+    body.parts();
+  }
+  assertEmpty(engine);
+});
