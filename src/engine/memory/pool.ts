@@ -84,8 +84,15 @@ export class Pool {
 
   view(address: number, length: number): Buffer {
     const index = Math.floor(address / GIB);
-    this.#windows[index] ??= this.#native.poolWindow(this.runtime, index * GIB, 3 * GIB);
-    return Buffer.from(this.#windows[index], address - index * GIB, length);
+    const offset = address - index * GIB;
+    let window = this.#windows[index];
+    if (!window || window.byteLength < offset + length) {
+      // No larger than is likely to be needed: V8 answers every large buffer with a full collection.
+      const bytes = Math.min(3 * GIB, 2 * Math.max(offset + length, this.limitBytes));
+      window = this.#native.poolWindow(this.runtime, index * GIB, bytes);
+      this.#windows[index] = window;
+    }
+    return Buffer.from(window, offset, length);
   }
 
   /** Copies each of `from` to the start of its `to`, on the workers. */
