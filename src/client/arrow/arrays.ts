@@ -1,0 +1,138 @@
+/** The arrays of a record batch, as the buffers that its metadata names. */
+import { createRequire } from "node:module";
+import { CODECS, LENGTH_PREFIX_BYTES, METADATA_V5, PAIR_BYTES } from "../../engine/arrow/ipc/constants.js";
+import { MAX_COMPRESSION_RATIO } from "../../engine/arrow/limits.js";
+import { malformed, unsupported } from "../../engine/arrow/refusals.js";
+import type { Field } from "../../engine/arrow/schema/field.js";
+import { flatTypeOf } from "../../engine/arrow/schema/flat-types.js";
+import type { Codec } from "../../engine/formats/format.js";
+import { inMemory, partOf, type Stretch } from "../bytes/stretch.js";
+import type { Message } from "./messages.js";
+
+/** The layouts of Arrow's columnar format, each with how many buffers follow its validity bitmap. */
+const DATA_BUFFERS = {
+  null: 0,
+  bits: 1,
+  fixed: 1,
+  binary: 2,
+  view: 1,
+  list: 1,
+  listView: 2,
+  fixedList: 0,
+  sparseUnion: 1,
+  denseUnion: 2,
+  runEnd: 0,
+} as const;
+export type Layout = keyof typeof DATA_BUFFERS;
+
+export interface ArrowArray {
+  readonly layout: Layout;
+  /** The bytes of a value or an offset, or the elements of a fixed-size list. A struct is such a list of 1. */
+  readonly width: number;
+  readonly typeIds: readonly number[] | undefined;
+  readonly length: number;
+  readonly nulls: number;
+  /** Undefined where the layout has none. */
+  readonly validity: Stretch | undefined;
+  readonly buffers: readonly Stretch[];
+  readonly children: readonly ArrowArray[];
+}
+
+function layoutOf({ type, dictionary }: Field): [Layout, width: number] {
+  const flat = flatTypeOf(dictionary?.index ?? type);
+  if (flat?.kind === "null" || flat?.kind === "binary" || flat?.kind === "view")
+    return [flat.kind, flat.width];
+  if (flat) return [flat.kind === "bool" ? "bits" : "fixed", flat.width];
+  if (type.name === "union") return [type.dense ? "denseUnion" : "sparseUnion", 4];
+  if (type.name === "run_end_encoded") return ["runEnd", 0];
+  if (type.name === "struct" || type.name === "fixed_size_list") return ["fixedList", type.size ?? 1];
+  return [type.name.endsWith("view") ? "listView" : "list", type.name.startsWith("large") ? 8 : 4];
+}
+
+function numbersOf(bytes: Buffer): number[] {
+  return Array.from({ length: bytes.length / 8 }, (_, index) => Number(bytes.readBigInt64LE(8 * index)));
+}
+
+function storedBuffers({ header, body }: Message): Stretch[] {
+  const numbers = numbersOf(header.bytes(2, PAIR_BYTES));
+  return Array.from({ length: numbers.length / 2 }, (_, index) => {
+    const [at = 0, bytes = 0] = numbers.slice(2 * index, 2 * index + 2);
+    if (bytes !== 0 && (at < 0 || bytes < 0 || at + bytes > body.bytes)) {
+      malformed(`a buffer of ${bytes} bytes at byte ${at} does not fit a body of ${body.bytes}`);
+    }
+    return partOf(body, at, bytes);
+  });
+}
+
+function codecOf({ header }: Message): Codec | undefined {
+  const compression = header.table(3);
+  if (!compression) return undefined;
+  return (
+    CODECS[compression.int(0, 1)] ?? unsupported("The Arrow buffers have an unknown codec. Use LZ4 or ZSTD.")
+  );
+}
+
+/** -1 for a buffer that was left plain. */
+async function claimedBytes(buffer: Stretch): Promise<number> {
+  if (buffer.bytes === 0) return 0;
+  if (buffer.bytes < LENGTH_PREFIX_BYTES) malformed("a compressed buffer has no length");
+  return Number((await buffer.read(0, LENGTH_PREFIX_BYTES)).readBigInt64LE());
+}
+
+/** The size of a record batch's body once it is decompressed, if that is larger. */
+export async function plainBytes(message: Message): Promise<number> {
+  let bytes = 0;
+  for (const buffer of codecOf(message) ? storedBuffers(message) : []) {
+    bytes += Math.max(buffer.bytes, await claimedBytes(buffer));
+  }
+  return Math.max(bytes, message.body.bytes);
+}
+
+async function decompressed(buffer: Stretch, codec: Codec): Promise<Stretch> {
+  const bytes = await claimedBytes(buffer);
+  if (bytes === 0) return partOf(buffer, 0, 0);
+  const packed = partOf(buffer, LENGTH_PREFIX_BYTES, buffer.bytes - LENGTH_PREFIX_BYTES);
+  if (bytes === -1) return packed;
+  const damaged = () => malformed(`a buffer does not decompress to the ${bytes} bytes that it claims`);
+  if (bytes < 0 || bytes > packed.bytes * MAX_COMPRESSION_RATIO[codec]) damaged();
+  const library = createRequire(import.meta.url)(`@foxglove/wasm-${codec}`);
+  await library.isLoaded;
+  const frame = await packed.read(0, packed.bytes);
+  let plain: Uint8Array | undefined;
+  try {
+    plain = (codec === "lz4" ? library : library.decompress)(frame, bytes);
+  } catch {
+    damaged();
+  }
+  return plain?.length === bytes ? inMemory(plain) : damaged();
+}
+
+/** One array for each field. Compressed buffers are decompressed, and the others stay where they are. */
+export async function arraysOf(message: Message, fields: readonly Field[]): Promise<ArrowArray[]> {
+  const codec = codecOf(message);
+  const buffers: Stretch[] = [];
+  for (const buffer of storedBuffers(message))
+    buffers.push(codec ? await decompressed(buffer, codec) : buffer);
+  const nodes = numbersOf(message.header.bytes(1, PAIR_BYTES));
+  const variadicCounts = numbersOf(message.header.bytes(4, 8));
+  const misfit = () => malformed("a record batch has other arrays or buffers than its schema");
+  const take = <Item>(items: Item[], count: number) =>
+    count >= 0 && count <= items.length ? items.splice(0, count) : misfit();
+
+  const load = (field: Field): ArrowArray => {
+    const [layout, width] = layoutOf(field);
+    const [length = 0, nulls = 0] = take(nodes, 2);
+    const isUnion = layout === "sparseUnion" || layout === "denseUnion";
+    if (isUnion && message.version < METADATA_V5) {
+      if (nulls > 0) unsupported("A union has nulls of its own, as before Arrow 1.0. Write it anew.");
+      take(buffers, 1);
+    }
+    const [validity] = isUnion || layout === "null" || layout === "runEnd" ? [] : take(buffers, 1);
+    const [variadic = 0] = layout === "view" ? take(variadicCounts, 1) : [];
+    const own = take(buffers, DATA_BUFFERS[layout] + variadic);
+    const children = field.dictionary ? [] : field.children.map(load);
+    return { layout, width, typeIds: field.type.typeIds, length, nulls, validity, buffers: own, children };
+  };
+  const arrays = fields.map(load);
+  return nodes.length + buffers.length === 0 ? arrays : misfit();
+}

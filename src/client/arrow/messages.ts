@@ -1,0 +1,187 @@
+/** Arrow IPC as messages, whose values are never looked at, so that every type can be moved. */
+import { describeBody } from "../../engine/arrow/describe-body.js";
+import { CONTINUATION, HEADER, METADATA_V4 } from "../../engine/arrow/ipc/constants.js";
+import { claimsToBeArrow, viewOf } from "../../engine/arrow/ipc/framing.js";
+import { type PostedSchema, readSchema } from "../../engine/arrow/ipc/read-schema.js";
+import { NO_SPAN, Table } from "../../engine/arrow/ipc/table.js";
+import { endOfStream } from "../../engine/arrow/ipc/write.js";
+import { MAX_METADATA_BYTES } from "../../engine/arrow/limits.js";
+import { malformed } from "../../engine/arrow/refusals.js";
+import { KIB } from "../../engine/limits.js";
+import { CroupierError } from "../../errors.js";
+import type { Input } from "../bytes/input.js";
+import { inMemory, partOf, readAll, type Stretch } from "../bytes/stretch.js";
+
+export interface Message {
+  /** One of HEADER. */
+  readonly kind: number;
+  readonly version: number;
+  readonly header: Table;
+  /** All of the message but its body, framed as today's streams are. */
+  readonly head: Buffer;
+  /** Where it comes from an input, it can be read until the next message is asked for. */
+  readonly body: Stretch;
+}
+
+export const PREFIX_BYTES = 8;
+const MAGIC = "ARROW1";
+const FILE_TAIL_BYTES = 4 + MAGIC.length;
+const BLOCK_BYTES = 24;
+const SAMPLE_BYTES = KIB;
+const NO_BODY = inMemory(new Uint8Array());
+
+function rootOf(bytes: Buffer, at: number): Table {
+  return new Table(viewOf(bytes), { at, bytes: bytes.length - at });
+}
+
+/** The message that has this metadata, and the length of the body that it still lacks. */
+export function messageOf(metadata: Uint8Array): Message & { bodyBytes: number } {
+  const head = Buffer.alloc(PREFIX_BYTES + Math.ceil(metadata.length / 8) * 8);
+  head.writeInt32LE(CONTINUATION, 0);
+  head.writeInt32LE(head.length - PREFIX_BYTES, 4);
+  head.set(metadata, PREFIX_BYTES);
+  const root = rootOf(head, PREFIX_BYTES);
+  const header = root.table(2) ?? malformed("a message is empty");
+  const bodyBytes = root.int(3, 8);
+  if (bodyBytes < 0) malformed(`a message's body has ${bodyBytes} bytes`);
+  return { kind: root.int(1, 1), version: root.int(0, 2), header, head, body: NO_BODY, bodyBytes };
+}
+
+export function schemaIn({ kind, version, header, head }: Message): PostedSchema {
+  return readSchema({ kind, version, header, metadata: { at: 0, bytes: head.length }, body: NO_SPAN });
+}
+
+/** The same message, with a body that stays readable. */
+export async function kept(message: Message): Promise<Message> {
+  return { ...message, body: inMemory(await readAll(message.body)) };
+}
+
+function cutShort(what: string, bytes: number, found: number): never {
+  return malformed(`it was cut short, ${found} bytes into ${what} of ${bytes}`);
+}
+
+function checkMetadataBytes(bytes: number): number {
+  if (bytes < 0 || bytes > MAX_METADATA_BYTES) malformed(`a message claims ${bytes} bytes of metadata`);
+  return bytes;
+}
+
+/** Several streams may follow each other. The last needs no end marker. */
+async function* streamMessages(input: Input): AsyncGenerator<Message, void> {
+  for (let open = false; ; ) {
+    let word = await input.take(4);
+    if (word.length === 0) return;
+    // Before Arrow 0.15 there was no continuation marker.
+    if (word.length === 4 && word.readInt32LE() === CONTINUATION) word = await input.take(4);
+    if (word.length < 4) cutShort("a message's length", 4, word.length);
+    const metadataBytes = checkMetadataBytes(word.readInt32LE());
+    const metadata = await input.take(metadataBytes);
+    if (metadata.length < metadataBytes) cutShort("a message", metadataBytes, metadata.length);
+    const message = metadataBytes > 0 ? messageOf(metadata) : undefined;
+    if (!open && message?.kind !== HEADER.schema) malformed("a stream does not start with a schema");
+    open = message !== undefined;
+    if (!message) continue;
+    const body = await input.skip(message.bodyBytes);
+    if (body.bytes < message.bodyBytes) cutShort("a message's body", message.bodyBytes, body.bytes);
+    yield { ...message, body };
+  }
+}
+
+/**
+ * A schema message made of a file's footer, which is the one place where every writer puts the schema.
+ * Offsets in a FlatBuffer are relative, so a new root before the footer's bytes can point into them.
+ *
+ *   | root | vtable: version, header type, header | table: vtable, header, version, header type | footer |
+ *   0      4                                      16                                            32
+ */
+function footerSchema(footer: Buffer, root: Table): Message {
+  const schema = root.table(1) ?? malformed("the file's footer has no schema");
+  const front = Buffer.alloc(32);
+  front.writeUInt32LE(16, 0);
+  for (const [index, entry] of [10, 12, 8, 10, 4].entries()) front.writeUInt16LE(entry, 4 + 2 * index);
+  front.writeInt32LE(12, 16);
+  front.writeUInt32LE(front.length + schema.position - 20, 20);
+  // Some old writers left the footer's version out.
+  front.writeInt16LE(root.int(0, 2) || METADATA_V4, 24);
+  front.writeUInt8(HEADER.schema, 26);
+  return messageOf(Buffer.concat([front, footer]));
+}
+
+async function blockMessage(file: Stretch, block: Buffer, kind: number): Promise<Message & { end: number }> {
+  const at = Number(block.readBigInt64LE(0));
+  const headBytes = checkMetadataBytes(block.readInt32LE(8));
+  const bodyBytes = Number(block.readBigInt64LE(16));
+  const end = at + headBytes + bodyBytes;
+  const mismatch = () => malformed(`the file's footer does not match the message at byte ${at}`);
+  if (at < 0 || headBytes < PREFIX_BYTES || bodyBytes < 0 || end > file.bytes) mismatch();
+  const head = await file.read(at, headBytes);
+  const message = messageOf(head.subarray(head.readInt32LE() === CONTINUATION ? PREFIX_BYTES : 4));
+  if (message.kind !== kind || message.bodyBytes !== bodyBytes) mismatch();
+  return { ...message, body: partOf(file, at + headBytes, bodyBytes), end };
+}
+
+/** Goes by the footer: some writers put dictionaries last. */
+async function* fileMessages(file: Stretch): AsyncGenerator<Message, void> {
+  const tailAt = Math.max(0, file.bytes - FILE_TAIL_BYTES);
+  const tail = await file.read(tailAt, file.bytes - tailAt);
+  const footerAt = tail.toString("latin1", 4) === MAGIC ? tailAt - tail.readInt32LE() : -1;
+  if (footerAt < 0 || footerAt > tailAt) {
+    malformed("the file does not end with its footer, so it was cut short or has something after it");
+  }
+  const footer = await file.read(footerAt, checkMetadataBytes(tailAt - footerAt));
+  const root = rootOf(footer, 0);
+  yield footerSchema(footer, root);
+
+  let end = 0;
+  for (const [field, kind] of [
+    [2, HEADER.dictionaryBatch],
+    [3, HEADER.recordBatch],
+  ] as const) {
+    const blocks = root.bytes(field, BLOCK_BYTES);
+    for (let at = 0; at < blocks.length; at += BLOCK_BYTES) {
+      const message = await blockMessage(partOf(file, 0, footerAt), blocks.subarray(at), kind);
+      end = Math.max(end, message.end);
+      yield message;
+    }
+  }
+  // The footer of a second file would point into the first.
+  if (footerAt - end > MAX_METADATA_BYTES || (await file.read(end, footerAt - end)).includes(MAGIC + MAGIC)) {
+    malformed("the footer leaves out part of the file, as when two files are joined end to end");
+  }
+}
+
+/** The messages of a stream or a file, starting with a schema. */
+export async function* messagesIn(input: Input): AsyncGenerator<Message, void> {
+  const start = await input.peek(PREFIX_BYTES);
+  if (start.toString("latin1").startsWith(MAGIC)) {
+    return yield* fileMessages(await input.skip(Number.POSITIVE_INFINITY));
+  }
+  if (!claimsToBeArrow(start)) {
+    // A stream from before Arrow 0.15 can only be told by its whole schema.
+    const schemaBytes = start.length < 4 ? 0 : Math.min(start.readUInt32LE(), MAX_METADATA_BYTES);
+    const sample = await input.peek(SAMPLE_BYTES + schemaBytes);
+    const looks = describeBody(sample);
+    const found = start.length === 0 ? "is empty" : looks ? `looks like ${looks}` : "starts with other bytes";
+    if (!claimsToBeArrow(sample)) {
+      const detail = `An Arrow stream or file was expected, and the input ${found}. Give it Arrow IPC.`;
+      throw new CroupierError("invalid-batch", detail);
+    }
+  }
+  yield* streamMessages(input);
+}
+
+/** The bytes of the stream that these messages make. It gets its end marker only if they end well. */
+export async function* streamOf(
+  messages: AsyncIterable<Message> | Iterable<Message>,
+): AsyncGenerator<Uint8Array, void> {
+  for await (const { head, body } of messages) {
+    yield head;
+    if (body.bytes > 0) yield await readAll(body);
+  }
+  yield endOfStream();
+}
+
+export async function streamParts(messages: Iterable<Message>): Promise<Uint8Array[]> {
+  const parts: Uint8Array[] = [];
+  for await (const part of streamOf(messages)) parts.push(part);
+  return parts;
+}

@@ -1,0 +1,232 @@
+/** Cuts a range of rows out of a record batch, reading only the bytes that those rows need. */
+import { batchMessage } from "../../engine/arrow/ipc/write.js";
+import { malformed } from "../../engine/arrow/refusals.js";
+import { inMemory, type Stretch } from "../bytes/stretch.js";
+import type { ArrowArray, Layout } from "./arrays.js";
+import { type Message, messageOf, PREFIX_BYTES } from "./messages.js";
+
+const VIEW_BYTES = 16;
+const MAX_INLINE_BYTES = 12;
+const NO_BYTES = Buffer.alloc(0);
+
+/** Elements `from` up to `to`. */
+type Range = [from: number, to: number];
+
+async function checkedRead(buffer: Stretch | undefined, [from, to]: Range, width = 1): Promise<Buffer> {
+  if (from === to || width === 0) return NO_BYTES;
+  if (!buffer || from < 0 || to < from || to * width > buffer.bytes) {
+    malformed(`an array needs bytes ${from * width} to ${to * width} of a buffer of ${buffer?.bytes ?? 0}`);
+  }
+  return buffer.read(from * width, (to - from) * width);
+}
+
+async function readIntegers(buffer: Stretch | undefined, range: Range, width: number): Promise<Float64Array> {
+  const bytes = await checkedRead(buffer, range, width);
+  return new Float64Array(range[1] - range[0]).map((_, index) =>
+    width === 8 ? Number(bytes.readBigInt64LE(8 * index)) : bytes.readIntLE(width * index, width),
+  );
+}
+
+function packIntegers(values: Float64Array, width: number): Uint8Array {
+  if (width === 8) return new Uint8Array(BigInt64Array.from(values, (value) => BigInt(value)).buffer);
+  return new Uint8Array(new (width === 4 ? Int32Array : Int16Array)(values).buffer);
+}
+
+/** The bits from the start of a new bitmap, with zeros after them. */
+async function readBits(buffer: Stretch | undefined, [from, to]: Range): Promise<Uint8Array> {
+  if (from === to) return NO_BYTES;
+  const source = await checkedRead(buffer, [Math.floor(from / 8), Math.ceil(to / 8)]);
+  return new Uint8Array(Math.ceil((to - from) / 8)).map((_, index) => {
+    const byte = ((source[index] as number) | ((source[index + 1] ?? 0) << 8)) >> (from % 8);
+    return byte & ((1 << Math.min(8, to - from - 8 * index)) - 1);
+  });
+}
+
+function countBits(bitmap: Uint8Array): number {
+  let count = 0;
+  for (let byte of bitmap) for (; byte !== 0; byte &= byte - 1) count++;
+  return count;
+}
+
+/** Widens the range that `ranges` has for `key`. */
+function cover(ranges: Map<number, Range>, key: number, from: number, to: number): void {
+  const range = ranges.get(key) ?? [from, to];
+  ranges.set(key, [Math.min(range[0], from), Math.max(range[1], to)]);
+}
+
+/** The arrays and buffers of the new record batch, in the order that its metadata lists them. */
+class Slice {
+  readonly nodes: number[] = [];
+  readonly buffers: Uint8Array[] = [];
+  readonly variadicCounts: number[] = [];
+
+  async add(array: ArrowArray, range: Range): Promise<void> {
+    const [from, to] = range;
+    if (from < 0 || to < from || to > array.length) {
+      malformed(`an array of ${array.length} values is asked for those from ${from} to ${to}`);
+    }
+    const valid = array.validity && array.nulls !== 0 ? await readBits(array.validity, range) : undefined;
+    const nulls = array.layout === "null" ? to - from : valid ? to - from - countBits(valid) : 0;
+    this.nodes.push(to - from, nulls);
+    if (array.validity) this.buffers.push(valid ?? NO_BYTES);
+    await SLICERS[array.layout](this, array, range, valid);
+  }
+
+  async addChildren({ children }: ArrowArray, range: Range): Promise<void> {
+    for (const child of children) await this.add(child, range);
+  }
+
+  /** Adds the array's offsets, counted from 0, and gives the range that they spanned. */
+  async addOffsets({ buffers, width }: ArrowArray, [from, to]: Range): Promise<Range> {
+    const offsets = from < to ? await readIntegers(buffers[0], [from, to + 1], width) : Float64Array.of(0);
+    const first = offsets[0] as number;
+    this.buffers.push(
+      packIntegers(
+        offsets.map((offset) => offset - first),
+        width,
+      ),
+    );
+    return [first, offsets.at(-1) as number];
+  }
+}
+
+type Slicer = (
+  slice: Slice,
+  array: ArrowArray,
+  range: Range,
+  valid: Uint8Array | undefined,
+) => Promise<unknown>;
+
+/** Long values lie anywhere in any number of buffers, so those of the slice are copied to a new one. */
+const sliceViews: Slicer = async (slice, { buffers }, range, valid) => {
+  const views = Buffer.from(await checkedRead(buffers[0], range, VIEW_BYTES));
+  const long: { at: number; bytes: number; buffer: number; offset: number }[] = [];
+  const needed = new Map<number, Range>();
+  for (let row = 0, at = 0; at < views.length; row++, at += VIEW_BYTES) {
+    if (valid && !((valid[row >> 3] as number) & (1 << (row & 7)))) views.fill(0, at, at + VIEW_BYTES);
+    const bytes = views.readInt32LE(at);
+    if (bytes <= MAX_INLINE_BYTES) continue;
+    const [buffer, offset] = [views.readUInt32LE(at + 8), views.readInt32LE(at + 12)];
+    long.push({ at, bytes, buffer, offset });
+    cover(needed, buffer, offset, offset + bytes);
+  }
+  const sources = new Map<number, Buffer>();
+  for (const [buffer, span] of needed) sources.set(buffer, await checkedRead(buffers[1 + buffer], span));
+  // Views may share their bytes, and then the copy does too.
+  const places = new Map<string, number>();
+  const values: Buffer[] = [];
+  let end = 0;
+  for (const { at, bytes, buffer, offset } of long) {
+    const key = `${buffer} ${offset} ${bytes}`;
+    if (!places.has(key)) {
+      const start = offset - (needed.get(buffer) as Range)[0];
+      values.push((sources.get(buffer) as Buffer).subarray(start, start + bytes));
+      places.set(key, end);
+      end += bytes;
+    }
+    views.writeUInt32LE(0, at + 8);
+    views.writeUInt32LE(places.get(key) as number, at + 12);
+  }
+  slice.buffers.push(views, Buffer.concat(values));
+  slice.variadicCounts.push(1);
+};
+
+const sliceListViews: Slicer = async (slice, array, range) => {
+  const offsets = await readIntegers(array.buffers[0], range, array.width);
+  const sizes = await readIntegers(array.buffers[1], range, array.width);
+  const needed = new Map<number, Range>();
+  for (const [row, size] of sizes.entries()) {
+    if (size > 0) cover(needed, 0, offsets[row] as number, (offsets[row] as number) + size);
+  }
+  const elements = needed.get(0) ?? [0, 0];
+  const moved = offsets.map((offset, row) => (sizes[row] ? offset - elements[0] : 0));
+  slice.buffers.push(packIntegers(moved, array.width), packIntegers(sizes, array.width));
+  await slice.addChildren(array, elements);
+};
+
+const sliceDenseUnion: Slicer = async (slice, { buffers, children, typeIds = [] }, range) => {
+  const types = await checkedRead(buffers[0], range);
+  const offsets = await readIntegers(buffers[1], range, 4);
+  const needed = new Map<number, Range>();
+  for (const [row, offset] of offsets.entries()) cover(needed, types[row] as number, offset, offset + 1);
+  const rangeOf = (typeId: number | undefined): Range => needed.get(typeId as number) ?? [0, 0];
+  slice.buffers.push(
+    types,
+    packIntegers(
+      offsets.map((offset, row) => offset - rangeOf(types[row])[0]),
+      4,
+    ),
+  );
+  for (const [index, child] of children.entries()) await slice.add(child, rangeOf(typeIds[index]));
+};
+
+/** The first run that ends after `row`. */
+async function runOf(ends: ArrowArray, row: number): Promise<number> {
+  let [low, high] = [0, ends.length];
+  while (low < high) {
+    const middle = Math.floor((low + high) / 2);
+    const [end = 0] = await readIntegers(ends.buffers[0], [middle, middle + 1], ends.width);
+    if (end > row) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+const sliceRuns: Slicer = async (slice, { children }, [from, to]) => {
+  const [ends, values] = children as [ArrowArray, ArrowArray];
+  const runs: Range = from < to ? [await runOf(ends, from), (await runOf(ends, to - 1)) + 1] : [0, 0];
+  const moved = (await readIntegers(ends.buffers[0], runs, ends.width)).map(
+    (end) => Math.min(end, to) - from,
+  );
+  slice.nodes.push(moved.length, 0);
+  slice.buffers.push(NO_BYTES, packIntegers(moved, ends.width));
+  await slice.add(values, runs);
+};
+
+const SLICERS: Record<Layout, Slicer> = {
+  null: async () => {},
+  bits: async (slice, { buffers }, range) => slice.buffers.push(await readBits(buffers[0], range)),
+  fixed: async (slice, { buffers, width }, range) =>
+    slice.buffers.push(await checkedRead(buffers[0], range, width)),
+  binary: async (slice, array, range) => {
+    const span = await slice.addOffsets(array, range);
+    slice.buffers.push(await checkedRead(array.buffers[1], span));
+  },
+  view: sliceViews,
+  list: async (slice, array, range) => slice.addChildren(array, await slice.addOffsets(array, range)),
+  listView: sliceListViews,
+  fixedList: (slice, array, [from, to]) => slice.addChildren(array, [from * array.width, to * array.width]),
+  sparseUnion: async (slice, array, range) => {
+    slice.buffers.push(await checkedRead(array.buffers[0], range));
+    await slice.addChildren(array, range);
+  },
+  denseUnion: sliceDenseUnion,
+  runEnd: sliceRuns,
+};
+
+/** A record batch of rows `from` up to `to`, not compressed. The arrays are little-endian. */
+export async function sliceRecords(
+  arrays: readonly ArrowArray[],
+  from: number,
+  to: number,
+): Promise<Message> {
+  const slice = new Slice();
+  for (const array of arrays) await slice.add(array, [from, to]);
+  const spans: number[] = [];
+  let bodyBytes = 0;
+  for (const { length } of slice.buffers) {
+    spans.push(bodyBytes, length);
+    bodyBytes += Math.ceil(length / 8) * 8;
+  }
+  const body = Buffer.alloc(bodyBytes);
+  for (const [index, buffer] of slice.buffers.entries()) body.set(buffer, spans[2 * index]);
+  const head = batchMessage({
+    dictionary: undefined,
+    rows: to - from,
+    nodes: Float64Array.from(slice.nodes),
+    buffers: Float64Array.from(spans),
+    variadicCounts: Float64Array.from(slice.variadicCounts),
+    bodyBytes,
+  });
+  return { ...messageOf(head.subarray(PREFIX_BYTES)), body: inMemory(body) };
+}

@@ -1,0 +1,116 @@
+/** Bytes that are read from front to back, from memory, a file or a stream. */
+import { open } from "node:fs/promises";
+import { defer, ignore } from "../../engine/concurrency.js";
+import { MIB } from "../../engine/limits.js";
+import { SPOOL_MEMORY_BYTES } from "../limits.js";
+import { bufferOf, inFile, inMemory, partOf, Spool, type Stretch } from "./stretch.js";
+
+/** Each method gives fewer bytes than asked only at the end of the input. */
+export interface Input {
+  peek(bytes: number): Promise<Buffer>;
+  take(bytes: number): Promise<Buffer>;
+  /** Takes bytes without holding many in memory. They can be read until the next `skip` or `close`. */
+  skip(bytes: number): Promise<Stretch>;
+  close(): Promise<void>;
+}
+
+export class StretchInput implements Input {
+  readonly #stretch: Stretch;
+  readonly close: () => Promise<void>;
+  #at = 0;
+
+  constructor(stretch: Stretch, close = async () => {}) {
+    this.#stretch = stretch;
+    this.close = close;
+  }
+
+  peek(bytes: number): Promise<Buffer> {
+    return this.#stretch.read(this.#at, Math.min(bytes, this.#stretch.bytes - this.#at));
+  }
+
+  async take(bytes: number): Promise<Buffer> {
+    const taken = await this.peek(bytes);
+    this.#at += taken.length;
+    return taken;
+  }
+
+  async skip(bytes: number): Promise<Stretch> {
+    const part = partOf(this.#stretch, this.#at, Math.min(bytes, this.#stretch.bytes - this.#at));
+    this.#at += part.bytes;
+    return part;
+  }
+}
+
+/** Copies each chunk before it asks for the next, so a producer may reuse its buffer. */
+export class StreamInput implements Input {
+  readonly #chunks: AsyncIterator<Uint8Array>;
+  readonly #signal: AbortSignal | undefined;
+  readonly #spool = new Spool();
+  /** Peeked bytes, then what is left of the last chunk. */
+  readonly #unread: Buffer[] = [];
+
+  /** `signal` ends the wait for a producer that has gone quiet. */
+  constructor(chunks: AsyncIterable<Uint8Array>, signal?: AbortSignal) {
+    this.#chunks = chunks[Symbol.asyncIterator]();
+    this.#signal = signal;
+  }
+
+  async peek(bytes: number): Promise<Buffer> {
+    const taken = await this.take(bytes);
+    this.#unread.unshift(taken);
+    return taken;
+  }
+
+  async take(bytes: number): Promise<Buffer> {
+    const taken = Buffer.allocUnsafe(bytes);
+    let filled = 0;
+    while (filled < bytes) {
+      const chunk = this.#unread.shift() ?? (await this.#next());
+      if (!chunk) break;
+      const copied = chunk.copy(taken, filled);
+      if (copied < chunk.length) this.#unread.unshift(chunk.subarray(copied));
+      filled += copied;
+    }
+    return taken.subarray(0, filled);
+  }
+
+  async skip(bytes: number): Promise<Stretch> {
+    return bytes <= SPOOL_MEMORY_BYTES
+      ? inMemory(await this.take(bytes))
+      : this.#spool.hold(piecesOf(this, bytes));
+  }
+
+  async close(): Promise<void> {
+    await this.#spool.close();
+    const ended = this.#chunks.return?.().catch(ignore);
+    if (!this.#signal?.aborted) await ended;
+  }
+
+  async #next(): Promise<Buffer | undefined> {
+    const signal = this.#signal;
+    signal?.throwIfAborted();
+    const { promise, resolve, reject } = defer<IteratorResult<Uint8Array>>();
+    const giveUp = () => reject(signal?.reason);
+    signal?.addEventListener("abort", giveUp);
+    this.#chunks.next().then(resolve, reject);
+    const step = await promise.finally(() => signal?.removeEventListener("abort", giveUp));
+    return step.done ? undefined : bufferOf(step.value);
+  }
+}
+
+export async function* piecesOf(input: Input, bytes: number): AsyncGenerator<Buffer, void> {
+  for (let left = bytes; left > 0; ) {
+    const piece = await input.take(Math.min(left, MIB));
+    if (piece.length === 0) return;
+    left -= piece.length;
+    yield piece;
+  }
+}
+
+/** A pipe or a device is read as a stream. */
+export async function openFile(path: string, signal?: AbortSignal): Promise<Input> {
+  const file = await open(path);
+  const stats = await file.stat();
+  if (stats.isFile()) return new StretchInput(inFile(file, stats.size), () => file.close());
+  return new StreamInput(file.createReadStream({ highWaterMark: MIB }), signal);
+}

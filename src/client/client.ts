@@ -1,0 +1,115 @@
+import { groupBy } from "../engine/collections.js";
+import { checkId } from "../engine/ids.js";
+import type { SpecInput } from "../engine/spec.js";
+import type { ShuffleStatus } from "../engine/types.js";
+import { CroupierError } from "../errors.js";
+import { hasCode, invalid, shuffleGone } from "./errors.js";
+import { notCroupier, parseJson } from "./http.js";
+import { type Call, onEach, Server } from "./server.js";
+import { normalUrls, resolveSettings, type Settings } from "./settings.js";
+import { Shuffle } from "./shuffle.js";
+import { type Report, summarize, withoutShard } from "./summary.js";
+import type { ClientOptions, Handle, Summary } from "./types.js";
+
+async function report(server: Server, call: Call): Promise<Report> {
+  const status = await server.json<ShuffleStatus>(call);
+  if (!status.epoch || !status.spec) throw notCroupier(server.url, "with no shuffle's status");
+  return { ...status, url: server.url };
+}
+
+/** A handle on only some of a shuffle's servers would read short partitions. */
+function inShardOrder(id: string, reports: readonly Report[]): Report[] {
+  const shardOf = ({ spec }: Report) => spec.shard ?? ([0, 1] as const);
+  const sorted = reports.toSorted((a, b) => shardOf(a)[0] - shardOf(b)[0]);
+  const misfit = sorted.find((each, index) => String(shardOf(each)) !== String([index, sorted.length]));
+  if (!misfit) return sorted;
+  const [index, count] = shardOf(misfit);
+  throw new CroupierError(
+    "conflict",
+    `At ${misfit.url}, shuffle "${id}" is shard ${index} of ${count}, which does not fit the ` +
+      `${sorted.length} URL${sorted.length === 1 ? "" : "s"} given. Give exactly the servers that it was created on.`,
+  );
+}
+
+/** One server, or several that share each shuffle. It holds nothing that needs closing. */
+export class Client {
+  readonly urls: readonly string[];
+  readonly #settings: Settings;
+  readonly #servers: readonly Server[];
+
+  constructor(urls: string | URL | readonly (string | URL)[], options: ClientOptions = {}) {
+    this.urls = normalUrls(urls);
+    this.#settings = resolveSettings(options);
+    this.#servers = this.urls.map((url, index, all) => new Server(url, [index, all.length], this.#settings));
+  }
+
+  /** The shuffle that `toJSON` described, as an object or as text. It calls no server. */
+  static attach(json: Handle | string, options: ClientOptions = {}): Shuffle {
+    const handle = (typeof json === "string" ? parseJson(Buffer.from(json)) : json) as Handle | undefined;
+    const hasServers =
+      Array.isArray(handle?.servers) &&
+      handle.servers.every((server) => typeof server?.url === "string" && typeof server.epoch === "string");
+    if (!handle || !hasServers || !Number.isInteger(handle.spec?.partitions)) {
+      throw invalid('A handle is {"id", "servers": [{"url", "epoch"}], "spec"}. Get one from toJSON().');
+    }
+    const urls = normalUrls(handle.servers.map(({ url }) => url));
+    const servers = handle.servers.map(({ epoch }, index) => ({ url: urls[index] as string, epoch }));
+    const id = checkId("shuffle", handle.id);
+    return new Shuffle({ id, servers, spec: withoutShard(handle.spec) }, resolveSettings(options));
+  }
+
+  /** Creates a shuffle on every server that does not have it with the same spec. */
+  async create(id: string, spec: Omit<SpecInput, "shard">): Promise<Shuffle> {
+    const path = `/${checkId("shuffle", id)}`;
+    if ((spec as SpecInput | undefined)?.shard !== undefined) {
+      throw invalid('The client sets "shard" itself. Leave it out, and give the client every server\'s URL.');
+    }
+    const [first, ...others] = this.#servers as [Server, ...Server[]];
+    const put = (server: Server) =>
+      report(server, { method: "PUT", path, json: { ...spec, shard: others[0] && server.shard } });
+    // The first server settles a race between two specs, so that the loser leaves nothing on the others.
+    return this.#shuffle(id, [await put(first), ...(await onEach(others, put))]);
+  }
+
+  /** The shuffle that now has this id. Tasks should `attach` a handle instead, which notices a lost one. */
+  async open(id: string): Promise<Shuffle> {
+    const path = `/${checkId("shuffle", id)}`;
+    const answers = await onEach(this.#servers, (server) =>
+      report(server, { method: "GET", path }).catch((error) => {
+        if (hasCode(error, "not-found")) return error;
+        throw error;
+      }),
+    );
+    const reports = answers.filter((answer): answer is Report => !(answer instanceof Error));
+    if (reports.length === 0) throw answers[0];
+    const count = answers.length;
+    const without = this.#servers.find((_, index) => answers[index] instanceof Error);
+    if (without && reports.every(({ spec }) => spec.shard?.[1] === count)) {
+      const taken = reports.map(({ spec }) => spec.shard?.[0]);
+      const index = [without.shard[0], ...answers.keys()].find((each) => !taken.includes(each)) as number;
+      throw shuffleGone({ url: without.url, shard: [index, count] }, id);
+    }
+    return this.#shuffle(id, inShardOrder(id, reports));
+  }
+
+  /** In order of id. */
+  async list(): Promise<Summary[]> {
+    const lists = await onEach(this.#servers, async (server) =>
+      (await server.list<ShuffleStatus>("")).map((status): Report => ({ ...status, url: server.url })),
+    );
+    const key = ({ id, spec, url }: Report) => `${id} ${spec.shard?.[1] ?? url}`;
+    const shuffles = [...groupBy(lists.flat(), key).values()].map(summarize);
+    return shuffles.sort((a, b) => Number(a.id > b.id) - Number(a.id < b.id));
+  }
+
+  /** Frees whatever has this id, on every server. It is no error if there is nothing. */
+  async delete(id: string): Promise<void> {
+    const path = `/${checkId("shuffle", id)}`;
+    await onEach(this.#servers, (server) => server.bytes({ method: "DELETE", path }));
+  }
+
+  #shuffle(id: string, reports: readonly Report[]): Shuffle {
+    const servers = reports.map(({ url, epoch }) => ({ url, epoch }));
+    return new Shuffle({ id, servers, spec: summarize(reports).spec }, this.#settings);
+  }
+}

@@ -1,0 +1,119 @@
+/** One HTTP exchange, with no retry. */
+import http, { type IncomingHttpHeaders, type IncomingMessage, type OutgoingHttpHeaders } from "node:http";
+import https from "node:https";
+import { sum } from "../engine/collections.js";
+import { CroupierError, ERROR_STATUS, type ErrorCode } from "../errors.js";
+
+/** Idle connections keep no process alive. */
+const AGENTS = { http: new http.Agent({ keepAlive: true }), https: new https.Agent({ keepAlive: true }) };
+/** What a proxy says for a server that it cannot reach. */
+const GATEWAY_STATUSES = [408, 502, 503, 504];
+
+export interface Exchange {
+  readonly method: string;
+  readonly url: string;
+  readonly headers: OutgoingHttpHeaders;
+  readonly body: readonly Uint8Array[];
+  readonly ca: string | Buffer | undefined;
+  /** 0 waits for ever. */
+  readonly timeoutMs: number;
+  readonly signal: AbortSignal | undefined;
+}
+
+export interface Reply {
+  readonly status: number;
+  readonly headers: IncomingHttpHeaders;
+  /** Throws `Dropped` if the reply is cut short. */
+  readonly chunks: AsyncIterable<Buffer>;
+}
+
+/** The connection failed, so the request may or may not have been carried out. */
+export class Dropped extends Error {
+  readonly code: string;
+
+  constructor(cause: NodeJS.ErrnoException) {
+    super(cause.message.trim() || cause.code, { cause });
+    this.code = cause.code ?? "";
+  }
+}
+
+async function* chunksOf(response: IncomingMessage): AsyncGenerator<Buffer, void> {
+  try {
+    yield* response;
+  } catch (error) {
+    throw new Dropped(error as Error);
+  }
+}
+
+/** Sends a request, and lends its reply to `receive`. */
+export async function exchange<Result>(
+  { method, url, headers, body, ca, timeoutMs, signal }: Exchange,
+  receive: (reply: Reply) => Promise<Result>,
+): Promise<Result> {
+  const secure = url.startsWith("https:");
+  const request = (secure ? https : http).request(url, {
+    method,
+    headers: { ...headers, "content-length": sum(body, (part) => part.length) },
+    agent: secure ? AGENTS.https : AGENTS.http,
+    timeout: timeoutMs,
+    ca,
+  });
+  const cancel = () => request.destroy(new Error("cancelled"));
+  signal?.addEventListener("abort", cancel);
+  request.on("timeout", () => request.destroy(new Error(`silent for ${timeoutMs} ms`)));
+  let response: IncomingMessage | undefined;
+  try {
+    response = await new Promise<IncomingMessage>((resolve, reject) => {
+      request.on("response", resolve).on("error", (error) => reject(new Dropped(error)));
+      for (const part of body) request.write(part);
+      request.end();
+    });
+    return await receive({
+      status: response.statusCode ?? 0,
+      headers: response.headers,
+      chunks: chunksOf(response),
+    });
+  } finally {
+    signal?.removeEventListener("abort", cancel);
+    // A refusal can arrive before the body has gone, and the rest need not be sent.
+    if (!response?.readableEnded || !request.writableFinished) request.destroy();
+  }
+}
+
+export async function bytesOf({ chunks }: Pick<Reply, "chunks">): Promise<Buffer> {
+  const parts: Buffer[] = [];
+  for await (const chunk of chunks) parts.push(chunk);
+  return Buffer.concat(parts);
+}
+
+export function parseJson(bytes: Buffer): Record<string, unknown> | undefined {
+  try {
+    const value = JSON.parse(bytes.toString());
+    return typeof value === "object" && value !== null ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function notCroupier(url: string, what: string): CroupierError {
+  return new CroupierError("internal", `${url} answered ${what}, which Croupier does not. Check the URL.`);
+}
+
+/** What a reply that is no success means. */
+export async function failureOf(url: string, reply: Reply): Promise<Error> {
+  const { code, detail } = parseJson(await bytesOf(reply)) ?? {};
+  if (typeof code === "string" && Object.hasOwn(ERROR_STATUS, code)) {
+    return new CroupierError(code as ErrorCode, String(detail));
+  }
+  const what = `HTTP ${reply.status} with no error code`;
+  if (GATEWAY_STATUSES.includes(reply.status)) return new Dropped(new Error(`HTTP ${reply.status}`));
+  if (reply.status === 429) return new CroupierError("busy", `${url} answered ${what}. Try again later.`);
+  if (reply.status === 413) return new CroupierError("too-large", `${url} answered ${what}.`);
+  return notCroupier(url, what);
+}
+
+/** The wait that a Retry-After header asks for, as seconds or as a date. */
+export function retryAfterMs({ headers }: Reply): number {
+  const text = headers["retry-after"] ?? "0";
+  return (/^[\d.]+$/.test(text) ? 1000 * Number(text) : Date.parse(text) - Date.now()) || 0;
+}

@@ -1,0 +1,143 @@
+/** The slotted page, version 1, as it is on the wire. */
+import { CroupierError } from "../../errors.js";
+import { bufferOf } from "../bytes/stretch.js";
+import { crc32 } from "../crc32.js";
+import { invalid } from "../errors.js";
+
+export const PAGE_HEADER_BYTES = 64;
+export const PAGE_MAGIC = "CRPG";
+const VERSION = 1;
+const ROW_ENCODING = 1;
+const FLAGS = { variable: 1, arrow: 2 } as const;
+/** The offset and length that end a slot with data. */
+const POINTER_BYTES = 8;
+
+export interface Tuple {
+  readonly key: bigint;
+  /** A view of the page. */
+  readonly payload: Uint8Array;
+}
+
+function corrupt(fault: string): never {
+  throw new CroupierError("corrupt", `A page is damaged: ${fault}. Read it again, or rerun its writers.`);
+}
+
+function unknown(what: string): never {
+  throw new CroupierError("unsupported", `A page has ${what}, which this client does not know. Upgrade it.`);
+}
+
+/** A page whose checksum and header have been checked. */
+export class Page {
+  /** The whole page, not copied. */
+  readonly bytes: Buffer;
+  /** Which of the shuffle's servers it came from. */
+  readonly server: number;
+  readonly checksum: number;
+  readonly version: number;
+  readonly flags: number;
+  readonly partition: number;
+  readonly rows: number;
+  readonly number: number;
+  readonly slotBytes: number;
+  readonly encoding: number;
+  readonly #keyBytes: number | undefined;
+
+  /** The page that `data` starts with. A page of fixed-size tuples does not say how large its keys are. */
+  constructor(data: Uint8Array, { server = 0, keyBytes }: { server?: number; keyBytes?: number } = {}) {
+    const all = bufferOf(data);
+    if (all.toString("latin1", 0, 4) !== PAGE_MAGIC) corrupt(`it does not start with "${PAGE_MAGIC}"`);
+    const length = all.length < PAGE_HEADER_BYTES ? PAGE_HEADER_BYTES : all.readUInt32LE(12);
+    if (length < PAGE_HEADER_BYTES || length > all.length) {
+      corrupt(`it needs ${length} bytes, and ${all.length} are there`);
+    }
+    this.bytes = all.subarray(0, length);
+    this.server = server;
+    this.checksum = all.readUInt32LE(4);
+    this.version = all.readUInt16LE(8);
+    this.flags = all.readUInt16LE(10);
+    this.partition = all.readUInt32LE(16);
+    this.rows = all.readUInt32LE(20);
+    this.number = Number(all.readBigUInt64LE(24));
+    this.slotBytes = all.readUInt32LE(32);
+    this.encoding = all.readUInt16LE(36);
+    this.#keyBytes = keyBytes;
+    this.#check();
+  }
+
+  /** Whether its slots point to data. */
+  get variable(): boolean {
+    return (this.flags & FLAGS.variable) !== 0;
+  }
+
+  get kind(): "arrow" | "tuples" {
+    return this.flags & FLAGS.arrow ? "arrow" : "tuples";
+  }
+
+  /** Each row's fixed part and its data, as views of the page. */
+  *slots(): Generator<{ fixed: Buffer; data: Buffer }, void> {
+    const { bytes, slotBytes, variable } = this;
+    const slotsEnd = PAGE_HEADER_BYTES + this.rows * slotBytes;
+    for (let at = PAGE_HEADER_BYTES; at < slotsEnd; at += slotBytes) {
+      const end = at + slotBytes - (variable ? POINTER_BYTES : 0);
+      const from = bytes.length - (variable ? bytes.readUInt32LE(end) : 0);
+      const to = from + (variable ? bytes.readUInt32LE(end + 4) : 0);
+      if (from < slotsEnd || to > bytes.length) corrupt("a slot points outside its data");
+      yield { fixed: bytes.subarray(at, end), data: bytes.subarray(from, to) };
+    }
+  }
+
+  *tuples(): Generator<Tuple, void> {
+    if (this.kind === "arrow")
+      throw invalid("The page holds Arrow rows. Use slots(), or read record batches.");
+    const keyBytes = this.variable ? this.slotBytes - POINTER_BYTES : (this.#keyBytes ?? 4);
+    if ((keyBytes !== 4 && keyBytes !== 8) || keyBytes > this.slotBytes) {
+      throw invalid(
+        `Slots of ${this.slotBytes} bytes have no key of ${keyBytes}. Check the size of the key.`,
+      );
+    }
+    for (const { fixed, data } of this.slots()) {
+      const key = keyBytes === 8 ? fixed.readBigUInt64LE() : BigInt(fixed.readUInt32LE());
+      yield { key, payload: this.variable ? data : fixed.subarray(keyBytes) };
+    }
+  }
+
+  #check(): void {
+    const { bytes, rows, slotBytes } = this;
+    if (crc32(bytes.subarray(8)) !== this.checksum) corrupt("its bytes do not match its checksum");
+    if (this.version !== VERSION) unknown(`version ${this.version}`);
+    if (this.flags & ~(FLAGS.variable | FLAGS.arrow)) unknown(`the flags ${this.flags}`);
+    if (this.encoding !== (this.kind === "arrow" ? ROW_ENCODING : 0))
+      unknown(`row encoding ${this.encoding}`);
+    if (
+      slotBytes <= (this.variable ? POINTER_BYTES : 0) ||
+      PAGE_HEADER_BYTES + rows * slotBytes > bytes.length
+    ) {
+      corrupt(`${rows} slots of ${slotBytes} bytes do not fit its ${bytes.length}`);
+    }
+  }
+}
+
+export interface ExpectedPages {
+  readonly partition: number;
+  readonly server: number;
+  readonly keyBytes: number | undefined;
+  readonly from: number;
+  readonly to: number;
+}
+
+/** The pages of a reply, which must be exactly those expected. */
+export function checkedPages(bytes: Uint8Array, expected: ExpectedPages): Page[] {
+  const { partition, from, to } = expected;
+  const pages: Page[] = [];
+  for (let at = 0; at < bytes.length; ) {
+    const page = new Page(bytes.subarray(at), expected);
+    const number = from + pages.length;
+    if (page.partition !== partition || page.number !== number) {
+      corrupt(`page ${page.number} of partition ${page.partition} came for page ${number} of ${partition}`);
+    }
+    pages.push(page);
+    at += page.bytes.length;
+  }
+  if (pages.length !== to - from) corrupt(`${pages.length} pages came where ${to - from} were announced`);
+  return pages;
+}

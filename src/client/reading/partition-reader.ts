@@ -1,0 +1,143 @@
+import { checkNames, checkWhole } from "../../engine/checks.js";
+import { CroupierError } from "../../errors.js";
+import type { Message } from "../arrow/messages.js";
+import { piecesOf, StretchInput } from "../bytes/input.js";
+import { inMemory, Spool, type Stretch } from "../bytes/stretch.js";
+import { invalid } from "../errors.js";
+import { bytesOf, notCroupier } from "../http.js";
+import { LONG_POLL_MS, MAX_READ_BYTES, MIN_READ_BYTES, READ_AHEAD_BYTES } from "../limits.js";
+import { onEach, type Server, toJson } from "../server.js";
+import type { ReadOptions } from "../types.js";
+import { joinStreams } from "./join.js";
+import { merged } from "./merge.js";
+import { checkedPages, type Page } from "./page.js";
+
+const PAGES = "application/vnd.croupier.pages";
+const ARROW = "application/vnd.apache.arrow.stream";
+const TUPLES = "application/octet-stream";
+
+/** Pages `from` up to `to` of one server, in the form that was asked for. */
+interface Delivery {
+  readonly server: number;
+  readonly from: number;
+  readonly to: number;
+  readonly bytes: Buffer;
+}
+
+/** A page number for each server. */
+export function perServer(name: string, pages: number | readonly number[], servers: readonly Server[]) {
+  const numbers = [pages].flat().map((page) => checkWhole(`The page in "${name}"`, page));
+  if (numbers.length === servers.length) return numbers;
+  throw invalid(
+    `Each of the ${servers.length} servers numbers its own pages. Give "${name}" a number for each.`,
+  );
+}
+
+function filterOf({ columns, where, sort, latest }: ReadOptions): Record<string, string> | undefined {
+  const lists = Object.entries({ columns, where, sort }).filter(([, list]) => list !== undefined);
+  const query = Object.fromEntries(lists.map(([name, list]) => [name, toJson([list].flat())]));
+  if (latest !== undefined) return { ...query, latest };
+  return lists.length > 0 ? query : undefined;
+}
+
+/**
+ * One read of a partition from all its servers. Nothing of a reply is passed on until all of it has come, so
+ * a dropped connection only means asking again.
+ */
+export class PartitionReader {
+  readonly #servers: readonly Server[];
+  readonly #partition: number;
+  readonly #path: string;
+  readonly #options: ReadOptions;
+  readonly #filter: Record<string, string> | undefined;
+  readonly #from: readonly number[];
+
+  constructor(servers: readonly Server[], partition: number, options: ReadOptions) {
+    checkNames("A read", options, ["follow", "from", "signal", "columns", "where", "sort", "latest"]);
+    const { follow, from, sort, latest } = options;
+    this.#servers = servers;
+    this.#partition = partition;
+    this.#path = `/partitions/${partition}`;
+    this.#options = options;
+    this.#filter = filterOf(options);
+    this.#from = from === undefined ? [] : perServer("from", from, servers);
+    if (follow && this.#filter) {
+      throw invalid("columns, where, sort and latest read a sealed shuffle. They do not go with follow.");
+    }
+    if (servers.length > 1 && (sort !== undefined || latest !== undefined)) {
+      throw new CroupierError(
+        "unsupported",
+        `${sort ? "sort" : "latest"} needs the whole partition in one place, and this one lies on ` +
+          `${servers.length} servers. Do it after reading, or create the shuffle on one server.`,
+      );
+    }
+  }
+
+  async *pages(keyBytes: number | undefined): AsyncGenerator<Page, void> {
+    for await (const delivery of this.#deliveries(PAGES)) {
+      yield* checkedPages(delivery.bytes, { ...delivery, partition: this.#partition, keyBytes });
+    }
+  }
+
+  async *tuples(): AsyncGenerator<Uint8Array, void> {
+    if (this.#filter) {
+      for await (const reply of this.#filtered(TUPLES)) yield* piecesOf(new StretchInput(reply), reply.bytes);
+    } else {
+      for await (const { bytes } of this.#deliveries(TUPLES)) if (bytes.length > 0) yield bytes;
+    }
+  }
+
+  messages(): AsyncGenerator<Message, void> {
+    return joinStreams(this.#filter ? this.#filtered(ARROW) : this.#arrowStreams());
+  }
+
+  async *#arrowStreams(): AsyncGenerator<Stretch, void> {
+    for await (const { bytes } of this.#deliveries(ARROW)) yield inMemory(bytes);
+  }
+
+  async *#deliveries(accept: string): AsyncGenerator<Delivery, void> {
+    const { follow, signal } = this.#options;
+    // A read of no pages is refused while the shuffle is open, and else gives the schema.
+    const readNothing = () =>
+      onEach(this.#servers, async (server, index) => {
+        const call = { method: "GET", path: this.#path, query: { from: 0, to: 0 }, accept, signal } as const;
+        return { server: index, from: 0, to: 0, bytes: await server.bytes(call) };
+      });
+    if (!follow) yield* await readNothing();
+    yield* merged((stopped) => this.#servers.map((server) => this.#cursor(server, accept, stopped)), signal);
+    if (follow) yield* await readNothing();
+  }
+
+  async *#cursor(server: Server, accept: string, signal: AbortSignal): AsyncGenerator<Delivery, void> {
+    const [index, count] = server.shard;
+    const maxBytes = Math.min(MAX_READ_BYTES, Math.max(MIN_READ_BYTES, Math.floor(READ_AHEAD_BYTES / count)));
+    const waitMs = Math.min(LONG_POLL_MS, Math.floor(server.settings.timeoutMs / 2));
+    for (let from = this.#from[index] ?? 0, complete = false; !complete; ) {
+      const { headers, bytes } = await server.call(
+        { method: "GET", path: `${this.#path}/pages`, query: { from, maxBytes, waitMs }, accept, signal },
+        async (reply) => ({ headers: reply.headers, bytes: await bytesOf(reply) }),
+      );
+      const to = Number(headers["croupier-next-page"]);
+      if (!(to >= from)) throw notCroupier(server.url, "with no Croupier-Next-Page header");
+      complete = headers["croupier-complete"] === "true";
+      if (to > from) yield { server: index, from, to, bytes };
+      from = to;
+    }
+  }
+
+  /** A filtered reply has no cursor, and need not come in the same order twice, so it is held whole. */
+  async *#filtered(accept: string): AsyncGenerator<Stretch, void> {
+    const spool = new Spool();
+    try {
+      for (const [index, server] of this.#servers.entries()) {
+        const query = { ...this.#filter, from: this.#from[index] };
+        yield await server.call(
+          { method: "GET", path: this.#path, query, accept, signal: this.#options.signal, patient: true },
+          ({ chunks }) => spool.hold(chunks),
+        );
+      }
+    } finally {
+      await spool.close();
+    }
+  }
+}

@@ -1,0 +1,209 @@
+import { randomUUID } from "node:crypto";
+import type { RecordBatch, Table } from "apache-arrow";
+import { checkNames, checkWhole } from "../engine/checks.js";
+import { checkId } from "../engine/ids.js";
+import type { Spec } from "../engine/spec.js";
+import type { PartitionStatus, ShuffleStatus, WriterStatus } from "../engine/types.js";
+import { CroupierError } from "../errors.js";
+import { toRecordBatches, toTable } from "./arrow/arrow-js.js";
+import { streamOf } from "./arrow/messages.js";
+import { hasCode, invalid, ServerLostError } from "./errors.js";
+import { checkedPages, type Page } from "./reading/page.js";
+import { PartitionReader, perServer } from "./reading/partition-reader.js";
+import { committedWriters, seal } from "./seal.js";
+import { onEach, Server } from "./server.js";
+import type { Settings } from "./settings.js";
+import { summarize, sumPartitions } from "./summary.js";
+import type * as api from "./types.js";
+import { schemaOf } from "./writing/batches.js";
+import { shareSchema } from "./writing/schema.js";
+import { Writer } from "./writing/writer.js";
+
+type AttemptTask = (attempt: api.Attempt) => unknown;
+
+/** A handle on one shuffle. Every call carries its epoch, so another shuffle of the same id is never used. */
+export class Shuffle implements api.Handle {
+  readonly id: string;
+  readonly servers: api.Handle["servers"];
+  readonly spec: Spec;
+  readonly kind: "arrow" | "tuples";
+  readonly #servers: readonly Server[];
+
+  /** Shuffles come from a `Client`. */
+  constructor({ id, servers, spec }: api.Handle, settings: Settings) {
+    this.id = id;
+    this.servers = servers;
+    this.spec = spec;
+    this.kind = spec.tupleBytes === undefined ? "arrow" : "tuples";
+    this.#servers = servers.map(
+      ({ url, epoch }, index) => new Server(url, [index, servers.length], settings, { id, epoch }),
+    );
+  }
+
+  /** What `Client.attach` takes. It holds no token. */
+  toJSON(): api.Handle {
+    return { id: this.id, servers: this.servers, spec: this.spec };
+  }
+
+  /** Adds rows, which are visible batch by batch. If it fails, some may have been added. */
+  async write(data: api.Data, options: api.WriteOptions = {}): Promise<api.WriteSummary> {
+    checkNames("A write", options, ["writer", "signal", "onProgress"]);
+    const ids = { writer: checkId("writer", options.writer ?? randomUUID()) };
+    return new Writer(this.#servers, this.spec, ids, options).writeOnce(data);
+  }
+
+  /** Adds all that `task` writes once it succeeds, or else nothing. A writer's first commit wins. */
+  attempt(writer: string, task: AttemptTask, options?: api.SendOptions): Promise<api.AttemptSummary>;
+  attempt(
+    writer: string,
+    attempt: string | undefined,
+    task: AttemptTask,
+    options?: api.SendOptions,
+  ): Promise<api.AttemptSummary>;
+  async attempt(writer: string, ...rest: unknown[]): Promise<api.AttemptSummary> {
+    const given = typeof rest[0] === "function" ? [undefined, ...rest] : rest;
+    const [attempt = randomUUID(), task, options = {}] = given as [unknown, AttemptTask, api.SendOptions?];
+    checkNames("An attempt", options, ["signal", "onProgress"]);
+    if (typeof task !== "function") throw invalid("An attempt needs a function that writes its rows.");
+    const ids = { writer: checkId("writer", writer), attempt: checkId("attempt", attempt) };
+    return new Writer(this.#servers, this.spec, ids, options).runAttempt(task);
+  }
+
+  /** Fixes the schema on every server, from an Arrow JS schema or from any Arrow data. */
+  async setSchema(source: Table["schema"] | api.Data): Promise<void> {
+    this.#checkArrow();
+    const schema = await schemaOf(source);
+    await (this.#servers[0] as Server).bytes({ method: "PUT", path: "/schema", body: schema });
+    await shareSchema(this.#servers, this.#servers.slice(1), schema);
+  }
+
+  /** The schema, as an Arrow stream with no rows. */
+  async schema(): Promise<Uint8Array> {
+    let missing: unknown;
+    for (const server of this.#servers) {
+      try {
+        return await server.bytes({ method: "GET", path: "/schema" });
+      } catch (error) {
+        if (!hasCode(error, "not-found")) throw error;
+        missing = error;
+      }
+    }
+    throw missing;
+  }
+
+  /** Ends writing. It can be repeated. */
+  async seal(options: api.SealOptions = {}): Promise<api.Summary> {
+    checkNames("A seal", options, ["writers"]);
+    return summarize(await seal(this.#servers, options));
+  }
+
+  async status(): Promise<api.Status> {
+    const reports = await this.#reports();
+    return { ...summarize(reports), partitions: sumPartitions(reports.map(({ partitions }) => partitions)) };
+  }
+
+  /** The writers that have committed an attempt, in order of id. */
+  async writers(): Promise<WriterStatus[]> {
+    return (await committedWriters(this.#servers)).flat().sort((a, b) => (a.writer < b.writer ? -1 : 1));
+  }
+
+  /** A partition as Arrow JS record batches. */
+  async *read(partition: number, options: api.ReadOptions = {}): AsyncGenerator<RecordBatch, void> {
+    this.#checkArrow();
+    for await (const batch of toRecordBatches(this.#reader(partition, options).messages())) {
+      if (batch.numRows > 0) yield batch;
+    }
+  }
+
+  /** A whole partition in memory. It has the schema even when it has no rows. */
+  async table(partition: number, options: api.ReadOptions = {}): Promise<Table> {
+    this.#checkArrow();
+    return toTable(this.#reader(partition, options).messages());
+  }
+
+  /** A partition as the bytes of one Arrow stream, or as tuples end to end. */
+  async *stream(partition: number, options: api.ReadOptions = {}): AsyncGenerator<Uint8Array, void> {
+    const reader = this.#reader(partition, options);
+    yield* this.kind === "arrow" ? streamOf(reader.messages()) : reader.tuples();
+  }
+
+  /** A partition as checked pages. Each server's come in order. */
+  async *pages(partition: number, options: api.PagesOptions = {}): AsyncGenerator<Page, void> {
+    checkNames("A read of pages", options, ["follow", "from", "signal"]);
+    yield* this.#reader(partition, options).pages(this.spec.keyBytes);
+  }
+
+  /** One published page. Each server numbers its own. */
+  async page(partition: number, number: number, server = 0): Promise<Page> {
+    const holder = this.#servers[checkWhole("The server", server, 0, this.#servers.length - 1)] as Server;
+    const path = `/partitions/${this.#checkPartition(partition)}/pages/${checkWhole("The page", number)}`;
+    const bytes = await holder.bytes({ method: "GET", path });
+    return checkedPages(bytes, {
+      partition,
+      server,
+      keyBytes: this.spec.keyBytes,
+      from: number,
+      to: number + 1,
+    })[0] as Page;
+  }
+
+  /** Frees a partition's pages below `before`, one number for each server; or all, once it is sealed. */
+  async release(partition: number, before?: number | readonly number[]): Promise<void> {
+    const path = `/partitions/${this.#checkPartition(partition)}/pages`;
+    const ends =
+      before === undefined ? await this.#pageCounts(partition) : perServer("before", before, this.#servers);
+    await onEach(this.#servers, (server, index) =>
+      server.bytes({ method: "DELETE", path, query: { before: ends[index] } }),
+    );
+  }
+
+  /** Lays a sealed shuffle out for reads that filter on these columns. */
+  async cluster(by: readonly string[]): Promise<void> {
+    await onEach(this.#servers, (server) =>
+      server.bytes({ method: "POST", path: "/cluster", json: { by }, patient: true }),
+    );
+  }
+
+  /** Frees the shuffle. It is no error if it is gone, and a newer one of the same id is left alone. */
+  async delete(): Promise<void> {
+    await onEach(this.#servers, (server) =>
+      server.bytes({ method: "DELETE" }).catch((error) => {
+        if (!(error instanceof ServerLostError && error.reason === "gone")) throw error;
+      }),
+    );
+  }
+
+  #reports() {
+    return onEach(this.#servers, async (server) => ({
+      ...(await server.json<ShuffleStatus & { partitions: PartitionStatus[] }>({ method: "GET" })),
+      url: server.url,
+    }));
+  }
+
+  async #pageCounts(partition: number): Promise<number[]> {
+    const reports = await this.#reports();
+    if (reports.some(({ state }) => state === "open")) {
+      const remedy = "Say which pages to release, or seal it first.";
+      throw new CroupierError(
+        "not-sealed",
+        `Shuffle "${this.id}" is open, so it may have unread pages. ${remedy}`,
+      );
+    }
+    return reports.map(({ partitions }) => partitions[partition]?.pages ?? 0);
+  }
+
+  #reader(partition: number, options: api.ReadOptions): PartitionReader {
+    return new PartitionReader(this.#servers, this.#checkPartition(partition), options);
+  }
+
+  #checkPartition(partition: number): number {
+    return checkWhole("The partition", partition, 0, this.spec.partitions - 1);
+  }
+
+  #checkArrow(): void {
+    if (this.kind === "arrow") return;
+    throw invalid(
+      `Shuffle "${this.id}" holds tuples, which have no schema. Read it with stream() or pages().`,
+    );
+  }
+}

@@ -1,0 +1,113 @@
+/** The options and results of the client's API. */
+import type { RecordBatch, Table } from "apache-arrow";
+import type { Spec } from "../engine/spec.js";
+import type { PartitionStatus } from "../engine/types.js";
+
+export interface ClientOptions {
+  token?: string;
+  /** The certificates to trust for HTTPS, as PEM. */
+  ca?: string | Buffer;
+  /** The size that data is cut into. By default 8 MiB. */
+  batchBytes?: number;
+  /** Batches of one writer that are on their way at once. By default 4. */
+  inFlight?: number;
+  /** How long a call is retried while its server cannot be reached. By default 30 seconds. */
+  retryMs?: number;
+  /** How long a call is retried while its server is `busy`. By default 5 minutes. */
+  busyMs?: number;
+  /** How long a connection may be silent before it counts as dropped. By default 2 minutes. */
+  timeoutMs?: number;
+}
+
+/** A shuffle as plain JSON. The Python client reads and writes the same. */
+export interface Handle {
+  readonly id: string;
+  /** In order of shard. */
+  readonly servers: readonly { readonly url: string; readonly epoch: string }[];
+  readonly spec: Spec;
+}
+
+/** The bytes of an iterable are one stream, and may be cut anywhere. */
+export type Data = Piece | Iterable<Piece> | AsyncIterable<Piece> | { readonly path: string };
+export type Piece = Table | RecordBatch | Uint8Array;
+
+export interface SendOptions {
+  signal?: AbortSignal;
+  /** Called with the figures of each batch that the server has taken. */
+  onProgress?: (batch: { rows: number; bytes: number }) => void;
+}
+
+export interface WriteOptions extends SendOptions {
+  /** By default a random one. Writing again under the same id repeats that write, and is counted once. */
+  writer?: string;
+}
+
+export interface WriteSummary {
+  readonly writer: string;
+  readonly batches: number;
+  readonly rows: number;
+}
+
+export interface Attempt {
+  readonly writer: string;
+  readonly attempt: string;
+  /** Another attempt has committed, so whatever this one still writes is dropped. */
+  readonly superseded: boolean;
+  write(data: Data): Promise<void>;
+}
+
+export interface AttemptSummary extends WriteSummary {
+  readonly attempt: string;
+  /** Both are a success. */
+  readonly outcome: "committed" | "superseded";
+}
+
+export interface SealOptions {
+  /** Seal only if exactly these writers, or this many, have committed an attempt. */
+  writers?: number | readonly string[];
+}
+
+export interface PagesOptions {
+  /** Read pages as they are published, until the seal. Without it the shuffle must be sealed. */
+  follow?: boolean;
+  /** The first page: with several servers, one number for each. */
+  from?: number | readonly number[];
+  signal?: AbortSignal;
+}
+
+export type Literal = number | bigint | string | boolean | Date;
+export type Condition =
+  | readonly [column: string, operator: "=" | "!=" | "<" | "<=" | ">" | ">=", value: Literal]
+  | readonly [column: string, operator: "in", values: readonly Literal[]];
+
+export interface ReadOptions extends PagesOptions {
+  columns?: readonly string[];
+  where?: readonly Condition[];
+  /** Column names, with `-` before those that descend. */
+  sort?: readonly string[];
+  /** For each key, only the row with the greatest value of this column. */
+  latest?: string;
+}
+
+export interface ServerStatus {
+  readonly url: string;
+  readonly epoch: string;
+  readonly state: "open" | "sealed";
+  readonly rows: number;
+  readonly bytes: number;
+}
+
+/** A shuffle, summed over its servers. */
+export interface Summary {
+  readonly id: string;
+  /** `partial` if some of its servers are not among those that answered for it. */
+  readonly state: "open" | "sealed" | "partial";
+  readonly spec: Spec;
+  readonly rows: number;
+  readonly bytes: number;
+  readonly servers: readonly ServerStatus[];
+}
+
+export interface Status extends Summary {
+  readonly partitions: readonly PartitionStatus[];
+}

@@ -1,0 +1,111 @@
+import { ignore, Mutex } from "../../engine/concurrency.js";
+import type { Spec } from "../../engine/spec.js";
+import type { CommitResult, WriteResult } from "../../engine/types.js";
+import { shardOf } from "../crc32.js";
+import { invalid } from "../errors.js";
+import { ABORT_MS } from "../limits.js";
+import type { Server } from "../server.js";
+import type { Attempt, AttemptSummary, Data, SendOptions, WriteSummary } from "../types.js";
+import type { Batch } from "./batch.js";
+import { batchesOf } from "./batches.js";
+import { shareSchema } from "./schema.js";
+import { Sender } from "./sender.js";
+
+interface Ids {
+  readonly writer: string;
+  readonly attempt?: string;
+}
+
+/** One write, or one attempt, to the server that its writer belongs to. */
+export class Writer {
+  readonly #servers: readonly Server[];
+  readonly #server: Server;
+  readonly #spec: Spec;
+  readonly #ids: Ids;
+  readonly #signal: AbortSignal | undefined;
+  readonly #sender: Sender;
+  readonly #turns = new Mutex();
+  #sharedSchema = false;
+
+  constructor(servers: readonly Server[], spec: Spec, ids: Ids, options: SendOptions) {
+    const server = servers[shardOf(ids.writer, servers.length)] as Server;
+    this.#servers = servers;
+    this.#server = server;
+    this.#spec = spec;
+    this.#ids = ids;
+    this.#signal = options.signal;
+    this.#sender = new Sender({
+      ...options,
+      batchBytes: server.settings.batchBytes,
+      inFlight: server.settings.inFlight,
+      post: (body, batch, signal) =>
+        server.json<WriteResult>({
+          method: "POST",
+          path: "/batches",
+          query: { ...ids, batch },
+          body,
+          signal,
+        }),
+    });
+  }
+
+  async writeOnce(data: Data): Promise<WriteSummary> {
+    await this.#write(data);
+    return { writer: this.#ids.writer, batches: this.#sender.batches, rows: this.#sender.rows };
+  }
+
+  async runAttempt(task: (attempt: Attempt) => unknown): Promise<AttemptSummary> {
+    const { writer, attempt } = this.#ids as Required<Ids>;
+    const path = `/writers/${writer}/attempts/${attempt}`;
+    const sender = this.#sender;
+    let open = true;
+    const write = (data: Data) => {
+      if (!open) return Promise.reject(invalid(`Attempt "${attempt}" has ended. Write within its function.`));
+      return this.#write(data);
+    };
+    try {
+      await task({
+        writer,
+        attempt,
+        write,
+        get superseded() {
+          return sender.superseded;
+        },
+      });
+      open = false;
+      // The task may have left a write running, or have caught the failure of one.
+      await this.#turns.run(() => sender.signal.throwIfAborted());
+      const { batches } = sender;
+      const commit = {
+        method: "POST",
+        path: `${path}/commit`,
+        json: { batches },
+        signal: this.#signal,
+      } as const;
+      const { outcome, rows } = await this.#server.json<CommitResult>(commit);
+      return { writer, attempt, outcome, batches, rows };
+    } catch (error) {
+      open = false;
+      sender.stop(error);
+      await this.#server
+        .bytes({ method: "DELETE", path, signal: AbortSignal.timeout(ABORT_MS) })
+        .catch(ignore);
+      throw error;
+    }
+  }
+
+  #write(data: Data): Promise<void> {
+    return this.#turns.run(() => this.#sender.send(this.#batches(data)));
+  }
+
+  async *#batches(data: Data): AsyncGenerator<Batch, void> {
+    const { signal } = this.#sender;
+    for await (const batch of batchesOf(data, this.#spec, this.#server.settings.batchBytes, signal)) {
+      if (batch.schema && !this.#sharedSchema && this.#server !== this.#servers[0]) {
+        await shareSchema(this.#servers, [this.#server], await batch.schema(), signal);
+        this.#sharedSchema = true;
+      }
+      yield batch;
+    }
+  }
+}
