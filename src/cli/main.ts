@@ -3,12 +3,30 @@ import { Command } from "commander";
 import { CroupierError } from "../errors.js";
 import { VERSION } from "../version.js";
 import { buildCommand } from "./commands/build.js";
+import { createCommand } from "./commands/create.js";
+import { inspectCommand } from "./commands/inspect.js";
+import { lsCommand } from "./commands/ls.js";
+import { pullCommand } from "./commands/pull.js";
+import { pushCommand } from "./commands/push.js";
+import { rmCommand } from "./commands/rm.js";
+import { sealCommand } from "./commands/seal.js";
 import { serveCommand } from "./commands/serve.js";
+import { splitCommand } from "./commands/split.js";
+import { statusCommand } from "./commands/status.js";
 
 const program = new Command("croupier")
   .description("A fast shuffle service that never loses or doubles a row")
   .version(VERSION)
   .addCommand(serveCommand())
+  .addCommand(createCommand())
+  .addCommand(pushCommand())
+  .addCommand(sealCommand())
+  .addCommand(pullCommand())
+  .addCommand(lsCommand())
+  .addCommand(statusCommand())
+  .addCommand(rmCommand())
+  .addCommand(inspectCommand())
+  .addCommand(splitCommand())
   .addCommand(buildCommand());
 
 try {

@@ -1,0 +1,32 @@
+import type { Command } from "commander";
+import { type ConnectFlags, clientCommand, connect } from "../connect.js";
+import { counted, describeRows, printable } from "../format.js";
+import { openInputs } from "../inputs.js";
+import { option, type Result, run } from "../run.js";
+import { addSpecFlags, type SpecFlags, specOf } from "../spec-flags.js";
+import { integer } from "../values.js";
+
+type Flags = ConnectFlags & SpecFlags & { schema?: string };
+
+async function create(id: string, flags: Flags): Promise<Result> {
+  const schema = flags.schema === undefined ? undefined : await openInputs([flags.schema]);
+  const shuffle = await (await connect(flags)).create(id, specOf(flags));
+  await schema?.readEach((data) => shuffle.setSchema(data));
+  const { spec, servers } = shuffle;
+  const where = `${counted(spec.partitions, "partition")} on ${counted(servers.length, "server")}`;
+  return { json: shuffle, text: printable(`Shuffle ${id} has ${where}: ${describeRows(spec)}.`) };
+}
+
+export function createCommand(): Command {
+  const command = clientCommand("create", "create a shuffle, unless it exists with the same spec", [
+    "croupier create flights --partitions 8 --key distance",
+    "croupier create clicks -p 32 --tuple-bytes 16 --durable",
+    "croupier create ranks -p 3 -k score --partitioner range --boundaries '[10, 100]'",
+  ]).argument("<id>", "the shuffle");
+  return addSpecFlags(command)
+    .addOption(option("--linger-ms <n>", "publish a part-filled page once it is this old", integer(0)))
+    .addOption(option("--ttl-seconds <n>", "delete it when unused this long; 0 is never", integer(0)))
+    .option("--durable", "whatever was acknowledged survives a crash")
+    .option("--schema <file>", "fix the schema to that of this Arrow file")
+    .action((id, flags) => run(flags, () => create(id, flags)));
+}

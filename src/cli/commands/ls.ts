@@ -1,0 +1,22 @@
+import type { Command } from "commander";
+import { type ConnectFlags, clientCommand, connect } from "../connect.js";
+import { describeRows, formatBytes, formatCount, formatTable } from "../format.js";
+import { type Result, run } from "../run.js";
+
+async function list(flags: ConnectFlags): Promise<Result> {
+  const shuffles = await (await connect(flags)).list();
+  const rows = shuffles.map(({ id, state, spec, rows, bytes }) => [
+    ...[id, state, formatCount(spec.partitions)],
+    ...[formatCount(rows), formatBytes(bytes), describeRows(spec)],
+  ]);
+  if (rows.length === 0) return { json: shuffles, text: "There are no shuffles.", aside: !flags.json };
+  const heading = ["ID", "STATE", "PARTITIONS", "ROWS", "SIZE", "HOLDS"];
+  return { json: shuffles, text: formatTable([heading, ...rows], [2, 3, 4]) };
+}
+
+export function lsCommand(): Command {
+  return clientCommand("ls", "list the shuffles", [
+    "croupier ls",
+    "croupier ls --url node-0:7480,node-1:7480 --json",
+  ]).action((flags) => run(flags, () => list(flags)));
+}

@@ -1,0 +1,108 @@
+import { type Command, Option } from "commander";
+import type { Condition, ReadOptions, Shuffle } from "../../client/index.js";
+import { sum } from "../../engine/collections.js";
+import { type ConnectFlags, clientCommand, connect } from "../connect.js";
+import { counted, formatBytes, printable } from "../format.js";
+import { jsonList, names } from "../lists.js";
+import { counting, writeFile, writeFolder, writeStandardOutput } from "../outputs.js";
+import { showsProgress, withProgress } from "../progress.js";
+import { interruption, listOption, parser, type Result, run } from "../run.js";
+import { usageError } from "../settings.js";
+import { integer, type Reader } from "../values.js";
+
+interface Flags extends ConnectFlags, Omit<ReadOptions, "from" | "signal"> {
+  output?: string;
+  force?: boolean;
+  pages?: boolean;
+}
+
+/** One condition, or a list of them. */
+const conditions: Reader<Condition[]> = (text) => {
+  const list = jsonList(text);
+  return (typeof list[0] === "string" ? [list] : list) as Condition[];
+};
+
+async function* chunksOf(shuffle: Shuffle, partition: number, flags: Flags, signal: AbortSignal) {
+  const { follow, columns, where, sort, latest } = flags;
+  if (!flags.pages) return yield* shuffle.stream(partition, { follow, columns, where, sort, latest, signal });
+  for await (const page of shuffle.pages(partition, { follow, signal })) yield page.bytes;
+}
+
+/** The size of the pages, which is close to that of their rows. */
+async function expectedBytes(shuffle: Shuffle, partition: number | undefined, flags: Flags) {
+  if (!showsProgress() || flags.follow || flags.columns || flags.where || flags.latest) return undefined;
+  const { bytes, partitions } = await shuffle.status();
+  return partition === undefined ? bytes : partitions[partition]?.bytes;
+}
+
+async function pull(id: string, partition: number | undefined, flags: Flags): Promise<Result> {
+  const { output = "-" } = flags;
+  if (output === "-" && partition === undefined) {
+    throw usageError("Name one partition, or give --output a folder for them all.");
+  }
+  if (output === "-" && process.stdout.isTTY) {
+    throw usageError(
+      "A partition is binary. Give --output a file, or pipe it; `croupier inspect` shows rows.",
+    );
+  }
+  const shuffle = await (await connect(flags)).open(id);
+  const form = flags.pages ? "pages" : shuffle.kind;
+  const totalBytes = await expectedBytes(shuffle, partition, flags);
+  const signal = interruption();
+  const files = await withProgress("Pulling", totalBytes, async (advance) => {
+    const pullOne = async (
+      number: number,
+      write: (chunks: AsyncIterable<Uint8Array>) => Promise<unknown>,
+    ) => {
+      let bytes = 0;
+      const path = await write(
+        counting(chunksOf(shuffle, number, flags, signal), (more) => {
+          bytes += more;
+          advance(more);
+        }),
+      );
+      return { partition: number, path: path ?? output, bytes };
+    };
+    if (partition !== undefined) {
+      const write = output === "-" ? writeStandardOutput : writeFile.bind(null, output);
+      return [await pullOne(partition, (chunks) => write(chunks, form))];
+    }
+    return writeFolder(output, flags.force, async (folder) => {
+      const written = [];
+      for (let number = 0; number < shuffle.spec.partitions; number++) {
+        written.push(await pullOne(number, (chunks) => folder.write(number, chunks, form)));
+      }
+      return written;
+    });
+  });
+  const bytes = sum(files, (file) => file.bytes);
+  const what = partition === undefined ? counted(files.length, "partition") : `partition ${partition}`;
+  const text = output === "-" ? "" : printable(`Pulled ${what} to ${output}: ${formatBytes(bytes)}.`);
+  return { json: { id, bytes, files }, text, aside: output === "-" || output.startsWith("/dev/") };
+}
+
+export function pullCommand(): Command {
+  const pages = new Option("--pages", "give slotted pages, not rows");
+  return clientCommand("pull", "read a partition, or all of them, as Arrow streams or tuples", [
+    "croupier pull flights 3 -o part-3.arrows",
+    "croupier pull flights -o parts/",
+    "croupier pull flights 3 --follow | use-rows",
+    `croupier pull flights 3 --columns delay,time --where '["delay", ">", 60]' --sort -delay -o late.arrows`,
+  ])
+    .argument("<id>", "the shuffle")
+    .argument("[partition]", "the partition; without it, all", parser(integer(0)))
+    .option(
+      "-o, --output <path>",
+      "a file for one partition, or a folder for all; by default standard output",
+    )
+    .option("--force", "replace the parts that the folder already has")
+    .option("-f, --follow", "read rows as they are published, until the seal")
+    .addOption(pages.conflicts(["columns", "where", "sort", "latest"]))
+    .addOption(listOption("--columns <names>", "only these columns, with commas between", names))
+    .addOption(
+      listOption("--where <json>", "only rows that meet this condition; it can be repeated", conditions),
+    )
+    .addOption(listOption("--sort <names>", "order by these columns; - before one descends", names))
+    .option("--latest <column>", "for each key, only the row with the greatest value of this column")
+    .action((id, partition, flags) => run(flags, () => pull(id, partition, flags)));
+}

@@ -1,0 +1,33 @@
+import { type Command, Option } from "commander";
+import type { Client, ClientOptions } from "../client/index.js";
+import { DEFAULT_HOST, DEFAULT_PORT } from "../server/limits.js";
+import { dataCommand, listOption, option } from "./run.js";
+import { seconds } from "./values.js";
+
+export interface ConnectFlags {
+  json?: boolean;
+  url?: string[];
+  token?: string;
+  retry?: number;
+}
+
+const DEFAULT_URL = `http://${DEFAULT_HOST}:${DEFAULT_PORT}`;
+
+/** A command that calls servers. */
+export function clientCommand(name: string, description: string, examples: readonly string[]): Command {
+  const urls = `the server, or all of them with commas between; by default ${DEFAULT_URL}`;
+  return dataCommand(name, description, examples)
+    .addOption(listOption("--url <urls>", urls, (text) => text.split(",")).env("CROUPIER_URL"))
+    .addOption(new Option("--token <token>", "the bearer token").env("CROUPIER_TOKEN"))
+    .addOption(
+      option("--retry <seconds>", "how long to retry a server that went away; by default 30", seconds),
+    );
+}
+
+export async function connect(
+  { url, token, retry }: ConnectFlags,
+  options: ClientOptions = {},
+): Promise<Client> {
+  const { Client } = await import("../client/index.js");
+  return new Client(url ?? DEFAULT_URL, { ...options, token: token || undefined, retryMs: retry });
+}

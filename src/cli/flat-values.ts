@@ -1,0 +1,80 @@
+/** Single values as JSON can hold them: what a double would round, and dates and bytes, become text. */
+import type { FlatType } from "../engine/flat-type.js";
+
+const FRACTION_DIGITS = { day: 0, second: 0, milli: 3, micro: 6, nano: 9 } as const;
+const DAY_MS = 86_400_000;
+
+export const hex = (bytes: Uint8Array): string => Buffer.from(bytes).toString("hex");
+
+export function exactly(value: bigint): number | string {
+  return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
+}
+
+const unsigned = (bytes: Buffer) => BigInt(`0x${hex(Buffer.from(bytes).reverse())}`);
+const signed = (bytes: Buffer) => BigInt.asIntN(8 * bytes.length, unsigned(bytes));
+
+function half(bits: number): number {
+  const [exponent, fraction] = [(bits >> 10) & 31, (bits & 1023) / 1024];
+  const special = fraction ? Number.NaN : Number.POSITIVE_INFINITY;
+  const finite = exponent ? (1 + fraction) * 2 ** (exponent - 15) : fraction * 2 ** -14;
+  return (bits >> 15 ? -1 : 1) * (exponent === 31 ? special : finite);
+}
+
+function float(bytes: Buffer): number | string {
+  const narrow = () => (bytes.length === 4 ? bytes.readFloatLE() : half(bytes.readUInt16LE()));
+  const value = bytes.length === 8 ? bytes.readDoubleLE() : narrow();
+  return Number.isFinite(value) ? value : String(value);
+}
+
+function decimal(value: bigint, scale: number): string {
+  if (scale <= 0 || scale > 100) return scale === 0 ? String(value) : `${value}e${-scale}`;
+  const digits = String(value < 0n ? -value : value).padStart(scale + 1, "0");
+  return `${value < 0n ? "-" : ""}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+}
+
+/** ISO text with no zone, or undefined beyond the years that a Date has. */
+function instant(ticks: bigint, digits: number): string | undefined {
+  const perSecond = 10n ** BigInt(digits);
+  const fraction = ((ticks % perSecond) + perSecond) % perSecond;
+  const text = new Date(1000 * Number((ticks - fraction) / perSecond)).toJSON() as string | null;
+  return text?.slice(0, -5).concat(fraction ? `.${String(fraction).padStart(digits, "0")}` : "");
+}
+
+function temporal({ kind, unit = "second", timezone }: FlatType, ticks: bigint): number | string {
+  const text = unit === "day" ? instant(ticks * BigInt(DAY_MS), 3) : instant(ticks, FRACTION_DIGITS[unit]);
+  if (text === undefined) return exactly(ticks);
+  if (kind === "timestamp") return timezone ? `${text}Z` : text;
+  return text.split("T")[kind === "date" ? 0 : 1] as string;
+}
+
+/** Months; days and milliseconds; or months, days and nanoseconds. */
+function interval(bytes: Buffer): (number | string)[] {
+  const parts = [bytes.subarray(0, 4), bytes.subarray(4, 8), bytes.subarray(8)];
+  return parts.filter((part) => part.length > 0).map((part) => exactly(signed(part)));
+}
+
+export function flatValue(type: FlatType, bytes: Buffer): unknown {
+  switch (type.kind) {
+    case "null":
+      return null;
+    case "bool":
+      return bytes[0] !== 0;
+    case "uint":
+      return exactly(unsigned(bytes));
+    case "int":
+    case "duration":
+      return exactly(signed(bytes));
+    case "float":
+      return float(bytes);
+    case "decimal":
+      return decimal(signed(bytes), type.scale ?? 0);
+    case "date":
+    case "time":
+    case "timestamp":
+      return temporal(type, signed(bytes));
+    case "interval":
+      return interval(bytes);
+    default:
+      return type.text ? bytes.toString() : hex(bytes);
+  }
+}

@@ -1,0 +1,46 @@
+/** Readers for flags that hold lists or JSON. Each throws a message that completes "--flag ...". */
+import { messageOf } from "../server/text.js";
+import { fileContents, type Reader } from "./values.js";
+
+/** A string, or else a number. */
+const JSON_TOKEN = /"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g;
+
+/** Whole numbers that a double would round stay as their digits, which the engine reads exactly. */
+function parseJson(text: string): unknown {
+  const rounds = (token: string) => /^-?[1-9]\d*$/.test(token) && !Number.isSafeInteger(Number(token));
+  try {
+    return JSON.parse(text.replace(JSON_TOKEN, (token) => (rounds(token) ? `"${token}"` : token)));
+  } catch (error) {
+    throw new Error(`must be JSON (${messageOf(error)})`);
+  }
+}
+
+export const jsonList: Reader<unknown[]> = (text) => {
+  const value = parseJson(text);
+  if (Array.isArray(value)) return value;
+  throw new Error("must be a JSON list, in square brackets");
+};
+
+/** Takes UTF-8, and the UTF-16 that PowerShell writes. */
+export const jsonFile: Reader<object> = (path) => {
+  const bytes = fileContents(path);
+  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
+  let text: string;
+  try {
+    text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    throw new Error("must be a file saved as UTF-8");
+  }
+  const value = parseJson(text);
+  if (typeof value === "object" && value !== null && !Array.isArray(value)) return value;
+  throw new Error('must hold a JSON object, such as {"partitions": 8, "key": "id"}');
+};
+
+/** With commas between them, or as a JSON list, which can hold any name. */
+export const names: Reader<string[]> = (text) => {
+  const list = text.startsWith("[")
+    ? jsonList(text)
+    : text.split(",").map((name) => name.trim() || undefined);
+  if (list.every((name) => typeof name === "string")) return list;
+  throw new Error("must be names with commas between them, or a JSON list of names");
+};

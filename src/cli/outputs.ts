@@ -1,0 +1,124 @@
+/** Where `pull` and `split` write. Nothing gets its name until it is whole. */
+import { randomUUID } from "node:crypto";
+import { mkdir, mkdtemp, open, readdir, realpath, rename, rm, rmdir, stat } from "node:fs/promises";
+import { dirname, join, resolve } from "node:path";
+import { ignore } from "../engine/concurrency.js";
+import { usageError } from "./settings.js";
+
+export type Form = "arrow" | "tuples" | "pages";
+type Chunks = AsyncIterable<Uint8Array>;
+
+const EXTENSIONS: Record<Form, string> = { arrow: "arrows", tuples: "bin", pages: "pages" };
+const PART_NAME = /^part-\d{5}\.(arrows|bin|pages)$/;
+/** The start of a message, a tuple or a page that never comes. */
+const CUT_MARKS: Record<Form, Uint8Array> = {
+  arrow: Uint8Array.of(0xff, 0xff, 0xff, 0xff, 0xf8, 0, 0, 0),
+  tuples: Uint8Array.of(0xff),
+  pages: Uint8Array.of(0xff),
+};
+
+/** What has gone into a pipe cannot be taken back, so a failure ends it with bytes that its reader refuses. */
+async function writeToPipe(write: (bytes: Uint8Array) => Promise<void>, chunks: Chunks, form: Form) {
+  try {
+    for await (const chunk of chunks) await write(chunk);
+  } catch (error) {
+    await write(CUT_MARKS[form]).catch(ignore);
+    throw error;
+  }
+}
+
+export function writeStandardOutput(chunks: Chunks, form: Form): Promise<void> {
+  const write = (bytes: Uint8Array) =>
+    new Promise<void>((done, fail) => process.stdout.write(bytes, (error) => (error ? fail(error) : done())));
+  return writeToPipe(write, chunks, form);
+}
+
+async function writeNewFile(path: string, chunks: Chunks): Promise<void> {
+  const file = await open(path, "wx");
+  try {
+    for await (const chunk of chunks) await file.appendFile(chunk);
+  } finally {
+    await file.close();
+  }
+}
+
+export async function writeFile(path: string, chunks: Chunks, form: Form): Promise<void> {
+  const stats = await stat(path).catch(ignore);
+  if (stats?.isDirectory() || path.endsWith("/")) {
+    throw usageError(
+      `${path} is a folder. Name a file for one partition, or name no partition for them all.`,
+    );
+  }
+  if (stats && !stats.isFile()) {
+    const device = await open(path, "w");
+    return writeToPipe((bytes) => device.appendFile(bytes), chunks, form).finally(() => device.close());
+  }
+  const target = stats ? await realpath(path) : path;
+  const partial = join(await realpath(dirname(target)), `.croupier-partial-${randomUUID()}`);
+  try {
+    await writeNewFile(partial, chunks);
+    await rename(partial, target);
+  } finally {
+    await rm(partial, { force: true });
+  }
+}
+
+export interface Folder {
+  /** A hidden folder within it, which is removed at the end. */
+  readonly scratch: string;
+  /** Gives the path that the file is going to have. */
+  write(partition: number, chunks: Chunks, form: Form): Promise<string>;
+}
+
+/** Removes the folders that `mkdir` made, from `path` up to `first`, as far as they are empty. */
+async function removeMade(path: string, first: string | undefined): Promise<void> {
+  for (let folder = path; first && folder.startsWith(first); folder = dirname(folder)) {
+    await rmdir(folder).catch(ignore);
+  }
+}
+
+/** The files that `task` writes appear together when it succeeds, in place of those of an earlier run. */
+export async function writeFolder<Result>(
+  path: string,
+  replace: boolean | undefined,
+  task: (folder: Folder) => Promise<Result>,
+): Promise<Result> {
+  if ((await stat(path).catch(ignore))?.isDirectory() === false) {
+    throw usageError(`${path} is a file. Name a folder, which gets one file for each partition.`);
+  }
+  const made = await mkdir(resolve(path), { recursive: true });
+  const earlier = (await readdir(path)).filter((name) => PART_NAME.test(name));
+  if (earlier.length > 0 && !replace) {
+    throw usageError(
+      `${path} already has ${earlier[0]}. Name another folder, or replace its parts with --force.`,
+    );
+  }
+  const scratch = await mkdtemp(join(path, ".croupier-partial-"));
+  const names: string[] = [];
+  const write: Folder["write"] = async (partition, chunks, form) => {
+    const name = `part-${String(partition).padStart(5, "0")}.${EXTENSIONS[form]}`;
+    await writeNewFile(join(scratch, name), chunks);
+    names.push(name);
+    return join(path, name);
+  };
+  try {
+    const result = await task({ scratch, write });
+    for (const name of earlier) await rm(join(path, name), { force: true });
+    for (const name of names) await rename(join(scratch, name), join(path, name));
+    return result;
+  } finally {
+    await rm(scratch, { recursive: true, force: true });
+    await removeMade(resolve(path), made);
+  }
+}
+
+/** Passes chunks on, and tells `count` of each. */
+export async function* counting(
+  chunks: Chunks,
+  count: (bytes: number) => void,
+): AsyncGenerator<Uint8Array, void> {
+  for await (const chunk of chunks) {
+    yield chunk;
+    count(chunk.length);
+  }
+}

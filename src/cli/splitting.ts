@@ -1,0 +1,85 @@
+/** The work of `croupier split`: an engine of its own, fed as a client feeds a server. */
+import { mkdtemp, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { hasCode } from "../client/errors.js";
+import { DEFAULT_BATCH_BYTES, DEFAULT_BUSY_MS } from "../client/limits.js";
+import { batchesOf } from "../client/writing/batches.js";
+import { Sender } from "../client/writing/sender.js";
+import { Engine } from "../engine/engine.js";
+import type { Shuffle } from "../engine/shuffle.js";
+import { parseSpec, type Spec } from "../engine/spec.js";
+import type { SplitFlags } from "./commands/split.js";
+import { counted, printable } from "./format.js";
+import { type Inputs, openInputs } from "./inputs.js";
+import { counting, type Folder, writeFolder } from "./outputs.js";
+import { withProgress } from "./progress.js";
+import { interruption, type Result } from "./run.js";
+import { specOf } from "./spec-flags.js";
+
+/** One batch is read while another is scattered. */
+const IN_FLIGHT = 2;
+
+/** The engine has itself waited for room before it says `busy`, as when the disk is slow. */
+async function writePatiently(shuffle: Shuffle, body: Uint8Array[], signal: AbortSignal) {
+  const batch = body.length === 1 ? body : Buffer.concat(body);
+  for (const untilMs = performance.now() + DEFAULT_BUSY_MS; ; signal.throwIfAborted()) {
+    try {
+      return await shuffle.write(batch);
+    } catch (error) {
+      if (!hasCode(error, "busy") || performance.now() > untilMs) throw error;
+    }
+  }
+}
+
+function fill(shuffle: Shuffle, inputs: Inputs, batchBytes: number, signal: AbortSignal): Promise<void> {
+  return withProgress("Reading", inputs.bytes, (advance) => {
+    const sender = new Sender({
+      batchBytes,
+      inFlight: IN_FLIGHT,
+      signal,
+      onProgress: ({ bytes }) => advance(bytes),
+      post: (body, _number, stopped) => writePatiently(shuffle, body, stopped),
+    });
+    return inputs.readEach((data) => sender.send(batchesOf(data, shuffle.spec, batchBytes, sender.signal)));
+  });
+}
+
+/** One file is open at a time, and what has been written leaves the spill folder. */
+function drain(shuffle: Shuffle, folder: Folder, signal: AbortSignal) {
+  return withProgress("Writing", shuffle.status().bytes, async (advance) => {
+    const files = [];
+    for (const [partition, { rows, pages }] of shuffle.partitions().entries()) {
+      const chunks = counting(shuffle.stream(partition, { signal }), advance);
+      files.push({ partition, path: await folder.write(partition, chunks, shuffle.kind), rows });
+      await shuffle.release(partition, pages);
+    }
+    return files;
+  });
+}
+
+async function splitInto(folder: Folder, spec: Spec, inputs: Inputs, flags: SplitFlags, signal: AbortSignal) {
+  const dataDir = await mkdtemp(join(flags.tempDir ?? folder.scratch, "croupier-spill-"));
+  let engine: Engine | undefined;
+  try {
+    engine = await Engine.open({ memoryBytes: flags.memory, threads: flags.threads, dataDir });
+    const shuffle = await engine.create("split", { ...spec, ttlSeconds: 0, durable: false });
+    await fill(shuffle, inputs, Math.min(DEFAULT_BATCH_BYTES, Math.ceil(engine.maxBatchBytes / 2)), signal);
+    const { rows } = await shuffle.seal();
+    const files = await drain(shuffle, folder, signal);
+    return { rows, spilledBytes: engine.stats().spilledBytes, files };
+  } finally {
+    await engine?.close();
+    await rm(dataDir, { recursive: true, force: true });
+  }
+}
+
+export async function split(paths: string[], flags: SplitFlags): Promise<Result> {
+  const spec = parseSpec(specOf(flags));
+  const inputs = await openInputs(paths);
+  const signal = interruption();
+  const json = await writeFolder(flags.output, flags.force, (folder) =>
+    splitInto(folder, spec, inputs, flags, signal),
+  );
+  const text = `Split ${counted(json.rows, "row")} into ${counted(json.files.length, "file")} in ${flags.output}.`;
+  return { json, text: printable(text) };
+}
