@@ -1,0 +1,144 @@
+"""A class for each error code. All can be pickled, so that a task's error reaches its driver."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar
+
+from .limits import NAMED_WRITERS
+from .sharding import server_of
+
+
+class CroupierError(Exception):
+    """A refusal or a failure. `code` is stable, and `detail` names the cause and the remedy."""
+
+    code: str = "internal"
+    status: int = 500
+    _by_code: ClassVar[dict[str, type[CroupierError]]] = {}
+
+    def __init__(self, detail: str) -> None:
+        super().__init__(detail)
+        self.detail = detail
+
+    def __init_subclass__(cls) -> None:
+        cls._by_code.setdefault(cls.code, cls)
+
+
+class InvalidRequestError(CroupierError):
+    code, status = "invalid-request", 400
+
+
+class InvalidBatchError(CroupierError):
+    code, status = "invalid-batch", 400
+
+
+class UnauthorizedError(CroupierError):
+    code, status = "unauthorized", 401
+
+
+class ForbiddenError(CroupierError):
+    code, status = "forbidden", 403
+
+
+class NotFoundError(CroupierError):
+    code, status = "not-found", 404
+
+
+class ConflictError(CroupierError):
+    code, status = "conflict", 409
+
+
+class SealedError(CroupierError):
+    code, status = "sealed", 409
+
+
+class NotSealedError(CroupierError):
+    code, status = "not-sealed", 409
+
+
+class IncompleteError(CroupierError):
+    code, status = "incomplete", 409
+
+
+class TooOldError(CroupierError):
+    code, status = "too-old", 409
+
+
+class ReleasedError(CroupierError):
+    code, status = "released", 410
+
+
+class LostError(CroupierError):
+    code, status = "lost", 410
+
+
+class TooLargeError(CroupierError):
+    code, status = "too-large", 413
+
+
+class UnsupportedError(CroupierError):
+    code, status = "unsupported", 415
+
+
+class SchemaMismatchError(CroupierError):
+    code, status = "schema-mismatch", 422
+
+
+class BusyError(CroupierError):
+    code, status = "busy", 429
+
+
+class CorruptError(CroupierError):
+    code, status = "corrupt", 500
+
+
+class InternalError(CroupierError):
+    code, status = "internal", 500
+
+
+class StorageFullError(CroupierError):
+    code, status = "storage-full", 507
+
+
+class UnreachableError(CroupierError):
+    """No Croupier server answered. A call on a shuffle raises `ServerLostError` instead."""
+
+    code, status = "unreachable", 503
+
+
+class ServerLostError(LostError):
+    """Server `index` of `count` does not answer, or no longer holds the shuffle.
+
+    `writers` lists the writers to run again, if the handle was told their ids at the seal.
+    """
+
+    url: str
+    index: int
+    count: int
+    writers: list[str] | None
+
+    @classmethod
+    def of(cls, cause: str, url: str, index: int, count: int, known: Sequence[str] | None) -> ServerLostError:
+        writers = None if known is None else [name for name in known if server_of(name, count) == index]
+        which = "every writer" if count == 1 else f"the writers with crc32(id) % {count} == {index}"
+        names = f": {name_some(writers)}" if writers else ""
+        error = cls(f"Server {index} of {count}, {url}, is lost. {cause} To run again: {which}{names}.")
+        error.url, error.index, error.count, error.writers = url, index, count, writers
+        return error
+
+    def writers_to_rerun(self, writers: Iterable[str]) -> list[str]:
+        """Those of a job's writers whose rows were on the lost server."""
+        return [writer for writer in writers if server_of(writer, self.count) == self.index]
+
+
+def name_some(names: Sequence[str]) -> str:
+    rest = len(names) - NAMED_WRITERS
+    return ", ".join(names[:NAMED_WRITERS]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def from_problem(problem: dict[str, Any], status: int) -> CroupierError:
+    """The error that a server's reply describes. A code from a newer server keeps its name."""
+    code = str(problem["code"])
+    error = CroupierError._by_code.get(code, CroupierError)(str(problem.get("detail", code)))
+    error.code, error.status = code, status
+    return error

@@ -1,0 +1,69 @@
+"""What the adapters share: each task is a writer, each run of it an attempt, and the driver seals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from .errors import ConflictError, IncompleteError, InvalidRequestError, SealedError
+from .ids import fresh_id
+from .shuffle import Shuffle
+
+
+class Written(NamedTuple):
+    """What a task tells its driver. `rows` are those that this run was given, even if another run won."""
+
+    writer: str
+    rows: int
+
+
+class Job:
+    """One dataset's way into one shuffle. It is made on the driver and sent to the tasks."""
+
+    def __init__(self, shuffle: Shuffle) -> None:
+        if "tupleBytes" in shuffle.spec:
+            raise InvalidRequestError(f'Shuffle "{shuffle.id}" holds tuples. Create it with a key column.')
+        status = shuffle.status()
+        remedy = "Each dataset needs a new shuffle: delete this one, or use another id."
+        if status.state == "sealed":
+            raise SealedError(f'Shuffle "{shuffle.id}" is sealed. {remedy}')
+        if status.rows > 0:
+            raise ConflictError(f'Shuffle "{shuffle.id}" holds {status.rows} rows already. {remedy}')
+        self._shuffle = shuffle
+        # A straggler of an earlier job must not pass for a task of this one.
+        self._prefix = fresh_id()[:8]
+
+    def write(
+        self, task: int, parts: Iterable[pa.Table | pa.RecordBatch], attempt: int | None = None
+    ) -> Written:
+        """One run of a task."""
+        rows = 0
+
+        def counted() -> Iterator[pa.Table | pa.RecordBatch]:
+            nonlocal rows
+            for part in parts:
+                rows += part.num_rows
+                # The types of an empty part are often guessed, and would fix a wrong schema.
+                if part.num_rows > 0:
+                    yield part
+
+        source = counted()
+        with self._shuffle.attempt(f"{self._prefix}-{task}", attempt) as run:
+            run.write(source)
+        for _ in source:
+            pass  # A run that was superseded stopped sending, and still has to count.
+        return Written(run.writer, rows)
+
+    def seal(self, tasks: Iterable[Written]) -> None:
+        """Seals, if the runs that the engine accepted agree with those that committed."""
+        reported = dict(tasks)
+        for winner in self._shuffle.writers():
+            if reported.get(winner.writer, winner.rows) != winner.rows:
+                raise IncompleteError(
+                    f'Writer "{winner.writer}" committed {winner.rows} rows, and had '
+                    f"{reported[winner.writer]} when it was run again. A task must yield the same rows each "
+                    "time: store the dataset first, and repartition that into a new shuffle."
+                )
+        self._shuffle.seal(reported)

@@ -1,0 +1,35 @@
+"""The client's defaults and limits, each with its reason."""
+
+KIB = 1024
+MIB = 1024 * KIB
+
+# Large enough to hide the cost of a request, and a quarter of what the smallest server takes.
+BATCH_BYTES = 4 * MIB
+# One batch on the wire while the server works on others.
+IN_FLIGHT = 4
+# A writer without attempts is remembered for 4,096 batches, and each batch in flight has a thread.
+MAX_IN_FLIGHT = 256
+# Outlasts the restart of a durable server.
+RETRY_SECONDS = 60.0
+FIRST_BACKOFF_SECONDS = 0.05
+MAX_BACKOFF_SECONDS = 2.0
+# A server may keep a reader waiting for memory for a minute.
+TIMEOUT_SECONDS = 120.0
+# A host that is gone answers nothing, and a live one answers a connect at once.
+CONNECT_SECONDS = 10.0
+# Servers close a silent connection after 30 seconds.
+IDLE_SECONDS = 20.0
+MAX_IDLE_CONNECTIONS = 16
+# Pieces of a body below this size are joined, because a copy costs less than a system call.
+SEND_BYTES = 64 * KIB
+# A reply is held until it is whole. The servers of one read share this much.
+READ_BYTES = 16 * MIB
+MIN_READ_BYTES = 1 * MIB
+# How long a follower's poll waits, which is also how long its thread outlives a reader that is closed.
+POLL_MS = 5000
+# A filtered reply is held whole too, and what passes this size goes to a temporary file.
+SPOOL_BYTES = 64 * MIB
+# Calls that go to every server use this many threads at most.
+MAX_CALLS_AT_ONCE = 32
+# A message names this many writers, and the error's fields hold the rest.
+NAMED_WRITERS = 10

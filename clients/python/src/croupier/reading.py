@@ -1,0 +1,95 @@
+"""Joins a partition from all servers, as record batches or as pages."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from http.client import HTTPResponse
+from typing import TypeVar
+
+import pyarrow as pa
+
+from .cursor import Cursor, Rows, check_sealed, row_cursor
+from .errors import CorruptError
+from .pages import Page, parse_pages
+from .schemas import common_schema, conform, fetch_schema
+from .shard import Shard
+from .threads import each, interleave
+from .transport import PAGES
+
+T = TypeVar("T")
+
+
+def _begin(cursor: Cursor[T], partition: int, follow: bool) -> T | None:
+    """A partition that comes whole in the first reply costs that one request."""
+    first = cursor.step()
+    if not follow and not cursor.complete:
+        check_sealed(cursor.shard, partition)
+    return first
+
+
+def _replies(first: list[T | None], cursors: Sequence[Cursor[T]]) -> Generator[T, None, None]:
+    while first:
+        if (reply := first.pop(0)) is not None:
+            yield reply
+    for reply in interleave([cursor.rest() for cursor in cursors if not cursor.complete]):
+        if reply is not None:
+            yield reply
+
+
+def batch_reader(schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> pa.RecordBatchReader:
+    return pa.RecordBatchReader.from_batches(schema, _Conformed(schema, iter(batches)))
+
+
+class _Conformed:
+    """A generator that has raised would next seem to have ended. This raises again instead."""
+
+    def __init__(self, schema: pa.Schema, batches: Iterator[pa.RecordBatch]) -> None:
+        self._schema = schema
+        self._batches = batches
+        self._failure: BaseException | None = None
+
+    def __iter__(self) -> _Conformed:
+        return self
+
+    def __next__(self) -> pa.RecordBatch:
+        if self._failure is not None:
+            raise self._failure
+        try:
+            return conform(next(self._batches), self._schema)
+        except BaseException as failure:
+            self._failure = None if isinstance(failure, StopIteration) else failure
+            raise
+
+
+def read_batches(shards: Sequence[Shard], partition: int, follow: bool) -> pa.RecordBatchReader:
+    cursors = [row_cursor(shard, partition) for shard in shards]
+    first = each(cursors, lambda cursor: _begin(cursor, partition, follow))
+    schemas = [rows.schema for rows in first if rows is not None]
+    schema = common_schema(schemas) if len(schemas) == len(shards) else fetch_schema(shards)
+    replies: Iterator[Rows] = _replies(first, cursors)
+    if follow and len(schema) == 0:
+        # A reader has to know its schema, so it waits for the first rows or for the seal.
+        replies = itertools.chain(list(itertools.islice(replies, 1)), replies)
+        schema = fetch_schema(shards)
+    return batch_reader(schema, (batch for rows in replies for batch in rows.batches))
+
+
+def _page_cursor(shard: Shard, partition: int, key_bytes: int) -> Cursor[list[Page]]:
+    def read(response: HTTPResponse, first: int, following: int) -> list[Page]:
+        pages = list(parse_pages(response.read(), key_bytes=key_bytes, server=shard.index))
+        found = [(page.partition, page.number) for page in pages]
+        if found != [(partition, number) for number in range(first, following)]:
+            raise CorruptError(
+                f"{shard.server.url} was to send pages {first} to {following - 1} of partition {partition}, "
+                f"and sent {len(found)}, starting with these (partition, page): {found[:4]}."
+            )
+        return pages
+
+    return Cursor(shard, partition, PAGES, read)
+
+
+def read_pages(shards: Sequence[Shard], partition: int, follow: bool, key_bytes: int) -> Iterator[Page]:
+    cursors = [_page_cursor(shard, partition, key_bytes) for shard in shards]
+    first = each(cursors, lambda cursor: _begin(cursor, partition, follow))
+    return (page for pages in _replies(first, cursors) for page in pages)

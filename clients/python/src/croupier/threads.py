@@ -1,0 +1,62 @@
+"""Ways to talk to several servers at once. One server needs no thread."""
+
+from __future__ import annotations
+
+import queue
+import threading
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from .limits import MAX_CALLS_AT_ONCE
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def each(items: Sequence[T], call: Callable[[T], R]) -> list[R]:
+    """Calls for all items at once. Every call ends before the first failure is raised."""
+    if len(items) <= 1:
+        return [call(item) for item in items]
+    with ThreadPoolExecutor(min(len(items), MAX_CALLS_AT_ONCE), "croupier") as pool:
+        futures = [pool.submit(call, item) for item in items]
+    return [future.result() for future in futures]
+
+
+def interleave(sources: Sequence[Iterator[T]]) -> Generator[T, None, None]:
+    """The items of all sources as they come, each source one item ahead. A failure of any is raised here."""
+    if len(sources) == 1:
+        yield from sources[0]
+        return
+    arrivals: queue.SimpleQueue[tuple[T, threading.Semaphore] | BaseException | None] = queue.SimpleQueue()
+    turns = [threading.Semaphore(0) for _ in sources]
+    closed = threading.Event()
+
+    def drain(source: Iterator[T], turn: threading.Semaphore) -> None:
+        try:
+            for item in source:
+                arrivals.put((item, turn))
+                turn.acquire()
+                if closed.is_set():
+                    return
+            arrivals.put(None)
+        except BaseException as error:
+            arrivals.put(error)
+
+    try:
+        for source, turn in zip(sources, turns, strict=True):
+            threading.Thread(target=drain, args=(source, turn), name="croupier-read", daemon=True).start()
+        running = len(sources)
+        while running:
+            arrival = arrivals.get()
+            if isinstance(arrival, BaseException):
+                raise arrival
+            if arrival is None:
+                running -= 1
+                continue
+            arrival[1].release()
+            yield arrival[0]
+    finally:
+        closed.set()
+        for turn in turns:
+            turn.release()

@@ -1,0 +1,92 @@
+"""Several servers: where writers go, how schemas join, and what a lost server looks like."""
+
+from __future__ import annotations
+
+import pickle
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import pyarrow as pa
+import pytest
+
+import croupier
+from support import assert_modulo, by_id, sample, start_server
+
+WRITERS = [f"task-{n}" for n in range(8)]
+
+
+def _run(shuffle: croupier.Shuffle, writers: list[str]) -> None:
+    for writer in writers:
+        with shuffle.attempt(writer) as attempt:
+            attempt.write(sample(100, 100 * WRITERS.index(writer)))
+
+
+def _writer_on(server: int) -> str:
+    return next(writer for writer in WRITERS if croupier.server_of(writer, 3) == server)
+
+
+def test_a_writers_server_is_its_crc_modulo_the_count() -> None:
+    # The check value of CRC-32.
+    assert croupier.server_of("123456789", 1000) == 0xCBF43926 % 1000
+
+
+def test_a_client_that_names_the_wrong_servers_is_refused(several: croupier.Client) -> None:
+    several.create("a", 1, "key")
+    for urls in (several.urls[:1], several.urls[:2], several.urls[::-1]):
+        with pytest.raises(croupier.ConflictError, match="Name all its servers"):
+            croupier.Client(urls).open("a")
+
+
+def test_schemas_that_hold_the_same_values_are_joined(several: croupier.Client) -> None:
+    shuffle = several.create("a", 1, "id")
+    shuffle.write(pa.table({"id": [0], "text": [None]}), _writer_on(0))
+    shuffle.write(pa.table({"text": ["b"], "id": [1]}), _writer_on(1))
+    shuffle.write(pa.table({"id": [2], "text": pa.array(["c"], pa.string_view())}), _writer_on(2))
+    shuffle.seal()
+    assert [row["text"] for row in by_id(shuffle.read(0).read_all())] == [None, "b", "c"]
+
+
+def test_schemas_that_differ_are_an_error(several: croupier.Client) -> None:
+    shuffle = several.create("a", 1, "id")
+    shuffle.write(pa.table({"id": [0]}), _writer_on(0))
+    shuffle.write(pa.table({"id": [0.5]}), _writer_on(1))
+    shuffle.seal()
+    with pytest.raises(croupier.SchemaMismatchError, match="set_schema"):
+        shuffle.read(0)
+
+
+def test_a_lost_server_names_the_writers_to_run_again(single: croupier.Client, tmp_path: Path) -> None:
+    with start_server() as doomed:
+        client = croupier.Client([single.urls[0], doomed.url], retry_seconds=0.1)
+        shuffle = client.create("a", 2, "key", partitioner="modulo")
+        _run(shuffle, WRITERS)
+        shuffle.seal(WRITERS)
+        survivors = croupier.Client(single.urls[0]).list()[0].rows // 100
+        doomed.process.kill()
+    with pytest.raises(croupier.ServerLostError, match=r"crc32\(id\) % 2 == 1: task-") as caught:
+        shuffle.read(0)
+    lost = pickle.loads(pickle.dumps(caught.value))
+    assert (lost.code, lost.url, lost.index, lost.count) == ("lost", doomed.url, 1, 2)
+    assert lost.writers == lost.writers_to_rerun(WRITERS) and len(lost.writers) == 8 - survivors
+
+    with start_server(port=urlsplit(doomed.url).port, data_dir=tmp_path):
+        with pytest.raises(croupier.ServerLostError):
+            client.open("a")
+        repaired = client.create("a", 2, "key", partitioner="modulo")
+        with pytest.raises(croupier.ServerLostError):
+            shuffle.read(0)
+        with pytest.raises(croupier.NotSealedError):
+            repaired.read(0)
+        _run(repaired, lost.writers)
+        repaired.seal(WRITERS)
+        assert_modulo(repaired, pa.concat_tables(sample(100, 100 * n) for n in range(8)))
+
+
+def test_a_durable_server_that_comes_back_is_not_lost(tmp_path: Path) -> None:
+    with start_server(data_dir=tmp_path) as server:
+        shuffle = croupier.Client(server.url).create("a", 2, "key", partitioner="modulo", durable=True)
+        _run(shuffle, WRITERS[:1])
+        server.process.kill()
+    with start_server(data_dir=tmp_path, port=urlsplit(server.url).port):
+        shuffle.seal(1)
+        assert_modulo(shuffle, sample(100))
