@@ -1,5 +1,5 @@
 /** Between Arrow JS and IPC. The library is loaded on first use, since moving bytes does not need it. */
-import type { RecordBatch, Schema, Table } from "apache-arrow";
+import type { DataType, Dictionary, Field, RecordBatch, Schema, Table } from "apache-arrow";
 import { HEADER } from "../../engine/arrow/ipc/constants.js";
 import { CroupierError } from "../../errors.js";
 import { Dictionaries } from "./dictionaries.js";
@@ -14,14 +14,30 @@ export function isArrowSchema(value: unknown): value is Schema {
   return typeof value === "object" && value !== null && "fields" in value && "dictionaries" in value;
 }
 
+/**
+ * Arrow JS takes dictionary ids from a counter of the whole process. Numbered from 0, equal tables have equal
+ * bytes, so they can share a batch, and a repeated write is known for one.
+ */
+function renumbered(fields: readonly Field[], ids = { next: 0 }): Field[] {
+  const retyped = (type: DataType): DataType => {
+    const { dictionary } = type as Partial<Dictionary>;
+    const changes = dictionary
+      ? { id: ids.next++, dictionary: retyped(dictionary) }
+      : type.children && { children: renumbered(type.children, ids) };
+    return changes ? Object.assign(Object.create(Object.getPrototypeOf(type)), type, changes) : type;
+  };
+  return fields.map((field) => field.clone({ type: retyped(field.type) }));
+}
+
 /** An Arrow stream for each record batch. */
 export async function* toStreams(value: Table | RecordBatch | Schema): AsyncGenerator<Uint8Array, void> {
-  const { RecordBatchStreamWriter } = await import("apache-arrow");
-  const schema = isArrowValue(value) ? value.schema : value;
+  const arrow = await import("apache-arrow");
+  const { fields, metadata } = isArrowValue(value) ? value.schema : value;
+  const schema = new arrow.Schema(renumbered(fields), metadata);
   const batches = isArrowValue(value) ? ("batches" in value ? value.batches : [value]) : [];
   for (const batch of batches.length > 0 ? batches : [undefined]) {
-    const writer = new RecordBatchStreamWriter().reset(undefined, batch?.schema ?? schema);
-    if (batch && batch.numRows > 0) writer.write(batch);
+    const writer = new arrow.RecordBatchStreamWriter().reset(undefined, schema);
+    if (batch && batch.numRows > 0) writer.write(new arrow.RecordBatch(schema, batch.data));
     yield writer.finish().toUint8Array(true);
   }
 }

@@ -1,0 +1,138 @@
+/** The commands that move data, run as a shell runs them. */
+import assert from "node:assert/strict";
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { type TestContext, test } from "node:test";
+import { tableToIPC } from "apache-arrow";
+import { Client } from "../../src/client/index.js";
+import { ascending, BY_ID, idsIn, keys, keysIn, range, rows, startServers } from "../client/support.js";
+import { Child, CROUPIER, scratchFolder } from "../support/command.js";
+import { eventually } from "../support/server.js";
+
+/** A shell in an empty folder, with `croupier` and its servers set up. */
+async function shellFor(t: TestContext, servers: number) {
+  const cwd = scratchFolder(t);
+  const { urls } = await startServers(t, servers, { token: "secret" });
+  const env = { CROUPIER_URL: urls.join(","), CROUPIER_TOKEN: "secret" };
+  const command = CROUPIER.map((word) => `'${word}'`).join(" ");
+  const start = (line: string) =>
+    new Child(t, ["sh", "-c", line.replaceAll("croupier", command)], { cwd, env });
+  return {
+    start,
+    client: () => new Client(urls, { token: "secret" }),
+    path: (...names: string[]) => join(cwd, ...names),
+    json: async (line: string) => JSON.parse(await start(`${line} --json`).succeeds()),
+    async fails(line: string, message: RegExp, code = 1) {
+      const child = start(line);
+      assert.equal(await child.exited, code, child.stderr);
+      assert.match(child.stderr, message);
+      assert.doesNotMatch(child.stderr, /\n\s+at /);
+    },
+  };
+}
+
+test("a shuffle's whole life on two servers", async (t) => {
+  const { start, json, path, fails } = await shellFor(t, 2);
+  writeFileSync(path("a.arrow"), tableToIPC(rows(0, 3000), "file"));
+  writeFileSync(path("b.arrows"), tableToIPC(rows(3000, 5000)));
+  const handle = await json("croupier create job -p 2 -k id --partitioner modulo --page-bytes 4KiB");
+  assert.equal((await json("croupier push job a.arrow --writer a")).rows, 3000);
+  assert.equal((await json("croupier push job a.arrow --writer a")).outcome, "superseded");
+  assert.equal(
+    await start("cat b.arrows | croupier push job -w d").succeeds(),
+    "Pushed 2,000 rows to job.\n",
+  );
+  await fails("croupier seal job --writer-ids a,d,e", /Missing: e/);
+  assert.equal((await json("croupier seal job --writers 2")).rows, 5000);
+  assert.equal((await Client.attach(handle, { token: "secret" }).status()).state, "sealed");
+  assert.match(await start("croupier ls").succeeds(), /^job +sealed +2 +5,000 .* Arrow, modulo of id$/m);
+  assert.match(await start("croupier status job").succeeds(), /^ +1 +2,500 .* #+$/m);
+
+  const pull = start(
+    "croupier pull job -o parts && croupier pull job 1 > one && croupier pull job 1 --pages -o pages",
+  );
+  await pull.succeeds();
+  assert.equal(pull.stderr, "");
+  assert.deepEqual(readdirSync(path("parts")), ["part-00000.arrows", "part-00001.arrows"]);
+  assert.deepEqual(ascending(idsIn(readFileSync(path("parts/part-00000.arrows")))), range(0, 5000, 2));
+  assert.deepEqual(ascending(idsIn(readFileSync(path("one")))), range(1, 5000, 2));
+
+  const page = await json("croupier inspect job 0 --server 1 -n 2");
+  assert.deepEqual([page.partition, page.columns, page.firstRows.length], [0, ["id", "name"], 2]);
+  const [[id, name]] = (await json("croupier inspect - --schema a.arrow < pages")).firstRows;
+  assert.deepEqual([id % 2, name], [1, `name-${Math.floor(id / 100)}`]);
+  assert.deepEqual(await json("croupier rm job other"), { deleted: ["job"], absent: ["other"] });
+});
+
+test("a push that fails adds nothing, and says which file was at fault", async (t) => {
+  const { client, path, fails } = await shellFor(t, 1);
+  const shuffle = await client().create("job", BY_ID);
+  writeFileSync(path("good"), tableToIPC(rows(0, 100)));
+  writeFileSync(path("bad"), "id,name\n");
+  await fails("croupier push job good bad", /^error: bad: .* looks like CSV/);
+  await fails("croupier push job good missing --json", /^\{"code":"ENOENT","detail":".*missing/);
+  await fails("true | croupier push job", /Standard input: .* is empty/);
+  await fails("croupier push job good --token wrong --json", /"code":"unauthorized"/);
+  assert.equal((await shuffle.seal()).rows, 0);
+});
+
+test("a pull that fails leaves nothing that looks whole", async (t) => {
+  const { client, start, path, fails } = await shellFor(t, 1);
+  const [shuffle, copy] = [await client().create("job", BY_ID), await client().create("copy", BY_ID)];
+  await shuffle.attempt("w", (attempt) => attempt.write(rows(0, 5000)));
+  writeFileSync(path("kept"), "before");
+  await fails("croupier pull job 0 -o kept", /still open/);
+  await fails("croupier pull job -o new/parts", /still open/);
+
+  const interrupted = start("exec croupier pull job 0 --follow -o kept");
+  await eventually("it writes", () => readdirSync(path()).length > 1);
+  assert.equal(await interrupted.stop("SIGINT"), 130);
+  assert.deepEqual([readdirSync(path()), readFileSync(path("kept"), "utf8")], [["kept"], "before"]);
+
+  const piped = start("(croupier pull job 0 --follow; echo exit $? >&2) | tee seen | croupier push copy");
+  await eventually(
+    "rows flow",
+    () => readdirSync(path()).includes("seen") && readFileSync(path("seen")).length > 5000,
+  );
+  await shuffle.delete();
+  assert.equal(await piped.exited, 1);
+  assert.match(piped.stderr, /no longer holds.*exit 3.*cut short/s);
+  assert.equal((await copy.seal()).rows, 0);
+});
+
+test("tuples and 64-bit boundaries keep every digit", async (t) => {
+  const { client, json, path } = await shellFor(t, 1);
+  const spec = '{"partitions": 2, "tupleBytes": 8, "partitioner": "range", "boundaries": [9007199254740993]}';
+  writeFileSync(path("spec.json"), Buffer.from(`\ufeff${spec}\r\n`, "utf16le"));
+  await json("croupier create wide --spec spec.json --key-bytes 8");
+  const shuffle = await client().open("wide");
+  await shuffle.write(new Uint8Array(BigUint64Array.of(2n ** 53n, 2n ** 53n + 1n).buffer));
+  await shuffle.seal();
+  assert.deepEqual((await json("croupier inspect wide 1")).firstRows, [["9007199254740993", ""]]);
+});
+
+test("split spills inputs larger than its memory, with few files open", async (t) => {
+  const { json, path } = await shellFor(t, 0);
+  writeFileSync(path("a"), keys(0, 2_000_000));
+  writeFileSync(path("b"), keys(2_000_000, 3_000_000));
+  const flags = "-p 200 --tuple-bytes 4 --partitioner modulo --memory 8MiB";
+  const result = await json(`ulimit -n 128; cat b | croupier split a - ${flags} -o parts`);
+  assert.ok(result.spilledBytes > 0);
+  assert.equal(readdirSync(path("parts")).length, 200);
+  for (const { partition, path: name } of result.files) {
+    assert.deepEqual(keysIn(readFileSync(path(name))), range(partition, 3_000_000, 200));
+  }
+});
+
+test("split replaces earlier parts only when told to, and only when it succeeds", async (t) => {
+  const { start, path, fails } = await shellFor(t, 0);
+  writeFileSync(path("a"), tableToIPC(rows(0, 1000), "file"));
+  mkdirSync(path("parts"));
+  for (const name of ["notes", "part-00007.arrows"]) writeFileSync(path("parts", name), "");
+  await fails("croupier split a -p 2 -k id -o parts", /already has part-00007.arrows/);
+  await fails("croupier split a -p 2 -k missing -o parts --force", /^error: a: .*missing/);
+  assert.deepEqual(readdirSync(path("parts")), ["notes", "part-00007.arrows"]);
+  await start("croupier split a -p 2 -k id --partitioner modulo -o parts --force").succeeds();
+  assert.deepEqual(readdirSync(path("parts")), ["notes", "part-00000.arrows", "part-00001.arrows"]);
+  assert.deepEqual(ascending(idsIn(readFileSync(path("parts/part-00001.arrows")))), range(1, 1000, 2));
+});
