@@ -14,14 +14,19 @@ STREAM_BYTES = 8 * 2**20
 
 def load(name: str) -> pa.Table:
     if name == "flights":
-        return pq.read_table(PROJECT / "node_modules/vega-datasets/data/flights-3m.parquet")
+        return pq.read_table(
+            PROJECT / "node_modules/vega-datasets/data/flights-3m.parquet"
+        )
     with tempfile.TemporaryDirectory() as scratch:
         generator = Path(sys.executable).with_name("tpchgen-cli")
         options = ["-s", "0.5", "--tables", "lineitem", "--output-dir", scratch]
         subprocess.run([generator, "parquet", *options], check=True)
         table = pq.read_table(Path(scratch) / "lineitem.parquet")
     # Not every peer can reorder string views.
-    types = [pa.string() if field.type == pa.string_view() else field.type for field in table.schema]
+    types = [
+        pa.string() if field.type == pa.string_view() else field.type
+        for field in table.schema
+    ]
     return table.cast(pa.schema(zip(table.column_names, types, strict=True)))
 
 

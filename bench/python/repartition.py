@@ -54,25 +54,43 @@ def by_pyarrow(partitions: int) -> int:
         ids = (batch[KEY].to_numpy() % partitions).astype(np.uint16)
         ordered = batch.take(np.argsort(ids, kind="stable"))
         counts = np.bincount(ids, minlength=partitions)
-        return [ordered.slice(end - count, count) for count, end in zip(counts, counts.cumsum(), strict=True)]
+        return [
+            ordered.slice(end - count, count)
+            for count, end in zip(counts, counts.cumsum(), strict=True)
+        ]
 
     table = read_table()
     pieces = list(POOL.map(split, table.to_batches()))
-    return sum(POOL.map(lambda batches: write_stream(table.schema, batches), zip(*pieces, strict=True)))
+    return sum(
+        POOL.map(
+            lambda batches: write_stream(table.schema, batches),
+            zip(*pieces, strict=True),
+        )
+    )
 
 
 def by_datafusion(partitions: int) -> int:
     table = read_table()
     batches = table.to_batches()
-    context = datafusion.SessionContext(datafusion.SessionConfig().with_target_partitions(THREADS))
-    frame = context.create_dataframe([batches[share::THREADS] for share in range(THREADS)])
-    parts = frame.repartition_by_hash(datafusion.col(KEY), num=partitions).collect_partitioned()
+    context = datafusion.SessionContext(
+        datafusion.SessionConfig().with_target_partitions(THREADS)
+    )
+    frame = context.create_dataframe(
+        [batches[share::THREADS] for share in range(THREADS)]
+    )
+    parts = frame.repartition_by_hash(
+        datafusion.col(KEY), num=partitions
+    ).collect_partitioned()
     if len(parts) != partitions:
         raise RuntimeError(f"DataFusion made {len(parts)} partitions")
     return sum(POOL.map(lambda part: write_stream(table.schema, part), parts))
 
 
-PEERS: dict[str, Callable[[int], int]] = {"Polars": by_polars, "pyarrow": by_pyarrow, "DataFusion": by_datafusion}
+PEERS: dict[str, Callable[[int], int]] = {
+    "Polars": by_polars,
+    "pyarrow": by_pyarrow,
+    "DataFusion": by_datafusion,
+}
 
 for line in sys.stdin:
     question = json.loads(line)
