@@ -28,6 +28,8 @@ const PATTERNS: Record<Pattern, { readonly evict: "oldest" | "newest"; readonly 
 const HALF_LIFE_POOLS = 8;
 /** A blob has dropped out of its loop, or gone cold, once it has missed this many turns. */
 const MISSED_TURNS = 3;
+/** Such a blob still ranks above a scan that nobody repeats, or a long scan would evict all that was hot. */
+const STALE_GAIN = 0.01;
 
 class LocalitySet {
   readonly evictable: Record<Tier, RecencyList> = { pool: new RecencyList(), mapped: new RecencyList() };
@@ -87,7 +89,7 @@ export class LocalitySets implements Replacement {
   }
 
   worth(blob: Blob): number {
-    return this.#isStale(blob) ? 0 : this.#gain(setOf(blob));
+    return this.#isStale(blob) ? STALE_GAIN : this.#gain(setOf(blob));
   }
 
   victims(tier: Tier, bytes: number, eligible: (blob: Blob) => boolean): Blob[] {
@@ -107,18 +109,18 @@ export class LocalitySets implements Replacement {
       .filter((set) => set.evictable[tier].oldest)
       .map((set) => ({ set, gain: this.#gain(set) }));
     ranked.sort((a, b) => a.gain - b.gain);
+    const inOrder = (set: LocalitySet) => set.evictable[tier].from(PATTERNS[set.pattern].evict);
+    for (const { set, gain } of ranked) if (gain < STALE_GAIN) yield* inOrder(set);
+    const useful = ranked.filter(({ gain }) => gain >= STALE_GAIN);
     const stale = new Set<Blob>();
-    for (const { set } of ranked) {
+    for (const { set } of useful) {
       for (const blob of set.evictable[tier].from("oldest")) {
         if (!this.#isStale(blob)) break;
         stale.add(blob);
         yield blob;
       }
     }
-    for (const { set } of ranked) {
-      for (const blob of set.evictable[tier].from(PATTERNS[set.pattern].evict))
-        if (!stale.has(blob)) yield blob;
-    }
+    for (const { set } of useful) for (const blob of inOrder(set)) if (!stale.has(blob)) yield blob;
   }
 
   #isStale(blob: Blob): boolean {
