@@ -3,7 +3,18 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import { test } from "node:test";
-import { RecordBatchReader, tableFromArrays, tableFromJSON, tableToIPC } from "apache-arrow";
+import {
+  Dictionary,
+  Field,
+  Int32,
+  List,
+  RecordBatchReader,
+  Table,
+  tableFromArrays,
+  tableToIPC,
+  Utf8,
+  vectorFromArray,
+} from "apache-arrow";
 import fc from "fast-check";
 import { type Attempt, Client, type Data } from "../../src/client/index.js";
 import { SPOOL_MEMORY_BYTES } from "../../src/client/limits.js";
@@ -62,8 +73,12 @@ test("no rows still fix the schema, and an empty partition has it", async (t) =>
 
 test("nested dictionaries of Arrow JS keep their values, and small tables share a batch", async (t) => {
   const shuffle = await new Client((await startServer(t)).url).create("nested", { partitions: 1, key: "id" });
-  const values = range(0, 3).map((id) => ({ id, tags: [{ tag: `a${id}` }], owner: { name: `c${id}` } }));
-  assert.equal((await shuffle.write(values.map((row) => tableFromJSON([row])))).batches, 1);
+  const values = range(0, 3).map((id) => ({ id, tags: [`a${id}`, "b"] }));
+  const tables = values.map(({ id, tags }) => {
+    const type = new List(new Field("item", new Dictionary(new Utf8(), new Int32())));
+    return new Table({ id: vectorFromArray([id]), tags: vectorFromArray([tags], type) });
+  });
+  assert.equal((await shuffle.write(tables)).batches, 1);
   await shuffle.seal();
   const read: typeof values = JSON.parse(JSON.stringify((await shuffle.table(0)).toArray()));
   assert.deepEqual(
