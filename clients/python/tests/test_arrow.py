@@ -154,6 +154,8 @@ def test_a_stream_is_read_no_further_ahead_than_it_is_sent(proxy: FlakyProxy) ->
 def test_released_pages_are_an_error(client: croupier.Client) -> None:
     shuffle = client.create("a", 2, "key")
     shuffle.write(sample(100))
+    with pytest.raises(croupier.NotSealedError):
+        shuffle.release(0)
     shuffle.seal()
     shuffle.release(0)
     with pytest.raises(croupier.ReleasedError):

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator
+from urllib.request import urlopen
 
 import pyarrow as pa
 import pytest
@@ -65,7 +67,9 @@ def test_a_wrong_count_or_wrong_ids_seal_no_server(shuffle: croupier.Shuffle) ->
     for wrong in (5, 7, range(5), range(7), range(1, 7)):
         with pytest.raises(croupier.IncompleteError):
             shuffle.seal(wrong)
-        assert {croupier.Client(url).list()[0].state for url, _ in shuffle.servers} == {"open"}
+        for url, _ in shuffle.servers:
+            with urlopen(f"{url}/v1/shuffles/a") as reply:
+                assert json.load(reply)["state"] == "open"
     assert shuffle.seal(6).rows == shuffle.seal(range(6)).rows == 5
     with pytest.raises(croupier.SealedError):
         shuffle.write(sample(1))

@@ -7,6 +7,7 @@ import json
 import pickle
 import re
 import subprocess
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -117,7 +118,7 @@ def test_every_code_of_the_server_has_a_class() -> None:
 def test_slips_are_refused_with_their_remedy(single: croupier.Client) -> None:
     url = single.urls[0]
     shuffle = single.create("a", 1, "key")
-    for message, call in {
+    slips: dict[str, Callable[[], object]] = {
         "URL": lambda: croupier.Client("127.0.0.1:1"),
         "each once": lambda: croupier.Client([url, url + "/"]),
         "one or more": lambda: croupier.Client([]),
@@ -129,7 +130,8 @@ def test_slips_are_refused_with_their_remedy(single: croupier.Client) -> None:
         "to_json": lambda: croupier.Client.attach("{}"),
         "list of ids": lambda: shuffle.seal("abc"),
         "partition": lambda: shuffle.read(1),
-    }.items():
+    }
+    for message, call in slips.items():
         with pytest.raises(croupier.InvalidRequestError, match=message):
             call()
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import pickle
+import subprocess
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -10,7 +12,7 @@ import pyarrow as pa
 import pytest
 
 import croupier
-from support import assert_modulo, by_id, sample, start_server
+from support import ROOT, assert_modulo, by_id, sample, start_server
 
 WRITERS = [f"task-{n}" for n in range(8)]
 
@@ -22,37 +24,79 @@ def _run(shuffle: croupier.Shuffle, writers: list[str]) -> None:
 
 
 def _writer_on(server: int) -> str:
-    return next(writer for writer in WRITERS if croupier.server_of(writer, 3) == server)
+    return next(writer for writer in WRITERS if croupier.shard_of(writer, 3) == server)
 
 
 def test_a_writers_server_is_its_crc_modulo_the_count() -> None:
     # The check value of CRC-32.
-    assert croupier.server_of("123456789", 1000) == 0xCBF43926 % 1000
+    assert croupier.shard_of("123456789", 1000) == 0xCBF43926 % 1000
 
 
 def test_a_client_that_names_the_wrong_servers_is_refused(several: croupier.Client) -> None:
-    several.create("a", 1, "key")
-    for urls in (several.urls[:1], several.urls[:2], several.urls[::-1]):
+    shuffle = several.create("a", 1, "key")
+    assert croupier.Client(several.urls[::-1]).open("a").servers == shuffle.servers
+    for urls in (several.urls[:1], several.urls[1:]):
+        assert croupier.Client(urls).list()[0].state == "partial"
         with pytest.raises(croupier.ConflictError, match="Name all its servers"):
             croupier.Client(urls).open("a")
 
 
+def _post_alone(shuffle: croupier.Shuffle, server: int, table: pa.Table) -> None:
+    """Writes as a program would that knows of one server only."""
+    handle = {"id": shuffle.id, "servers": [shuffle.servers[server]._asdict()], "spec": shuffle.spec}
+    croupier.Client.attach(handle).write(table, _writer_on(server))
+
+
+def test_the_first_batch_fixes_the_schema_of_all_servers(several: croupier.Client) -> None:
+    shuffle = several.create("a", 1, "id")
+    shuffle.write(pa.table({"id": [0]}), _writer_on(2))
+    for server in (0, 1):
+        with pytest.raises(croupier.SchemaMismatchError):
+            shuffle.write(pa.table({"id": [0.5]}), _writer_on(server))
+
+
 def test_schemas_that_hold_the_same_values_are_joined(several: croupier.Client) -> None:
     shuffle = several.create("a", 1, "id")
-    shuffle.write(pa.table({"id": [0], "text": [None]}), _writer_on(0))
-    shuffle.write(pa.table({"text": ["b"], "id": [1]}), _writer_on(1))
-    shuffle.write(pa.table({"id": [2], "text": pa.array(["c"], pa.string_view())}), _writer_on(2))
+    _post_alone(shuffle, 0, pa.table({"id": [0], "text": [None]}))
+    _post_alone(shuffle, 1, pa.table({"text": ["b"], "id": [1]}))
+    _post_alone(shuffle, 2, pa.table({"id": [2], "text": pa.array(["c"], pa.string_view())}))
     shuffle.seal()
     assert [row["text"] for row in by_id(shuffle.read(0).read_all())] == [None, "b", "c"]
 
 
 def test_schemas_that_differ_are_an_error(several: croupier.Client) -> None:
     shuffle = several.create("a", 1, "id")
-    shuffle.write(pa.table({"id": [0]}), _writer_on(0))
-    shuffle.write(pa.table({"id": [0.5]}), _writer_on(1))
+    _post_alone(shuffle, 0, pa.table({"id": [0]}))
+    _post_alone(shuffle, 1, pa.table({"id": [0.5]}))
     shuffle.seal()
     with pytest.raises(croupier.SchemaMismatchError, match="set_schema"):
         shuffle.read(0)
+
+
+def test_a_handle_crosses_to_typescript_and_back(several: croupier.Client) -> None:
+    shuffle = several.create("a", 2, "key", partitioner="modulo")
+    _run(shuffle, WRITERS[:4])
+    script = """
+        import { Client } from "./dist/client/index.js";
+        import { readFileSync } from "node:fs";
+        const [handle, ...writers] = process.argv.slice(1);
+        const shuffle = Client.attach(handle);
+        const rows = readFileSync(0);
+        for (const writer of writers) await shuffle.attempt(writer, (attempt) => attempt.write(rows));
+        await shuffle.seal({ writers });
+        let count = 0;
+        for await (const batch of shuffle.read(0)) count += batch.numRows;
+        console.log(JSON.stringify({ handle: shuffle, count }));
+    """
+    extra = sample(10, 1000)
+    node = ["node", "--input-type=module", "-e", script, shuffle.to_json(), *WRITERS[:5]]
+    stream = extra.schema.serialize().to_pybytes() + extra.to_batches()[0].serialize().to_pybytes()
+    reply = json.loads(
+        subprocess.run(node, cwd=ROOT, input=stream, stdout=subprocess.PIPE, check=True).stdout
+    )
+    again = croupier.Client.attach(reply["handle"])
+    assert reply["count"] == again.status().partitions[0].rows
+    assert_modulo(again, pa.concat_tables([*(sample(100, 100 * n) for n in range(4)), extra]))
 
 
 def test_a_lost_server_names_the_writers_to_run_again(single: croupier.Client, tmp_path: Path) -> None:
@@ -66,7 +110,7 @@ def test_a_lost_server_names_the_writers_to_run_again(single: croupier.Client, t
     with pytest.raises(croupier.ServerLostError, match=r"crc32\(id\) % 2 == 1: task-") as caught:
         shuffle.read(0)
     lost = pickle.loads(pickle.dumps(caught.value))
-    assert (lost.code, lost.url, lost.index, lost.count) == ("lost", doomed.url, 1, 2)
+    assert (lost.code, lost.url, lost.shard, lost.reason) == ("lost", doomed.url, (1, 2), "unreachable")
     assert lost.writers == lost.writers_to_rerun(WRITERS) and len(lost.writers) == 8 - survivors
 
     with start_server(port=urlsplit(doomed.url).port, data_dir=tmp_path):

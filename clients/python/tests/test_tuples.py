@@ -36,8 +36,10 @@ def test_each_tuple_reaches_its_partition(
     if tuple_bytes == "variable":
         sizes[4000] = 100_000
     pairs = [(draw.getrandbits(8 * key_bytes), draw.randbytes(size)) for size in sizes]
-    length = struct.Struct("<I").pack if tuple_bytes == "variable" else lambda _: b""
-    data = b"".join(key.to_bytes(key_bytes, "little") + length(len(rest)) + rest for key, rest in pairs)
+    lengths = [struct.pack("<I", size) if tuple_bytes == "variable" else b"" for size in sizes]
+    data = b"".join(
+        key.to_bytes(key_bytes, "little") + lengths[n] + rest for n, (key, rest) in enumerate(pairs)
+    )
     shuffle = client.create(
         "a", 3, partitioner="modulo", tuple_bytes=tuple_bytes, key_bytes=key_bytes, page_bytes=4096
     )
@@ -62,6 +64,7 @@ def test_numpy_records_go_in_and_come_out_of_slots(single: croupier.Client) -> N
     shuffle.release(0, before=1)
     with pytest.raises(croupier.ReleasedError):
         shuffle.pages(0)
+    assert list(shuffle.pages(0, start=1)) == pages[1:]
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ from .errors import (
 )
 from .launch import ServerProcess
 from .pages import Page, parse_pages
-from .sharding import server_of
+from .sharding import shard_of
 from .shuffle import ServerRef, Shuffle
 from .status import PartitionStatus, Status, WriterStatus
 from .writing import Attempt
@@ -65,5 +65,5 @@ __all__ = [
     "UnsupportedError",
     "WriterStatus",
     "parse_pages",
-    "server_of",
+    "shard_of",
 ]

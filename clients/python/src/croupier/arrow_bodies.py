@@ -102,10 +102,10 @@ def _size(batch: pa.RecordBatch) -> int:
     return int(pa.ipc.get_record_batch_size(batch)) + dictionary_bytes(batch)
 
 
-def arrow_bodies(data: Any, limit_bytes: int) -> Iterator[Body]:
+def arrow_bodies(batches: Iterable[pa.RecordBatch], limit_bytes: int) -> Iterator[Body]:
     """Arrow streams of about `limit_bytes`: large batches are cut, and small ones share a body."""
     stream = None
-    for batch in record_batches(data):
+    for batch in batches:
         for piece, size in _split(batch, limit_bytes):
             if stream and (stream.sink.size + size > limit_bytes or piece.schema != stream.schema):
                 yield stream.finish()

@@ -21,11 +21,27 @@ Partitioner = Literal[
 ]
 
 
+def _place(reply: Mapping[str, Any]) -> tuple[int, int]:
+    index, count = reply["spec"].get("shard", [0, 1])
+    return index, count
+
+
+def _handle(answers: Sequence[tuple[Server, Mapping[str, Any]]]) -> Shuffle:
+    first = answers[0][1]
+    # Each server chooses a page size that suits its own pool.
+    specs = [{**reply["spec"], "shard": None, "pageBytes": None} for _, reply in answers]
+    if any(spec != specs[0] for spec in specs):
+        raise ConflictError(f'The servers hold different specs for shuffle "{first["id"]}". Delete it.')
+    return Shuffle(
+        first["id"], shared_spec(first["spec"]), [(server, reply["epoch"]) for server, reply in answers]
+    )
+
+
 class Client:
     """Creates and finds shuffles. It is safe for threads, can be pickled, and needs no closing.
 
     Args:
-        urls: One server, or several in an order that stays the same.
+        urls: One server, or several. `create` numbers them in this order.
         token: The servers' bearer token.
         batch_bytes: The size that writes are cut to.
         in_flight: How many batches one write keeps on their way.
@@ -95,10 +111,10 @@ class Client:
             shard = {"shard": [index, count]} if count > 1 else {}
             return self._servers[index].json(Request("PUT", path, body=json_body({**spec, **shard})))
 
-        return self._handle(each(range(count), create))
+        return _handle([*zip(self._servers, each(range(count), create), strict=True)])
 
     def open(self, id: str) -> Shuffle:
-        """The handle of a shuffle that exists."""
+        """The shuffle that now has this id. The client's servers may be in any order."""
         request = Request("GET", f"/{check_id('shuffle', id)}")
 
         def find(server: Server) -> Any:
@@ -107,17 +123,26 @@ class Client:
             except NotFoundError as error:
                 return error
 
-        replies = each(self._servers, find)
-        missing = [index for index, reply in enumerate(replies) if isinstance(reply, NotFoundError)]
-        if len(missing) == len(replies):
-            raise replies[0]
-        for index, reply in enumerate(replies):
-            if index not in missing:
-                self._check_place(index, reply)
-        if missing:
-            cause = f'It lacks shuffle "{id}", which other servers hold.'
-            raise ServerLostError.of(cause, self.urls[missing[0]], missing[0], len(replies), None)
-        return self._handle(replies)
+        answers = [*zip(self._servers, each(self._servers, find), strict=True)]
+        held = [(server, reply) for server, reply in answers if not isinstance(reply, NotFoundError)]
+        if not held:
+            raise answers[0][1]
+        places = {_place(reply) for _, reply in held}
+        wanted = {(index, len(answers)) for index in range(len(answers))}
+        # Reading some of a shuffle's servers would give short partitions.
+        if len(places) < len(held) or not places <= wanted:
+            raise ConflictError(
+                f'The client has {len(answers)} servers, which hold shuffle "{id}" as these (index, count): '
+                f"{sorted(places)}. Name all its servers, and no others."
+            )
+        for index, (server, reply) in enumerate(answers):
+            if isinstance(reply, NotFoundError):
+                vacant = wanted - places
+                place = (index, len(answers)) if (index, len(answers)) in vacant else min(vacant)
+                raise ServerLostError.of(
+                    f'It lacks shuffle "{id}", which others hold.', server.url, place, "gone"
+                )
+        return _handle(sorted(held, key=lambda answer: _place(answer[1])))
 
     @staticmethod
     def attach(handle: str | bytes | Mapping[str, Any], token: str | None = None, **options: Any) -> Shuffle:
@@ -132,7 +157,7 @@ class Client:
                 f"This is not a shuffle's handle ({error!r}). Pass what to_json gave."
             ) from error
         servers = Client(urls, token, **options)._servers
-        return Shuffle(check_id("shuffle", id), spec, [*zip(servers, epochs, strict=True)])
+        return Shuffle(check_id("shuffle", id), shared_spec(spec), [*zip(servers, epochs, strict=True)])
 
     def list(self) -> Sequence[Status]:
         """The shuffles of all servers, in order of id."""
@@ -146,23 +171,6 @@ class Client:
         """Deletes whatever shuffle has this id, if there is one."""
         request = Request("DELETE", f"/{check_id('shuffle', id)}")
         each(self._servers, lambda server: server.json(request))
-
-    def _check_place(self, index: int, reply: Mapping[str, Any]) -> None:
-        """Reading some of a shuffle's servers would give short partitions."""
-        place, count = reply["spec"].get("shard", [0, 1])
-        if (place, count) != (index, len(self.urls)):
-            raise ConflictError(
-                f'{self.urls[index]} is server {place} of {count} for shuffle "{reply["id"]}", and server '
-                f"{index} of {len(self.urls)} for this client. Name all its servers, in their first order."
-            )
-
-    def _handle(self, replies: Sequence[Mapping[str, Any]]) -> Shuffle:
-        # Each server chooses a page size that suits its own pool.
-        specs = [{**reply["spec"], "shard": None, "pageBytes": None} for reply in replies]
-        if any(spec != specs[0] for spec in specs):
-            raise ConflictError(f'The servers hold different specs for "{replies[0]["id"]}". Delete it.')
-        servers = [(server, reply["epoch"]) for server, reply in zip(self._servers, replies, strict=True)]
-        return Shuffle(replies[0]["id"], shared_spec([reply["spec"] for reply in replies]), servers)
 
     def __repr__(self) -> str:
         return f"Client({self.urls!r})"

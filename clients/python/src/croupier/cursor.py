@@ -61,14 +61,19 @@ class Cursor(Generic[T]):
     """`read` is given each reply, the number of its first page, and the number after its last."""
 
     def __init__(
-        self, shard: Shard, partition: int, accept: str, read: Callable[[HTTPResponse, int, int], T]
+        self,
+        shard: Shard,
+        partition: int,
+        start: int,
+        accept: str,
+        read: Callable[[HTTPResponse, int, int], T],
     ) -> None:
         self.shard = shard
         self.complete = False
         self._path = f"/partitions/{partition}"
         self._accept = accept
         self._read = read
-        self._next = 0
+        self._next = start
 
     def step(self, wait_ms: int = 0) -> T | None:
         """The next pages, or None if none came."""
@@ -103,5 +108,5 @@ def check_sealed(shard: Shard, partition: int) -> None:
     shard.call(lambda _: request, HTTPResponse.read)
 
 
-def row_cursor(shard: Shard, partition: int) -> Cursor[Rows]:
-    return Cursor(shard, partition, ARROW, lambda response, *_: read_rows(response))
+def row_cursor(shard: Shard, partition: int, start: int) -> Cursor[Rows]:
+    return Cursor(shard, partition, start, ARROW, lambda response, *_: read_rows(response))

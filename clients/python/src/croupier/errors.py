@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from .limits import NAMED_WRITERS
-from .sharding import server_of
+from .sharding import shard_of
+
+Reason = Literal["unreachable", "gone"]
 
 
 class CroupierError(Exception):
@@ -107,28 +109,33 @@ class UnreachableError(CroupierError):
 
 
 class ServerLostError(LostError):
-    """Server `index` of `count` does not answer, or no longer holds the shuffle.
-
-    `writers` lists the writers to run again, if the handle was told their ids at the seal.
-    """
+    """A server does not answer, or no longer holds its share of the shuffle."""
 
     url: str
-    index: int
-    count: int
+    shard: tuple[int, int]
+    """The server's index, and the count of servers."""
+    reason: Reason
+    """An unreachable server may come back with its rows. One that says "gone" will not."""
     writers: list[str] | None
+    """The writers to run again, if the handle was told their ids at the seal."""
 
     @classmethod
-    def of(cls, cause: str, url: str, index: int, count: int, known: Sequence[str] | None) -> ServerLostError:
-        writers = None if known is None else [name for name in known if server_of(name, count) == index]
+    def of(
+        cls, cause: str, url: str, shard: tuple[int, int], reason: Reason, known: Sequence[str] | None = None
+    ) -> ServerLostError:
+        index, count = shard
+        writers = None if known is None else [name for name in known if shard_of(name, count) == index]
         which = "every writer" if count == 1 else f"the writers with crc32(id) % {count} == {index}"
         names = f": {name_some(writers)}" if writers else ""
-        error = cls(f"Server {index} of {count}, {url}, is lost. {cause} To run again: {which}{names}.")
-        error.url, error.index, error.count, error.writers = url, index, count, writers
+        remedy = f"To get its rows back, create the shuffle again and rerun {which}{names}."
+        error = cls(f"Server {index} of {count}, {url}, is lost. {cause} {remedy}")
+        error.url, error.shard, error.reason, error.writers = url, shard, reason, writers
         return error
 
-    def writers_to_rerun(self, writers: Iterable[str]) -> list[str]:
+    def writers_to_rerun(self, writers: Iterable[str | int]) -> list[str]:
         """Those of a job's writers whose rows were on the lost server."""
-        return [writer for writer in writers if server_of(writer, self.count) == self.index]
+        index, count = self.shard
+        return [writer for writer in map(str, writers) if shard_of(writer, count) == index]
 
 
 def name_some(names: Sequence[str]) -> str:

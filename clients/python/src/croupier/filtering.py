@@ -16,7 +16,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from .cursor import check_sealed
-from .errors import InvalidRequestError, StorageFullError
+from .errors import InvalidRequestError, StorageFullError, UnsupportedError
 from .limits import MIB, SPOOL_BYTES
 from .literals import literal
 from .reading import batch_reader
@@ -97,9 +97,9 @@ def _fetch(shard: Shard, partition: int, query: dict[str, str]) -> tuple[pa.Sche
 
 def read_filtered(shards: Sequence[Shard], partition: int, query: dict[str, str]) -> pa.RecordBatchReader:
     if len(shards) > 1 and (whole := [name for name in ("sort", "latest") if name in query]):
-        raise InvalidRequestError(
+        raise UnsupportedError(
             f"{whole[0]} needs a whole partition, and this one is spread over {len(shards)} servers. "
-            "Read it without, and apply that to the rows."
+            "Do that after reading, or create the shuffle on one server."
         )
     parts = each(shards, lambda shard: _fetch(shard, partition, query))
     schema = common_schema(schema for schema, _ in parts)

@@ -62,8 +62,10 @@ class _Conformed:
             raise
 
 
-def read_batches(shards: Sequence[Shard], partition: int, follow: bool) -> pa.RecordBatchReader:
-    cursors = [row_cursor(shard, partition) for shard in shards]
+def read_batches(
+    shards: Sequence[Shard], partition: int, starts: Sequence[int], follow: bool
+) -> pa.RecordBatchReader:
+    cursors = [row_cursor(shard, partition, starts[shard.index]) for shard in shards]
     first = each(cursors, lambda cursor: _begin(cursor, partition, follow))
     schemas = [rows.schema for rows in first if rows is not None]
     schema = common_schema(schemas) if len(schemas) == len(shards) else fetch_schema(shards)
@@ -75,7 +77,7 @@ def read_batches(shards: Sequence[Shard], partition: int, follow: bool) -> pa.Re
     return batch_reader(schema, (batch for rows in replies for batch in rows.batches))
 
 
-def _page_cursor(shard: Shard, partition: int, key_bytes: int) -> Cursor[list[Page]]:
+def _page_cursor(shard: Shard, partition: int, start: int, key_bytes: int) -> Cursor[list[Page]]:
     def read(response: HTTPResponse, first: int, following: int) -> list[Page]:
         pages = list(parse_pages(response.read(), key_bytes=key_bytes, server=shard.index))
         found = [(page.partition, page.number) for page in pages]
@@ -86,10 +88,12 @@ def _page_cursor(shard: Shard, partition: int, key_bytes: int) -> Cursor[list[Pa
             )
         return pages
 
-    return Cursor(shard, partition, PAGES, read)
+    return Cursor(shard, partition, start, PAGES, read)
 
 
-def read_pages(shards: Sequence[Shard], partition: int, follow: bool, key_bytes: int) -> Iterator[Page]:
-    cursors = [_page_cursor(shard, partition, key_bytes) for shard in shards]
+def read_pages(
+    shards: Sequence[Shard], partition: int, starts: Sequence[int], follow: bool, key_bytes: int
+) -> Iterator[Page]:
+    cursors = [_page_cursor(shard, partition, starts[shard.index], key_bytes) for shard in shards]
     first = each(cursors, lambda cursor: _begin(cursor, partition, follow))
     return (page for pages in _replies(first, cursors) for page in pages)

@@ -1,16 +1,18 @@
-"""Joins the schemas of several servers, each of which takes its own from the first batch that it gets."""
+"""One schema over several servers. Left alone, each would take that of its own first batch."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import pyarrow as pa
 
+from .arrow_bodies import schema_body
 from .cursor import read_rows
-from .errors import NotFoundError, SchemaMismatchError
+from .errors import NotFoundError, SchemaMismatchError, SealedError
 from .shard import Shard
 from .threads import each
-from .transport import Request
+from .transport import ARROW, Request
 
 NO_COLUMNS = pa.schema([])
 
@@ -32,6 +34,23 @@ def shard_schema(shard: Shard) -> pa.Schema:
 
 def fetch_schema(shards: Sequence[Shard]) -> pa.Schema:
     return common_schema(each(shards, shard_schema))
+
+
+def put_schema(shard: Shard, schema: pa.Schema) -> None:
+    shard.json(Request("PUT", "/schema", body=schema_body(schema), content_type=ARROW))
+
+
+def agree_on_schema(first: Shard, own: Shard, proposed: pa.Schema) -> None:
+    """Gives a writer's server the schema of the first server, which takes `proposed` if it has none."""
+    agreed = shard_schema(first)
+    if len(agreed) == 0:
+        # Another writer may come first. Whether this one's rows fit is for its batches to show.
+        with suppress(SchemaMismatchError, SealedError):
+            put_schema(first, proposed)
+        agreed = shard_schema(first)
+    if len(agreed) > 0:
+        with suppress(SchemaMismatchError, SealedError):
+            put_schema(own, agreed)
 
 
 def _mismatch(first: object, second: object) -> SchemaMismatchError:

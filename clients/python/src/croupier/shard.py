@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from http.client import HTTPResponse
 from typing import Any, TypeVar
 
-from .errors import LostError, ServerLostError, UnreachableError
+from .errors import LostError, Reason, ServerLostError, UnreachableError
 from .transport import Request, Server, read_json
 
 T = TypeVar("T")
@@ -45,6 +45,12 @@ class Shard:
     def _watching(self) -> Iterator[None]:
         try:
             yield
-        except (LostError, UnreachableError) as error:
-            url = self.server.url
-            raise ServerLostError.of(error.detail, url, self.index, self.count, self.writers) from error
+        except LostError as error:
+            raise self._lost(
+                f'It no longer holds this epoch of shuffle "{self.shuffle_id}".', "gone"
+            ) from error
+        except UnreachableError as error:
+            raise self._lost(error.detail, "unreachable") from error
+
+    def _lost(self, cause: str, reason: Reason) -> ServerLostError:
+        return ServerLostError.of(cause, self.server.url, (self.index, self.count), reason, self.writers)

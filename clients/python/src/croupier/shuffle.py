@@ -10,20 +10,21 @@ from typing import Any, NamedTuple, SupportsIndex
 
 import pyarrow as pa
 
-from .arrow_bodies import schema_body
-from .errors import CroupierError, InvalidRequestError, LostError, ServerLostError
+from .errors import CroupierError, InvalidRequestError, NotSealedError, ServerLostError
 from .filtering import Condition, filter_query, names, read_filtered
 from .ids import check_id, fresh_id
 from .pages import Page
 from .reading import read_batches, read_pages
-from .schemas import fetch_schema
+from .schemas import fetch_schema, put_schema
 from .sealing import seal
 from .shard import Shard
-from .sharding import server_of
 from .status import Status, WriterStatus, add_up
 from .threads import each
-from .transport import ARROW, Request, Server, json_body
+from .transport import Request, Server, json_body
 from .writing import Attempt, Sender
+
+# A page number for each server.
+PageNumbers = int | Sequence[int]
 
 
 class ServerRef(NamedTuple):
@@ -61,9 +62,11 @@ class Shuffle:
         return json.dumps({"id": self.id, "servers": servers, "spec": self.spec})
 
     def set_schema(self, schema: Any) -> None:
-        """Fixes the schema on every server. Without it, each takes that of its first batch."""
-        request = Request("PUT", "/schema", body=schema_body(pa.schema(schema)), content_type=ARROW)
-        self._everywhere(request)
+        """Fixes the schema on every server. Without it, the first batch does."""
+        fixed = pa.schema(schema)
+        # The first server settles a race between two schemas.
+        put_schema(self._shards[0], fixed)
+        each(self._shards[1:], lambda shard: put_schema(shard, fixed))
 
     def schema(self) -> pa.Schema | None:
         """None while no server has one."""
@@ -79,13 +82,13 @@ class Shuffle:
         A named `writer` stands for this one call: the same call again adds nothing.
         """
         name = fresh_id() if writer is None else check_id("writer", writer)
-        return Sender(self._shard_of(name), self.spec, name, None).send(data)
+        return Sender(self._shards, self.spec, name, None).send(data)
 
     def attempt(self, writer: str | int, attempt: str | int | None = None) -> Attempt:
         """One run of a task that may be run again. Each run needs an id of its own, as the default is."""
         name = check_id("writer", writer)
         run = fresh_id() if attempt is None else check_id("attempt", attempt)
-        return Attempt(self._shard_of(name), self.spec, name, run)
+        return Attempt(self._shards, self.spec, name, run)
 
     def seal(self, writers: int | Iterable[str | int] | None = None) -> Status:
         """Ends writing. Given a count or the ids, only if exactly those writers have committed an attempt."""
@@ -102,6 +105,7 @@ class Shuffle:
         partition: SupportsIndex,
         follow: bool = False,
         *,
+        start: PageNumbers | None = None,
         columns: str | Sequence[str] | None = None,
         where: Sequence[Condition] | None = None,
         sort: str | Sequence[str] | None = None,
@@ -112,16 +116,23 @@ class Shuffle:
             raise InvalidRequestError(f'Shuffle "{self.id}" holds tuples, not Arrow. Use tuples or pages.')
         query = filter_query(columns, where, sort, latest)
         if not query:
-            return read_batches(self._shards, operator.index(partition), follow)
-        if follow:
+            return read_batches(
+                self._shards, operator.index(partition), self._per_server("start", start), follow
+            )
+        if follow or start is not None:
             raise InvalidRequestError(
-                f"{next(iter(query))} needs a sealed shuffle, and cannot go with follow."
+                f"{next(iter(query))} reads all of a sealed partition. Drop follow and start."
             )
         return read_filtered(self._shards, operator.index(partition), query)
 
-    def pages(self, partition: SupportsIndex, follow: bool = False) -> Iterator[Page]:
+    def pages(
+        self, partition: SupportsIndex, follow: bool = False, *, start: PageNumbers | None = None
+    ) -> Iterator[Page]:
         """A partition's pages from all servers, each checked. Those of one server come in order."""
-        return read_pages(self._shards, operator.index(partition), follow, self.spec.get("keyBytes", 4))
+        starts = self._per_server("start", start)
+        return read_pages(
+            self._shards, operator.index(partition), starts, follow, self.spec.get("keyBytes", 4)
+        )
 
     def tuples(self, partition: SupportsIndex, follow: bool = False) -> Iterator[tuple[int, bytes]]:
         """The key and payload of each tuple in a partition."""
@@ -138,25 +149,21 @@ class Shuffle:
         )
         return [WriterStatus(e["writer"], e["attempt"], e["batches"], e["rows"]) for e in entries]
 
-    def release(
-        self, partition: SupportsIndex, before: int | None = None, *, server: int | None = None
-    ) -> None:
-        """Frees a partition's published pages, or those below `before` on the server of that index."""
-        path = f"/partitions/{operator.index(partition)}/pages"
-        count = len(self._shards)
-        if (before is not None and server is None and count > 1) or not 0 <= (server or 0) < count:
-            raise InvalidRequestError(
-                f"Each server numbers its own pages. Give server, from 0 to {count - 1}."
-            )
-
-        def release(shard: Shard) -> None:
-            end = before
-            if end is None:
-                sizes = shard.json(Request("GET"))["partitions"]
-                end = sizes[partition]["pages"] if operator.index(partition) in range(len(sizes)) else 0
-            shard.json(Request("DELETE", path, {"before": end}))
-
-        each(self._shards if server is None else [self._shards[server]], release)
+    def release(self, partition: SupportsIndex, before: PageNumbers | None = None) -> None:
+        """Frees a partition's pages below `before`, or all of them once the shuffle is sealed."""
+        number = operator.index(partition)
+        if before is None:
+            replies = self._everywhere(Request("GET"))
+            if add_up(replies).state != "sealed":
+                raise NotSealedError(
+                    f'Shuffle "{self.id}" is open, so pages may be unread. Give before, or seal it.'
+                )
+            # The server refuses a partition that does not exist.
+            known = number in range(self.partitions)
+            before = [reply["partitions"][number]["pages"] if known else 0 for reply in replies]
+        ends = self._per_server("before", before)
+        path = f"/partitions/{number}/pages"
+        each(self._shards, lambda shard: shard.json(Request("DELETE", path, {"before": ends[shard.index]})))
 
     def cluster(self, by: str | Sequence[str]) -> None:
         """Lays a sealed shuffle out for reads that filter on these columns."""
@@ -169,7 +176,7 @@ class Shuffle:
             try:
                 shard.json(Request("DELETE"))
             except ServerLostError as error:
-                if not isinstance(error.__cause__, LostError):
+                if error.reason != "gone":
                     raise
 
         each(self._shards, delete)
@@ -177,8 +184,14 @@ class Shuffle:
     def _everywhere(self, request: Request) -> list[Any]:
         return each(self._shards, lambda shard: shard.json(request))
 
-    def _shard_of(self, writer: str) -> Shard:
-        return self._shards[server_of(writer, len(self._shards))]
+    def _per_server(self, name: str, pages: PageNumbers | None) -> list[int]:
+        count = len(self._shards)
+        numbers = [0] * count if pages is None else [pages] if isinstance(pages, int) else list(pages)
+        if len(numbers) != count:
+            raise InvalidRequestError(
+                f"Each of {count} servers numbers its own pages. Give {name} a number for each."
+            )
+        return numbers
 
     def __enter__(self) -> Shuffle:
         return self

@@ -26,29 +26,32 @@ class WriterStatus:
 
 @dataclass(frozen=True)
 class Status:
-    """`state` is "sealed" once every server is. Only `Shuffle.status` fills `partitions`."""
+    """Only `Shuffle.status` fills `partitions`."""
 
     id: str
-    state: Literal["open", "sealed"]
+    state: Literal["open", "sealed", "partial"]
+    """Sealed once every server is. Partial, in a list, if the client's servers hold only some of it."""
     spec: dict[str, Any]
     rows: int
     bytes: int
     partitions: list[PartitionStatus] = field(repr=False)
 
 
-def shared_spec(specs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+def shared_spec(spec: Mapping[str, Any]) -> dict[str, Any]:
     """The spec without what is one server's own."""
-    return {name: value for name, value in specs[0].items() if name != "shard" or len(specs) == 1}
+    return {name: value for name, value in spec.items() if name != "shard"}
 
 
 def add_up(replies: Sequence[Mapping[str, Any]]) -> Status:
     def total(parts: Sequence[Mapping[str, Any]], name: str) -> int:
         return sum(part[name] for part in parts)
 
+    whole = len(replies) == replies[0]["spec"].get("shard", [0, 1])[1]
+    sealed = all(reply["state"] == "sealed" for reply in replies)
     return Status(
         id=replies[0]["id"],
-        state="sealed" if all(reply["state"] == "sealed" for reply in replies) else "open",
-        spec=shared_spec([reply["spec"] for reply in replies]),
+        state=("sealed" if sealed else "open") if whole else "partial",
+        spec=shared_spec(replies[0]["spec"]),
         rows=total(replies, "rows"),
         bytes=total(replies, "bytes"),
         partitions=[

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import itertools
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
 
-from .arrow_bodies import arrow_bodies
+import pyarrow as pa
+
+from .arrow_bodies import arrow_bodies, record_batches
 from .errors import CroupierError, IncompleteError, InvalidRequestError
+from .schemas import agree_on_schema
 from .shard import Shard
+from .sharding import shard_of
 from .transport import ARROW, TUPLES, Body, Request, Server, json_body
 from .tuple_bodies import TupleFormat, tuple_bodies
 
@@ -20,16 +24,20 @@ from .tuple_bodies import TupleFormat, tuple_bodies
 class Sender:
     """Numbers the batches of one writer or attempt. For one thread at a time."""
 
-    def __init__(self, shard: Shard, spec: Mapping[str, Any], writer: str, attempt: str | None) -> None:
+    def __init__(
+        self, shards: Sequence[Shard], spec: Mapping[str, Any], writer: str, attempt: str | None
+    ) -> None:
         self.batches = 0
         self.superseded = False
-        self._shard = shard
+        self.shard = shards[shard_of(writer, len(shards))]
+        self._first_shard = shards[0]
+        self._schema_agreed = self.shard.index == 0
         self._tuples = TupleFormat(spec) if "tupleBytes" in spec else None
         self._ids = {"writer": writer, "attempt": attempt}
 
     def send(self, data: Any) -> int:
         """Gives the rows taken. Nothing is in flight once this returns or raises."""
-        options = self._shard.server.options
+        options = self.shard.server.options
         requests = self._requests(data, options.batch_bytes)
         first = list(itertools.islice(requests, 2))
         if len(first) < 2:
@@ -47,15 +55,24 @@ class Sender:
     def _requests(self, data: Any, limit_bytes: int) -> Iterator[Request]:
         tuples = self._tuples
         bodies: Iterator[Body] = (
-            tuple_bodies(data, tuples, limit_bytes) if tuples else arrow_bodies(data, limit_bytes)
+            tuple_bodies(data, tuples, limit_bytes)
+            if tuples
+            else arrow_bodies(self._batches(data), limit_bytes)
         )
         while not self.superseded and (body := next(bodies, None)) is not None:
             query = {**self._ids, "batch": self.batches}
             self.batches += 1
             yield Request("POST", "/batches", query, body, TUPLES if tuples else ARROW)
 
+    def _batches(self, data: Any) -> Iterator[pa.RecordBatch]:
+        for batch in record_batches(data):
+            if not self._schema_agreed:
+                agree_on_schema(self._first_shard, self.shard, batch.schema)
+                self._schema_agreed = True
+            yield batch
+
     def _post(self, request: Request) -> int:
-        reply = self._shard.json(request)
+        reply = self.shard.json(request)
         if reply["outcome"] == "superseded":
             self.superseded = True
         return int(reply["rows"])
@@ -67,16 +84,16 @@ class Attempt:
     As a context manager it commits on success and aborts on failure. For one thread at a time.
     """
 
-    def __init__(self, shard: Shard, spec: Mapping[str, Any], writer: str, attempt: str) -> None:
+    def __init__(self, shards: Sequence[Shard], spec: Mapping[str, Any], writer: str, attempt: str) -> None:
         self.writer = writer
         self.attempt = attempt
         self.outcome: Literal["committed", "superseded", "aborted"] | None = None
         """None while the attempt is open."""
         self.rows = 0
         """The rows that its commit made visible."""
-        self._shard = shard
         self._path = f"/writers/{writer}/attempts/{attempt}"
-        self._sender = Sender(shard, spec, writer, attempt)
+        self._sender = Sender(shards, spec, writer, attempt)
+        self._shard = self._sender.shard
         self._broken = False
 
     def write(self, data: Any) -> int:

@@ -1,0 +1,95 @@
+"""What the engines' tests share. Their workers import it too."""
+
+from __future__ import annotations
+
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import duckdb
+import pyarrow as pa
+
+import croupier
+
+ROWS = 3_000_000
+PARTITIONS = 7
+FAULTS = ["halfway", "after-commit", "reading"]
+
+
+@contextmanager
+def importable_in_workers() -> Iterator[None]:
+    here = Path(__file__).resolve().parent
+    folders = [here, here.parent, Path(croupier.__file__).parents[1]]
+    with patch.dict(os.environ, PYTHONPATH=os.pathsep.join(map(str, folders))):
+        yield
+
+
+def digests(partition: Any) -> pa.Table:
+    """For each origin in one partition, its count and a sum of the hashes of its rows.
+
+    Two repartitions have the same digests only if they hold the same rows, and split no origin.
+    """
+    with duckdb.connect(config={"threads": 1}) as database:
+        database.register("part", partition)
+        digest = "sum(hash(date, delay, distance, destination))::varchar"
+        query = f"select origin, count(*) as n, {digest} as digest from part group by origin"
+        return pa.table(database.sql(query))
+
+
+class Faulty(croupier.Shuffle):
+    """A real handle whose process is killed once at each of `FAULTS`, so that its task runs again."""
+
+    def __init__(self, shuffle: croupier.Shuffle, marks: Path) -> None:
+        self.__dict__.update(shuffle.__dict__)
+        self.marks = marks
+        self.driver = os.getpid()
+
+    def die_once(self, fault: str) -> None:
+        assert os.getpid() != self.driver
+        try:
+            (self.marks / fault).touch(exist_ok=False)
+        except FileExistsError:
+            return
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    def attempt(self, writer: str | int, attempt: str | int | None = None) -> Any:
+        return self._faulty_attempt(super().attempt(writer, attempt))
+
+    @contextmanager
+    def _faulty_attempt(self, attempt: croupier.Attempt) -> Iterator[croupier.Attempt]:
+        write = attempt.write
+
+        def write_in_halves(parts: Any) -> int:
+            table = pa.concat_tables(map(pa.table, parts))
+            rows = write(table.slice(0, table.num_rows // 2))
+            self.die_once("halfway")
+            return rows + write(table.slice(table.num_rows // 2))
+
+        with attempt, patch.object(attempt, "write", write_in_halves):
+            yield attempt
+        if attempt.outcome == "superseded":
+            (self.marks / "superseded").touch()
+        self.die_once("after-commit")
+
+    def read(self, *args: Any, **options: Any) -> pa.RecordBatchReader:
+        reader = super().read(*args, **options)
+
+        def batches() -> Iterator[pa.RecordBatch]:
+            for batch in reader:
+                yield batch
+                self.die_once("reading")
+
+        return pa.RecordBatchReader.from_batches(reader.schema, batches())
+
+    def assert_all_befell(self) -> None:
+        assert {mark.name for mark in self.marks.iterdir()} == {*FAULTS, "superseded"}
+
+
+def assert_spread(shuffle: croupier.Shuffle) -> None:
+    """Every row is there once, and more than one server took writers."""
+    assert shuffle.status().rows == ROWS
+    assert len({croupier.shard_of(entry.writer, len(shuffle.servers)) for entry in shuffle.writers()}) > 1
