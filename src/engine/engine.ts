@@ -112,13 +112,15 @@ export class Engine {
   }
 
   stats(): EngineStats {
-    const { totals, pool, buffers, evictor, folder } = this.#services;
+    const { totals, pool, buffers, evictor, folder, settings } = this.#services;
     return {
       shuffles: this.#shuffles.size,
       ...totals,
       poolLimitBytes: pool.limitBytes,
       poolUsedBytes: pool.usedBytesByNode(),
+      mappedLimitBytes: settings.mapped?.bytes ?? 0,
       mappedUsedBytes: buffers.mapped?.usedBytes ?? 0,
+      diskLimitBytes: folder.capBytes,
       diskUsedBytes: folder.usedBytes,
       spilledBytes: evictor.spilledBytes,
       hitBytes: buffers.hitBytes,

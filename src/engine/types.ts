@@ -35,7 +35,10 @@ export interface EngineStats {
   readonly poolUsedBytes: readonly number[];
   /** Bytes that a worker wrote to another node's memory. */
   readonly crossNodeBytes: number;
+  readonly mappedLimitBytes: number;
   readonly mappedUsedBytes: number;
+  /** Infinite where there is no cap. */
+  readonly diskLimitBytes: number;
   readonly diskUsedBytes: number;
   readonly spilledBytes: number;
   /** Stored bytes that readers found in memory, and those that came from disk. */
