@@ -1,9 +1,16 @@
 // Compiles dist/ in a package that came without it: from a git URL, with npm's scripts skipped.
 // Such a package has no development dependencies, so the compiler is fetched for the occasion.
-import { existsSync, mkdirSync, readFileSync, renameSync, rmSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { exclusively, npmInstall, run, toStderr } from "./tasks.js";
 import { root } from "./toolchain.js";
+
+/** The status page runs in a browser, so it is compiled apart. @param {string} tsc @param {string} dist */
+export function buildStatusPage(tsc, dist) {
+  const [sources, built] = [join(root, "src/status-page"), join(dist, "status-page")];
+  run(tsc, ["-p", sources, "--outDir", built], toStderr);
+  cpSync(sources, built, { recursive: true, filter: (path) => !/\.(ts|json)$/.test(path) });
+}
 
 export function buildDist() {
   return exclusively("dist", () => {
@@ -16,6 +23,7 @@ export function buildDist() {
     npmInstall(tools, wanted);
     const folders = ["--typeRoots", join(tools, "node_modules/@types"), "--outDir", join(tools, "dist")];
     run(join(tools, "node_modules/.bin/tsc"), ["-p", "tsconfig.build.json", ...folders], toStderr);
+    buildStatusPage(join(tools, "node_modules/.bin/tsc"), join(tools, "dist"));
     renameSync(join(tools, "dist"), join(root, "dist"));
     rmSync(tools, { recursive: true });
   });

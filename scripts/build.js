@@ -2,6 +2,7 @@
 // With --typescript it leaves out the addon.
 import { existsSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { buildStatusPage } from "./build-dist.js";
 import { exclusively, filesUnder, main, npmInstall, run, toStderr } from "./tasks.js";
 import { root } from "./toolchain.js";
 
@@ -27,6 +28,7 @@ function compileTypeScript() {
   const started = new Date();
   for (const path of [stamp, join(root, "dist")]) rmSync(path, { recursive: true, force: true });
   run("tsc", ["-p", "tsconfig.build.json"], toStderr);
+  buildStatusPage("tsc", join(root, "dist"));
   writeFileSync(stamp, "");
   utimesSync(stamp, started, started);
 }

@@ -20,6 +20,7 @@ const py = files.filter((path) => path.endsWith(".py"));
 const checks = [
   ["biome", "check", "--error-on-warnings", ...(fix ? ["--write"] : [])],
   ["tsc"],
+  ["tsc", "-p", "src/status-page", "--noEmit"],
   ["clang-format", ...(fix ? ["-i"] : ["--dry-run", "--Werror"]), ...cpp],
 ];
 if (py.length > 0) {

@@ -18,6 +18,8 @@ import { schemaRoutes } from "./routes/schema.js";
 import { serviceRoutes } from "./routes/service.js";
 import { shuffleRoutes } from "./routes/shuffles.js";
 import { writeRoutes } from "./routes/writes.js";
+import { statusPageRoutes } from "./status-page/assets.js";
+import { statusFeedRoutes } from "./status-page/feed.js";
 import type { App, Routes } from "./types.js";
 import { compileValidator } from "./validation.js";
 
@@ -80,8 +82,10 @@ export async function buildApp(engine: Engine, options: AppOptions = {}): Promis
     if (token !== undefined) guarded.addHook("onRequest", requireToken(token));
     await guarded.register(multipart);
     for (const routes of API_ROUTES) await guarded.register(routes, { prefix: "/v1", engine });
+    await guarded.register(statusFeedRoutes, { engine });
     await guarded.register(metricsRoute, { render: renderMetrics });
   });
   await app.register(serviceRoutes, { engine });
+  await app.register(statusPageRoutes, { engine });
   return app;
 }

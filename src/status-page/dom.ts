@@ -1,0 +1,35 @@
+/** Building the page. Text only ever becomes text nodes, and the page's policy forbids parsing it as HTML. */
+
+export function byId<Found extends HTMLElement = HTMLElement>(id: string): Found {
+  const found = document.getElementById(id);
+  if (!found) throw new Error(`The page has no #${id}`);
+  return found as Found;
+}
+
+export function element<Tag extends keyof HTMLElementTagNameMap>(
+  tag: Tag,
+  className = "",
+  ...children: (Node | string)[]
+): HTMLElementTagNameMap[Tag] {
+  const made = document.createElement(tag);
+  if (className) made.className = className;
+  made.append(...children);
+  return made;
+}
+
+/** Leaves text that has not changed alone, so that a selection in it lasts. */
+export function setText(target: Element, text: string): void {
+  if (target.textContent !== text) target.textContent = text;
+}
+
+/** The same for children. */
+export function setChildren(target: Element, children: readonly Element[]): void {
+  const current = target.children;
+  const same = (child: Element, index: number) => child.isEqualNode(current.item(index));
+  if (current.length !== children.length || !children.every(same)) target.replaceChildren(...children);
+}
+
+/** One entry of a `dl`. */
+export function term(name: string, value: string, className = ""): HTMLElement {
+  return element("div", className, element("dt", "", name), element("dd", "", value));
+}

@@ -1,0 +1,86 @@
+/** Rates, from the differences between the server's counters, and their chart. */
+import { byId, setChildren, term } from "./dom.js";
+import { bytes, compact } from "./format.js";
+import { axis, BYTE_STEPS, colour, plotIn } from "./plot.js";
+import type { Overview } from "./wire.js";
+
+const LINES = [
+  { counter: "bytesIn", name: "Written", tone: "in" },
+  { counter: "bytesOut", name: "Read", tone: "out" },
+  { counter: "spilledBytes", name: "Spilled", tone: "spill" },
+] as const;
+type Counter = (typeof LINES)[number]["counter"] | "rowsIn";
+
+interface Sample {
+  readonly atMs: number;
+  /** Per second. Absent where the line breaks. */
+  readonly rates?: Record<Counter, number>;
+}
+
+/** The chart widens from the first to the second as samples come. */
+const LEAST_SPAN_SECONDS = 30;
+const MOST_SPAN_SECONDS = 300;
+/** Over a shorter time a rate is mostly noise. */
+const LEAST_INTERVAL_MS = 500;
+/** After a longer silence, an average would pass for a steady rate. */
+const MOST_INTERVAL_MS = 15_000;
+
+const perSecond = (rate: number) => `${bytes(rate)}/s`;
+const ago = (seconds: number) => (seconds === 0 ? "now" : `${-seconds} s ago`);
+
+export class Throughput {
+  #samples: Sample[] = [];
+  #last: Overview | undefined;
+  readonly #plot = plotIn(byId("throughput-chart"), {
+    padding: [8, 14, 0, 0],
+    cursor: { show: false },
+    scales: {
+      x: { time: false, range: (_plot, oldest) => [Math.min(oldest ?? 0, -LEAST_SPAN_SECONDS), 0] },
+      y: { range: (_plot, _least, most) => [0, Math.max(1.1 * (most ?? 0), 2 ** 20)] },
+    },
+    axes: [
+      axis(ago, { size: 24, space: 90, incrs: [10, 15, 30, 60, 120, 300], grid: { show: false } }),
+      axis(perSecond, { size: 72, incrs: BYTE_STEPS }),
+    ],
+    series: [
+      {},
+      ...LINES.map(({ tone }) => ({
+        stroke: colour(tone),
+        fill: () => `${colour(tone)()}18`,
+        width: 2,
+        points: { show: false },
+      })),
+    ],
+  });
+
+  add(next: Overview): void {
+    const last = this.#last?.startedMs === next.startedMs ? this.#last : undefined;
+    const elapsedMs = last ? next.uptimeMs - last.uptimeMs : Number.POSITIVE_INFINITY;
+    if (elapsedMs < LEAST_INTERVAL_MS) return;
+    const rate = (counter: Counter) =>
+      (1000 * (next.figures[counter] - (last?.figures[counter] ?? 0))) / elapsedMs;
+    const rates = {
+      rowsIn: rate("rowsIn"),
+      bytesIn: rate("bytesIn"),
+      bytesOut: rate("bytesOut"),
+      spilledBytes: rate("spilledBytes"),
+    };
+    const atMs = performance.now();
+    this.#last = next;
+    this.#samples = this.#samples.filter((sample) => atMs - sample.atMs <= 1000 * MOST_SPAN_SECONDS);
+    this.#samples.push(elapsedMs > MOST_INTERVAL_MS ? { atMs } : { atMs, rates });
+    this.#render(atMs);
+  }
+
+  #render(nowMs: number): void {
+    const rates = this.#samples.at(-1)?.rates;
+    setChildren(byId("rates"), [
+      ...LINES.map(({ counter, name, tone }) => term(name, rates ? perSecond(rates[counter]) : "–", tone)),
+      term("Rows written", rates ? `${compact(rates.rowsIn)}/s` : "–"),
+    ]);
+    this.#plot.setData([
+      this.#samples.map(({ atMs }) => (atMs - nowMs) / 1000),
+      ...LINES.map(({ counter }) => this.#samples.map((sample) => sample.rates?.[counter] ?? null)),
+    ]);
+  }
+}
