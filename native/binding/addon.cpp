@@ -11,6 +11,7 @@ void registerPool(Napi::Object exports);
 void registerChecksums(Napi::Object exports);
 void registerRows(Napi::Object exports);
 void registerPages(Napi::Object exports);
+void registerScans(Napi::Object exports);
 
 Napi::Object initialize(Napi::Env, Napi::Object exports) {
   registerArrow(exports);
@@ -21,6 +22,7 @@ Napi::Object initialize(Napi::Env, Napi::Object exports) {
   registerChecksums(exports);
   registerRows(exports);
   registerPages(exports);
+  registerScans(exports);
   return exports;
 }
 

@@ -86,6 +86,19 @@ class LinuxSystem : public System {
 
   void discard(uint8_t* address, size_t bytes) override { madvise(address, bytes, MADV_DONTNEED); }
 
+  bool rewire(uint8_t* from, uint8_t* to, size_t bytes) override {
+    constexpr int kDontUnmap = 4;  // MREMAP_DONTUNMAP, of Linux 5.7
+    if (syscall(SYS_mremap, from, bytes, bytes, MREMAP_MAYMOVE | MREMAP_FIXED | kDontUnmap, to) != -1)
+      return true;
+    // A late failure has unmapped the target already.
+    const int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED;
+    if (msync(to, bytes, MS_ASYNC) != 0 &&
+        mmap(to, bytes, PROT_READ | PROT_WRITE, flags, -1, 0) == MAP_FAILED) {
+      fail("Cannot map memory again after a failed move");
+    }
+    return false;
+  }
+
   void mapFile(uint8_t* address, size_t bytes, int descriptor) override {
     if (const int code = posix_fallocate(descriptor, 0, bytes)) fail("Cannot size the mapped file", code);
     const void* mapped = mmap(address, bytes, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED, descriptor, 0);

@@ -35,6 +35,9 @@ class System {
   virtual void commit(uint8_t* address, size_t bytes) = 0;
   // Returns a range's memory to the kernel. It stays usable, and reads as zeros.
   virtual void discard(uint8_t* address, size_t bytes) = 0;
+  // Moves the memory behind one committed range to another, without copying it. `from` stays usable, and
+  // reads as zeros. False if the kernel cannot, and then `from` is as it was.
+  virtual bool rewire(uint8_t* /*from*/, uint8_t* /*to*/, size_t /*bytes*/) { return false; }
   // Gives a file its full size on disk, so that no store can fail, and maps it over a reserved range.
   virtual void mapFile(uint8_t* address, size_t bytes, int descriptor) = 0;
 

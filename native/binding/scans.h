@@ -1,0 +1,41 @@
+// What the bindings of scans share. src/engine/scans/native.ts declares their functions.
+#pragma once
+
+#include "binding/runtime.h"
+#include "binding/values.h"
+#include "scans/projection.h"
+
+namespace croupier::binding {
+
+// A Float64Array of whole numbers.
+std::vector<size_t> numbersOf(Napi::Value array);
+Napi::Value numbersValue(Napi::Env env, const std::vector<size_t>& numbers);
+Finish finishWith(size_t number);
+Finish finishWith(std::vector<size_t> numbers);
+
+// The start of the runtime's address space.
+uint8_t* poolBase(Napi::Value runtime);
+// Four numbers for each: a page's address and extent, its first row and the row after its last.
+std::vector<scans::PageSlice> slicesOf(Napi::Value runtime, Napi::Value numbers);
+// As startJob() takes it.
+size_t costOf(std::span<const scans::PageSlice> slices);
+// Two numbers for each: its rows and its extent.
+Napi::Value plannedValue(Napi::Env env, std::span<const scans::PlannedPage> pages);
+std::vector<scans::PlannedPage> plannedOf(Napi::Value numbers);
+
+// What visiting a row that is not in cache costs, as startJob() takes it. It is set low, so that a look-up
+// of a few thousand rows, which takes about 0.1 ms, makes no trip to a worker.
+inline constexpr size_t kRowCostBytes = 16;
+
+// The memory of a pool block, which is aligned for any number.
+template <class T>
+std::span<T> arrayOf(Napi::Value bytes) {
+  const MutableBytes memory = bytesOf(bytes);
+  return {reinterpret_cast<T*>(memory.data()), memory.size() / sizeof(T)};
+}
+
+void registerScanRows(Napi::Object exports);
+void registerScanIndexes(Napi::Object exports);
+void registerScanBlocks(Napi::Object exports);
+
+}  // namespace croupier::binding

@@ -1,0 +1,131 @@
+// Jobs that write and read clustered blocks.
+#include "binding/scans.h"
+#include "scans/blocks.h"
+
+namespace croupier::binding {
+namespace {
+
+using namespace scans;
+using Info = const Napi::CallbackInfo&;
+
+// For each block: its rows, the address of its chosen bits, and the addresses of `columns` minipages.
+class BlockList {
+ public:
+  BlockList(Napi::Value runtime, Napi::Value value, size_t columns) {
+    uint8_t* base = poolBase(runtime);
+    const std::vector<size_t> numbers = numbersOf(value);
+    for (const size_t number : numbers) addresses_.push_back(base + number);
+    for (size_t at = 0; at < numbers.size(); at += 2 + columns) {
+      views.push_back({std::span(addresses_).subspan(at + 2, columns), numbers[at], base + numbers[at + 1]});
+      rows += numbers[at];
+    }
+  }
+  BlockList(const BlockList&) = delete;
+
+  std::vector<BlockView> views;
+  size_t rows = 0;
+
+ private:
+  std::vector<const uint8_t*> addresses_;
+};
+
+// Each page becomes a block. Gives the length of each minipage, block after block.
+Napi::Value measure(Info info) {
+  const auto table = unwrap<Table>(info[1]);
+  const auto slices = slicesOf(info[0], info[2]);
+  return startJob(info[0], costOf(slices), [=](Worker& worker) {
+    const size_t columns = table->columns.size();
+    std::vector<size_t> lengths(slices.size() * columns);
+    worker.parallelFor(lengths.size(), [&](size_t at, Worker&) {
+      lengths[at] = Minipage::measure(Rows(table->shape, slices), at / columns, table->columns[at % columns]);
+    });
+    return finishWith(std::move(lengths));
+  });
+}
+
+Napi::Value write(Info info) {
+  const auto table = unwrap<Table>(info[1]);
+  const auto slices = slicesOf(info[0], info[2]);
+  const auto addresses = numbersOf(info[3]);
+  uint8_t* base = poolBase(info[0]);
+  return startJob(info[0], costOf(slices), [=](Worker& worker) {
+    const size_t columns = table->columns.size();
+    worker.parallelFor(slices.size(), [&](size_t slice, Worker&) {
+      for (size_t column = 0; column < columns; ++column) {
+        Minipage::write(Rows(table->shape, slices), slice, table->columns[column],
+                        base + addresses[slice * columns + column]);
+      }
+    });
+    return Finish();
+  });
+}
+
+Napi::Value prune(Info info) {
+  const auto filter = unwrap<Filter>(info[1]);
+  const Bytes summaries = bytesOf(info[2]);
+  const size_t blockBytes = sizeOf(info[3]) * sizeof(Summary), blocks = summaries.size() / blockBytes;
+  return startJob(info[0], blocks * filter->tests().size() * kRowCostBytes, [=](Worker&) {
+    std::vector<size_t> kept;
+    for (size_t block = 0; block < blocks; ++block) {
+      if (mayMatch(*filter, summaries.data() + block * blockBytes)) kept.push_back(block);
+    }
+    return finishWith(std::move(kept));
+  });
+}
+
+// Gives the rows that pass in each block, and then the bytes examined in all.
+Napi::Value match(Info info) {
+  const auto filter = unwrap<Filter>(info[1]);
+  const auto blocks = std::make_shared<BlockList>(info[0], info[2], filter->tests().size());
+  return startJob(info[0], blocks->rows * 4, [=](Worker& worker) {
+    std::vector<size_t> rows(blocks->views.size());
+    std::atomic<size_t> examinedBytes = 0;
+    worker.parallelFor(rows.size(), [&](size_t index, Worker&) {
+      const BlockMatch found = matchBlock(*filter, blocks->views[index]);
+      rows[index] = found.rows;
+      examinedBytes += found.examinedBytes;
+    });
+    rows.push_back(examinedBytes);
+    return finishWith(std::move(rows));
+  });
+}
+
+Napi::Value plan(Info info) {
+  const auto table = unwrap<Table>(info[1]);
+  const BlockList blocks(info[0], info[2], table->columns.size());
+  std::vector<PlannedPage> pages;
+  for (const BlockView& block : blocks.views) pages.push_back(planBlock(*table, block));
+  return plannedValue(info.Env(), pages);
+}
+
+Napi::Value assemble(Info info) {
+  const auto table = unwrap<Table>(info[1]);
+  const auto blocks = std::make_shared<BlockList>(info[0], info[2], table->columns.size());
+  const MutableBytes to = bytesOf(info[4]);
+  std::vector<MutableBytes> pages;
+  size_t at = 0;
+  for (const PlannedPage& page : plannedOf(info[3])) {
+    pages.push_back(to.subspan(at, page.extentBytes));
+    at += page.extentBytes;
+  }
+  return startJob(info[0], to.size(), [=](Worker& worker) {
+    std::atomic<size_t> examinedBytes = 0;
+    worker.parallelFor(pages.size(), [&](size_t index, Worker&) {
+      examinedBytes += assembleBlock(*table, blocks->views[index], pages[index]);
+    });
+    return finishWith(examinedBytes.load());
+  });
+}
+
+}  // namespace
+
+void registerScanBlocks(Napi::Object exports) {
+  define(exports, "blocksMeasure", measure);
+  define(exports, "blocksWrite", write);
+  define(exports, "blocksPrune", prune);
+  define(exports, "blocksMatch", match);
+  define(exports, "blocksPlan", plan);
+  define(exports, "blocksAssemble", assemble);
+}
+
+}  // namespace croupier::binding

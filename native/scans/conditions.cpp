@@ -1,0 +1,115 @@
+#include "common/cpu.h"
+#include "scans/filter.h"
+#include "scans/limits.h"
+
+namespace croupier::scans {
+
+int Test::compare(uint64_t rank, Bytes value, const Literal& literal) const {
+  if (rank != literal.rank) return rank < literal.rank ? -1 : 1;
+  return column_.ranking == Column::Ranking::kExact ? 0 : compareValues(column_.type, value, literal.bytes);
+}
+
+bool Test::within(const std::optional<Limit>& limit, uint64_t rank, Bytes value, int side) const {
+  if (!limit) return true;
+  const int order = compare(rank, value, limit->literal);
+  return order == 0 ? limit->inclusive : (order > 0) == (side > 0);
+}
+
+void Test::tighten(std::optional<Limit>& limit, Limit other, int side) {
+  if (within(limit, other.literal.rank, other.literal.bytes, side)) limit = std::move(other);
+}
+
+void Test::add(Operator op, const std::vector<Bound>& bounds) {
+  impossible_ |= column_.ranking == Column::Ranking::kNone;
+  if (impossible_) return;
+  const auto literalOf = [&](const Bound& bound) {
+    return Literal{rankOf(column_.type, bound.ceiling), bound.ceiling};
+  };
+  if (op == Operator::kLess || op == Operator::kAtMost) {
+    const Bound& bound = bounds[0];
+    if (bound.reachable) tighten(upper_, {literalOf(bound), op == Operator::kAtMost && bound.exact}, -1);
+    return;
+  }
+  if (op == Operator::kGreater || op == Operator::kAtLeast) {
+    const Bound& bound = bounds[0];
+    impossible_ = !bound.reachable;
+    if (bound.reachable) tighten(lower_, {literalOf(bound), op == Operator::kAtLeast || !bound.exact}, 1);
+    return;
+  }
+  List list{{}, op != Operator::kNotEqual};
+  for (const Bound& bound : bounds) {
+    if (bound.exact) list.literals.push_back(literalOf(bound));
+  }
+  std::sort(list.literals.begin(), list.literals.end(),
+            [&](const Literal& a, const Literal& b) { return compare(a.rank, a.bytes, b) < 0; });
+  if (list.wanted) {
+    impossible_ = list.literals.empty();
+    if (impossible_) return;
+    tighten(lower_, {list.literals.front(), true}, 1);
+    tighten(upper_, {list.literals.back(), true}, -1);
+    if (list.literals.size() == 1) return;
+  }
+  lists_.push_back(std::move(list));
+}
+
+bool Test::meetsLists(uint64_t rank, Bytes value) const {
+  return std::all_of(lists_.begin(), lists_.end(), [&](const List& list) {
+    const auto found =
+        std::partition_point(list.literals.begin(), list.literals.end(),
+                             [&](const Literal& each) { return compare(rank, value, each) > 0; });
+    return (found != list.literals.end() && compare(rank, value, *found) == 0) == list.wanted;
+  });
+}
+
+uint64_t Test::rankUnder(Bytes prefix, const Literal& literal) const {
+  return prefix.empty() ? literal.rank : rankAfter(prefix, literal.bytes);
+}
+
+std::optional<RankRange> Test::hull(Bytes prefix) const {
+  RankRange range{lower_ ? rankUnder(prefix, lower_->literal) : 0,
+                  upper_ ? rankUnder(prefix, upper_->literal) : UINT64_MAX};
+  if (column_.ranking == Column::Ranking::kExact) {
+    if (lower_ && !lower_->inclusive && range.low++ == UINT64_MAX) return {};
+    if (upper_ && !upper_->inclusive && range.high-- == 0) return {};
+  }
+  if (impossible_ || range.low > range.high) return {};
+  return range;
+}
+
+std::vector<RankRange> Test::ranges(Bytes prefix) const {
+  const auto whole = hull(prefix);
+  if (!whole) return {};
+  for (const List& list : lists_) {
+    if (!list.wanted || list.literals.size() > kMaxProbes) continue;
+    std::vector<RankRange> points;
+    for (const Literal& literal : list.literals) {
+      const uint64_t rank = rankUnder(prefix, literal);
+      const bool isNew = points.empty() || points.back().low != rank;
+      if (isNew && rank >= whole->low && rank <= whole->high) points.push_back({rank, rank});
+    }
+    return points;
+  }
+  return {*whole};
+}
+
+void Test::apply(const Values& values, uint8_t* passes) const {
+  const size_t count = values.size();
+  const auto range = hull({});
+  if (!range) return void(std::fill_n(passes, count, 0));
+  uint64_t ranks[kBlockRows];
+  values.ranks(ranks);
+  vectorFill(passes, count, [from = +ranks, low = range->low, span = range->high - range->low](size_t i) {
+    return from[i] - low <= span;
+  });
+  for (size_t i = 0; values.hasNulls() && i < count; ++i) passes[i] &= !values.isNull(i);
+  if (column_.ranking != Column::Ranking::kExact) {
+    for (size_t i = 0; i < count; ++i) {
+      if ((ranks[i] != range->low && ranks[i] != range->high) || !passes[i]) continue;
+      passes[i] = within(lower_, ranks[i], values[i], 1) && within(upper_, ranks[i], values[i], -1);
+    }
+  }
+  for (size_t i = 0; !lists_.empty() && i < count; ++i)
+    passes[i] = passes[i] && meetsLists(ranks[i], values[i]);
+}
+
+}  // namespace croupier::scans

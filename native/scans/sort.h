@@ -1,0 +1,24 @@
+// A stable sort of rows: it partitions them by sampled boundaries, and then radix-sorts each piece in cache.
+#pragma once
+
+#include "scans/order.h"
+
+namespace croupier::scans {
+
+// Two entries and a piece number. Mirrored in src/engine/scans/limits.ts.
+inline constexpr size_t kSortBytesPerRow = 34;
+
+// Leaves measured references at the start of `work`, in order, and counts them. `work` is aligned to 8 and
+// has kSortBytesPerRow for each row.
+size_t sortRows(const Order& order, const Rows& rows, uint8_t* work, Worker& worker);
+
+// The slices that a merge has in memory of one sorted run, which follow those of the run before.
+struct RunHead {
+  size_t slices;  // one at least, and none of them empty
+  bool more;      // the run goes on after them
+};
+
+// For each run, how many of these rows come before every row that is not in memory. All of one run's do.
+std::vector<size_t> mergeableRows(const Order& order, const Rows& rows, std::span<const RunHead> runs);
+
+}  // namespace croupier::scans
