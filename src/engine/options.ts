@@ -6,6 +6,7 @@ import type { Replacement } from "./buffers/replacement.js";
 import { checkNames, checkWhole } from "./checks.js";
 import { ignore } from "./concurrency.js";
 import * as limits from "./limits.js";
+import type { ScanTuning } from "./scans/limits.js";
 import type { Disk } from "./storage/disk.js";
 import { NodeDisk } from "./storage/node-disk.js";
 import type { EngineLog, EngineOptions } from "./types.js";
@@ -17,6 +18,7 @@ export interface Internals {
   replacement?: Replacement;
   memoryWaitMs?: number;
   segmentBytes?: number;
+  scans?: Partial<ScanTuning>;
 }
 
 /** An engine's options, checked and with their defaults. */

@@ -11,6 +11,7 @@ import { Budget, type Purpose } from "./memory/budget.js";
 import { Pool } from "./memory/pool.js";
 import { closeRuntime, openRuntime, type Runtime } from "./native/runtime.js";
 import type { Internals, Settings } from "./options.js";
+import { ScanResources } from "./scans/resources.js";
 import { Folder } from "./storage/folder.js";
 import { TemporaryDisk } from "./storage/node-disk.js";
 
@@ -22,6 +23,7 @@ export class Services {
   readonly buffers: BufferManager;
   readonly evictor: Evictor;
   readonly folder: Folder;
+  readonly scans: ScanResources;
   readonly totals = { rowsIn: 0, bytesIn: 0, bytesOut: 0, crossNodeBytes: 0, scannedBytes: 0 };
   readonly current = { waitingReaders: 0, readerBytes: 0, rememberedBatches: 0 };
   readonly #runtime: Runtime;
@@ -49,6 +51,8 @@ export class Services {
     const replacement = internals.replacement ?? new LocalitySets(memoryBytes);
     this.buffers = new BufferManager(this.budget, replacement, this.#openMappedTier(), writeBytes);
     this.evictor = new Evictor(this.budget, this.buffers, diskBytes > 0, log);
+    this.scans = new ScanResources(memoryBytes, internals.scans);
+    this.evictor.workingSets.add(this.scans.indexes);
     this.#idleTimer = this.#coolWhenIdle();
   }
 

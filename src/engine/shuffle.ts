@@ -3,6 +3,8 @@ import { ArrowFormat } from "./arrow/index.js";
 import { checkNames, checkWhole } from "./checks.js";
 import { checkId } from "./ids.js";
 import { DEFAULT_CURSOR_BYTES } from "./limits.js";
+import { QUERY_OPTIONS } from "./scans/query.js";
+import type { Scans } from "./scans/scans.js";
 import { checkBatchIds, checkWriter } from "./shuffle/batch-ids.js";
 import { copies, pageByPage, type Reading, wholeChunk } from "./shuffle/chunks.js";
 import type { Expiry } from "./shuffle/expiry.js";
@@ -27,9 +29,10 @@ export class Shuffle {
   readonly #expiry: Expiry;
   readonly #ingest: Ingest;
   readonly #reads: Reads;
+  readonly #scans: Scans;
 
   /** Shuffles come from `Engine.create`. */
-  constructor(store: ShuffleStore, pipeline: Pipeline, expiry: Expiry) {
+  constructor(store: ShuffleStore, pipeline: Pipeline, expiry: Expiry, scans: Scans) {
     const { id, epoch, spec, pageBytes } = store.identity;
     this.id = id;
     this.epoch = epoch;
@@ -40,6 +43,7 @@ export class Shuffle {
     this.#expiry = expiry;
     this.#ingest = new Ingest(store, pipeline);
     this.#reads = new Reads(store, pipeline, expiry);
+    this.#scans = scans;
   }
 
   status(): api.ShuffleStatus {
@@ -156,12 +160,21 @@ export class Shuffle {
         this.#store.state.directory.judgeRelease(partition, checkWhole("The page to release before", before))
       ) {
         await this.#store.submit({ type: "release", partition, before });
+        await this.#scans.released(partition);
       }
     });
   }
 
+  /** Lays a sealed shuffle out for reads that filter on these columns. Its pages stay as they are. */
+  cluster(by: string | readonly string[]): Promise<void> {
+    return this.#change(() => this.#scans.cluster(by));
+  }
+
   /** A partition's wire pages, each the caller's to keep. */
-  pages(partition: number, options: api.RangeOptions = {}): AsyncGenerator<Uint8Array, void> {
+  pages(
+    partition: number,
+    options: api.RangeOptions & api.QueryOptions = {},
+  ): AsyncGenerator<Uint8Array, void> {
     return copies(
       this.#store.services.pool,
       () => this.read(partition, { ...options, form: "pages" }),
@@ -172,7 +185,7 @@ export class Shuffle {
   /** A partition as one Arrow stream, or as tuples, in pieces that are the caller's to keep. */
   stream(
     partition: number,
-    options: api.RangeOptions & Pick<api.FormOptions, "codecs"> = {},
+    options: api.RangeOptions & api.QueryOptions & Pick<api.FormOptions, "codecs"> = {},
   ): AsyncGenerator<Uint8Array, void> {
     return copies(
       this.#store.services.pool,
@@ -182,21 +195,28 @@ export class Shuffle {
   }
 
   /** A partition without a copy: its chunks are the pool's own memory. */
-  read(partition: number, options: api.RangeOptions & api.FormOptions): Reading {
+  read(partition: number, options: api.RangeOptions & api.QueryOptions & api.FormOptions): Reading {
     this.#checkPartition(partition);
-    checkNames("A read", options, ["from", "to", "follow", "signal", "form", "codecs"]);
+    checkNames("A read", options, ["from", "to", "follow", "signal", "form", "codecs", ...QUERY_OPTIONS]);
     const from = checkWhole("The first page", options.from ?? 0);
     const to =
       options.to === undefined
         ? Number.POSITIVE_INFINITY
         : checkWhole("The page to stop before", options.to, from);
+    const query = this.#scans.parse(options);
     if (!options.follow && !this.#store.state.sealed) {
       throw new CroupierError(
         "not-sealed",
         `Shuffle "${this.id}" is still open, so its partitions may grow. Seal it first, or read with follow=true.`,
       );
     }
-    return this.#reads.open({ partition, from, to }, options, options.signal);
+    const span = { partition, from, to };
+    return this.#reads.open(
+      span,
+      options,
+      options.signal,
+      query && ((stopped) => this.#scans.chunks(span, query, options, stopped)),
+    );
   }
 
   /** The next published pages from a cursor, waiting up to `waitMs` for the first. */

@@ -111,6 +111,25 @@ export interface RangeOptions {
   signal?: AbortSignal;
 }
 
+export type Operator = "=" | "!=" | "<" | "<=" | ">" | ">=" | "in";
+/** Written as a boundary of the `range` partitioner is. */
+export type Literal = string | number | boolean;
+export type Condition =
+  | readonly [column: string, operator: Exclude<Operator, "in">, value: Literal]
+  | readonly [column: string, operator: "in", values: readonly Literal[]];
+
+/** For a sealed shuffle. A tuple shuffle has the one column `key`. */
+export interface QueryOptions {
+  /** Only these columns, in this order. */
+  columns?: string | readonly string[];
+  /** Only the rows that meet every condition. */
+  where?: readonly Condition[];
+  /** The columns to order rows by, each with `-` before it for descending. */
+  sort?: string | readonly string[];
+  /** For each key, only the row with the greatest value of this column. It comes before `where`. */
+  latest?: string;
+}
+
 export interface FormOptions {
   /** Slotted pages, or the shuffle's own format. */
   form: "pages" | "rows";

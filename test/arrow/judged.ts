@@ -32,7 +32,7 @@ export interface Outcome extends Case {
 const PYTHON = process.env.CROUPIER_TEST_PYTHON;
 export const NEEDS_PYTHON = { skip: !PYTHON && "CROUPIER_TEST_PYTHON is not set" };
 
-async function python<Result>(script: string, ...args: string[]): Promise<Result> {
+export async function python<Result>(script: string, ...args: string[]): Promise<Result> {
   const path = fileURLToPath(new URL(`../python/${script}`, import.meta.url));
   const { stdout } = await promisify(execFile)(PYTHON as string, ["-B", path, ...args], {
     maxBuffer: 2 ** 26,

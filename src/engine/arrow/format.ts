@@ -6,9 +6,10 @@ import { stage } from "./ingest/staging.js";
 import { readSchema } from "./ipc/read-schema.js";
 import { endOfStream, schemaMessage } from "./ipc/write.js";
 import { MAX_REMEMBERED_BYTES, MAX_REMEMBERED_UNORDERED_BYTES, maxEncodedBytes } from "./limits.js";
-import { lending, native, type RememberedHandle } from "./native.js";
+import { type LayoutHandle, lending, native, type RememberedHandle } from "./native.js";
 import { ArrowRenderer } from "./render/renderer.js";
 import { restoreSections, type Section, saveSections } from "./saved.js";
+import type { Field } from "./schema/field.js";
 import { sameFields } from "./schema/match.js";
 
 function fixSchema(part: Uint8Array = new Uint8Array(), spec: Spec): FixedSchema {
@@ -40,6 +41,26 @@ export class ArrowFormat implements RowFormat {
 
   get shape(): RowShape {
     return this.#fixed.shape;
+  }
+
+  get fields(): readonly Field[] {
+    return this.#fixed.schema.fields;
+  }
+
+  get layout(): LayoutHandle {
+    return this.#fixed.layout;
+  }
+
+  /** The format of rows that have only these columns, in this order. It is for reading. */
+  project(columns: readonly number[]): ArrowFormat {
+    const fields = columns.map((column) => this.fields[column] as Field);
+    const dictionariesOf = ({ children, dictionary }: Field): Section[] => [
+      ...children.flatMap(dictionariesOf),
+      ...(dictionary ? [this.#dictionaries[dictionary.number]] : []),
+    ];
+    const keyless = { partitions: 1, partitioner: "round-robin" } as Spec;
+    const fixed = new FixedSchema({ ...this.#fixed.schema, fields }, keyless);
+    return new ArrowFormat(fixed, fields.flatMap(dictionariesOf));
   }
 
   /** The schema and the remembered dictionaries. */

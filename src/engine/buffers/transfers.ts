@@ -4,10 +4,12 @@ import { allFinished, type Cancellation, ignore } from "../concurrency.js";
 import type { Budget, Purpose } from "../memory/budget.js";
 import { blockBytes, type Pool } from "../memory/pool.js";
 import { checksumBlobs } from "../storage/checksums.js";
-import type { Segment } from "../storage/segments.js";
+import type { Segment, Stream } from "../storage/segments.js";
 import type { Blob, Shelf } from "./blob.js";
 
 const NOTHING = new Uint8Array();
+/** Of blobs that are not pages. */
+const MAGICS: Partial<Record<Stream, string>> = { runs: "CRRN", blocks: "CRBK" };
 
 /** The blob's bytes without a page's gap, in two pieces, of which the second may be empty. */
 export function wireSpans(
@@ -122,7 +124,7 @@ export async function load(
       false,
     );
     copies.forEach(({ blob, view, segment }, index) => {
-      const magic = blob.shelf.stream === "runs" ? "CRRN" : "CRPG";
+      const magic = MAGICS[blob.shelf.stream] ?? "CRPG";
       const whole = ((sums[index] as number) | 0) === blob.checksum && view.readInt32LE(4) === blob.checksum;
       if (whole && view.toString("latin1", 0, 4) === magic) return;
       throw blob.shelf.segments.damage(segment, blob.offset, "does not match its checksum");

@@ -10,6 +10,11 @@ export interface Reading extends AsyncIterable<Chunk> {
   readonly bytes?: number;
 }
 
+/** A chunk of memory that needs no release, unless there is none. */
+export function ownChunk(buffers: readonly Uint8Array[]): Chunk[] {
+  return buffers.length > 0 ? [{ buffers, release: ignore }] : [];
+}
+
 /** Calls `free` when its maker and every chunk that it has been lent to are done with it. */
 export class Lease {
   readonly #free: () => void;

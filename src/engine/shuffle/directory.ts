@@ -98,6 +98,19 @@ export class Directory {
     return freed;
   }
 
+  /** The partitions that have had pages of their own. */
+  homes(): number[] {
+    return [...this.#lists.keys()];
+  }
+
+  /** A partition that reads this one's pages and has released none, if there is any. */
+  wholeReader(home: number): number | undefined {
+    const end = this.#broadcast ? this.#partitions : home + 1;
+    for (let partition = home; partition < end; partition++)
+      if (!this.#released.has(partition)) return partition;
+    return undefined;
+  }
+
   allPages(): Blob[] {
     return [...this.#lists.values()].flatMap((list) => list.pages);
   }

@@ -3,6 +3,7 @@ import { randomBytes } from "node:crypto";
 import { CroupierError } from "../../errors.js";
 import { ignore } from "../concurrency.js";
 import { KIB, MIB, MIN_PAGE_BYTES, NEW_PAGE_BYTES } from "../limits.js";
+import { Scans } from "../scans/scans.js";
 import type { Services } from "../services.js";
 import { Shuffle } from "../shuffle.js";
 import type { Spec } from "../spec.js";
@@ -60,12 +61,14 @@ export class LiveShuffle {
   readonly shuffle: Shuffle;
   readonly #pipeline: Pipeline;
   readonly #expiry: Expiry;
+  readonly #scans: Scans;
 
   constructor(store: ShuffleStore, expire: () => void) {
     this.store = store;
     this.#pipeline = new Pipeline(store);
     this.#expiry = new Expiry(store.identity.spec.ttlSeconds, expire);
-    this.shuffle = new Shuffle(store, this.#pipeline, this.#expiry);
+    this.#scans = new Scans(store, this.#pipeline);
+    this.shuffle = new Shuffle(store, this.#pipeline, this.#expiry, this.#scans);
     if (store.aborted) return;
     // After a restart, there may be rows that have yet to reach their pages.
     (store.state.sealed ? this.#pipeline.finish() : this.#pipeline.feeder.drain()).catch(ignore);
@@ -94,6 +97,7 @@ export class LiveShuffle {
   async #free(): Promise<void> {
     this.#expiry.close();
     await this.#pipeline.close();
+    await this.#scans.close();
     this.store.state.clear();
     this.store.segments.endRecovery();
     await this.store.services.evictor.letGo();

@@ -4,17 +4,15 @@ import { stamp, wireSpans } from "../buffers/transfers.js";
 import { sum } from "../collections.js";
 import { type Cancellation, ignore } from "../concurrency.js";
 import type { Chunk, Renderer } from "../formats/format.js";
-import { MIB } from "../limits.js";
 import { readdressHeader } from "../storage/checksums.js";
 import type { FormOptions, PageRange } from "../types.js";
-import { Lease, oneAhead, type Reading } from "./chunks.js";
+import { oneAhead, ownChunk, type Reading } from "./chunks.js";
 import type { Expiry } from "./expiry.js";
 import type { Pipeline } from "./pipeline.js";
 import type { ShuffleStore } from "./store.js";
+import { pinWindow, WINDOW_PAGES, windowBytes } from "./windows.js";
 
 const HEADER_BYTES = 64;
-/** Two pieces a page make the most that one system call writes. */
-const WINDOW_PAGES = 512;
 
 /** Pages `from` up to `to` of a partition. `to` may lie past those that will ever be published. */
 export interface Span {
@@ -22,6 +20,9 @@ export interface Span {
   readonly from: number;
   readonly to: number;
 }
+
+/** A pending step must end soon after `stopped` is aborted. */
+type ChunkMaker = (stopped: AbortSignal) => AsyncGenerator<Chunk, void>;
 
 /** Serves published pages, a window at a time, so that a reader pins little however slow it is. */
 export class Reads {
@@ -67,11 +68,13 @@ export class Reads {
     };
   }
 
-  open(span: Span, options: FormOptions, signal?: AbortSignal): Reading {
+  /** The span's pages, or else what `scan` makes of them. */
+  open(span: Span, options: FormOptions, signal?: AbortSignal, scan?: ChunkMaker): Reading {
     if (span.from < span.to) this.#store.state.directory.checkHeld(span.partition, span.from);
     return {
-      bytes: this.#length(span, options),
-      [Symbol.asyncIterator]: () => this.#iterate(span, options, signal),
+      bytes: scan ? undefined : this.#length(span, options),
+      [Symbol.asyncIterator]: () =>
+        this.#iterate(scan ?? ((stopped) => this.#chunks(span, options, stopped)), signal),
     };
   }
 
@@ -85,16 +88,14 @@ export class Reads {
     return sum(pages, (page) => page.rows * recordBytes + page.dataBytes);
   }
 
-  async *#iterate(span: Span, options: FormOptions, signal?: AbortSignal): AsyncGenerator<Chunk, void> {
+  async *#iterate(chunks: ChunkMaker, signal?: AbortSignal): AsyncGenerator<Chunk, void> {
     signal?.throwIfAborted();
     const stopped = new AbortController();
     const passOn = () => stopped.abort(signal?.reason);
     signal?.addEventListener("abort", passOn);
     this.#expiry.enter();
     try {
-      for await (const chunk of oneAhead(this.#chunks(span, options, stopped.signal), () =>
-        stopped.abort(null),
-      )) {
+      for await (const chunk of oneAhead(chunks(stopped.signal), () => stopped.abort(null))) {
         this.#store.services.totals.bytesOut += sum(chunk.buffers, (buffer) => buffer.length);
         yield chunk;
       }
@@ -110,7 +111,7 @@ export class Reads {
     signal: AbortSignal,
   ): AsyncGenerator<Chunk, void> {
     const store = this.#store;
-    const { buffers, current } = store.services;
+    const { buffers } = store.services;
     const cancellation = either(store, signal);
     // Made as late as can be: a follower may arrive before the schema.
     let renderer: Renderer | undefined;
@@ -120,17 +121,11 @@ export class Reads {
         span.partition,
         next,
         Math.min(span.to, next + WINDOW_PAGES),
-        this.#windowBytes(),
+        windowBytes(store.services),
       );
       if (pages.length === 0) break;
       next += pages.length;
-      await buffers.pin(pages, "read", cancellation);
-      const pinnedBytes = sum(pages, (page) => page.bytes);
-      current.readerBytes += pinnedBytes;
-      const lease = new Lease(() => {
-        current.readerBytes -= pinnedBytes;
-        buffers.unpin(pages);
-      });
+      const lease = await pinWindow(store.services, pages, cancellation);
       try {
         if (form === "pages") {
           yield lease.lendTo(await this.#wirePages(pages, span.partition));
@@ -153,12 +148,6 @@ export class Reads {
     if (form === "pages") return;
     const last = renderer ?? this.#renderer(codecs);
     yield* ownChunk([...(renderer ? [] : last.start()), ...last.end()]);
-  }
-
-  /** Windows shrink as readers pin more, so that many stalled readers still leave the pool to others. */
-  #windowBytes(): number {
-    const { pool, current } = this.#store.services;
-    return Math.min(4 * MIB, (pool.limitBytes / 8 - current.readerBytes) / 4);
   }
 
   #renderer(codecs: NonNullable<FormOptions["codecs"]>): Renderer {
@@ -184,10 +173,6 @@ export class Reads {
     });
     return { buffers: buffers.filter((buffer) => buffer.length > 0), release: ignore };
   }
-}
-
-function ownChunk(buffers: readonly Uint8Array[]): Chunk[] {
-  return buffers.length > 0 ? [{ buffers, release: ignore }] : [];
 }
 
 function either(first: Cancellation, second: Cancellation): Cancellation {

@@ -2,6 +2,7 @@
 import { ArrowFormat } from "../arrow/index.js";
 import { Blob, type Shelf } from "../buffers/blob.js";
 import type { RowFormat } from "../formats/format.js";
+import type { SavedLayouts } from "../scans/layouts.js";
 import type { Spec } from "../spec.js";
 import type { Stream } from "../storage/segments.js";
 import type { CommitResult, WriteResult } from "../types.js";
@@ -55,6 +56,7 @@ export interface Snapshot {
   readonly runs: Blob[];
   readonly tails: [partition: number, tail: Blob][];
   readonly savedThrough: [partition: number, through: number][];
+  readonly layouts: SavedLayouts;
 }
 
 export interface CommitChange {
@@ -72,6 +74,7 @@ export type Change =
   | { readonly type: "format"; readonly format: RowFormat }
   | { readonly type: "abort"; readonly writer: string; readonly attempt: string }
   | { readonly type: "seal"; readonly writers?: number }
+  | { readonly type: "cluster"; readonly layouts: SavedLayouts }
   | { readonly type: "release"; readonly partition: number; readonly before: number };
 
 export type Outcome<Of extends Change> = Of extends BatchChange

@@ -2,6 +2,7 @@ import { CroupierError } from "../../errors.js";
 import type { Blob } from "../buffers/blob.js";
 import type { RowFormat } from "../formats/format.js";
 import { TupleFormat } from "../formats/tuples.js";
+import { Layouts, type SavedLayouts } from "../scans/layouts.js";
 import type { Services } from "../services.js";
 import type { Spec } from "../spec.js";
 import type { CommitResult, WriteResult } from "../types.js";
@@ -16,6 +17,7 @@ import type { BatchChange, Change, CheckpointChange, CommitChange, Outcome, Snap
 export class ShuffleState {
   readonly ledger: Ledger;
   readonly directory: Directory;
+  readonly layouts: Layouts;
   /** Undefined until an Arrow shuffle has its schema. */
   format: RowFormat | undefined;
   sealed = false;
@@ -36,6 +38,7 @@ export class ShuffleState {
     this.directory = new Directory(spec.partitions, spec.partitioner === "broadcast");
     this.format = spec.tupleBytes === undefined ? undefined : new TupleFormat(spec);
     this.#drop = (blobs) => services.buffers.drop(blobs);
+    this.layouts = new Layouts(this.#drop);
   }
 
   /** As `Ledger.judgeBatch`, also for a batch without ids. */
@@ -77,7 +80,10 @@ export class ShuffleState {
         break;
       case "release":
         if (this.directory.judgeRelease(change.partition, change.before))
-          this.#drop(this.directory.release(change.partition, change.before));
+          this.#release(change.partition, change.before);
+        break;
+      case "cluster":
+        this.#cluster(change.layouts);
         break;
       case "checkpoint":
         this.#checkpoint(change);
@@ -110,11 +116,13 @@ export class ShuffleState {
       runs,
       tails: [...this.tails],
       savedThrough: [...this.savedThrough],
+      layouts: this.layouts.save(),
     };
   }
 
   /** Frees everything. */
   clear(): void {
+    this.layouts.clear();
     this.#drop(
       [
         this.ledger.abortOpen(true),
@@ -155,6 +163,20 @@ export class ShuffleState {
     for (const run of runs) this.runs.push(run);
   }
 
+  /** A layout serves only reads of a whole partition, so it goes with the first page. */
+  #release(partition: number, before: number): void {
+    const freed = this.directory.release(partition, before);
+    this.#drop(freed);
+    if (freed.length > 0) this.layouts.set(this.directory.home(partition));
+  }
+
+  #cluster(layouts: SavedLayouts): void {
+    for (const [partition, layout] of layouts) {
+      this.layouts.set(partition, layout);
+      if (this.directory.list(partition).first > 0) this.layouts.set(partition);
+    }
+  }
+
   #checkpoint({ through, full, partitions }: CheckpointChange): void {
     for (const { partition, pages, tail } of partitions) {
       for (const page of pages) this.directory.add(page);
@@ -178,11 +200,13 @@ export class ShuffleState {
     runs,
     tails,
     savedThrough,
+    layouts,
   }: Snapshot): void {
     Object.assign(this, { format: format ?? this.format, sealed, rows, firstRun, runs });
     this.ledger.restore(writers);
     this.directory.restore(directory);
     this.tails = new Map(tails);
     this.savedThrough = new Map(savedThrough);
+    this.#cluster(layouts);
   }
 }

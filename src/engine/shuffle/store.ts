@@ -36,6 +36,8 @@ export class ShuffleStore implements Cancellation {
       pages: { segments, stream: "pages" },
       runs: { segments, stream: "runs" },
       tails: { segments, stream: "tails" },
+      blocks: { segments, stream: "blocks" },
+      scans: { segments, stream: "scans" },
     };
     const snapshot = () => [JSON.stringify(identity), encodeChange(this.state.snapshot())];
     this.journal = spec.durable

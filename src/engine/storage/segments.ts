@@ -6,7 +6,7 @@ import type { Folder } from "./folder.js";
 import { FILE_HEADER_BYTES, fileHeader, segmentName } from "./names.js";
 
 /** What dies together is written together, so that whole files come free. */
-export type Stream = "pages" | "runs" | "tails";
+export type Stream = "pages" | "runs" | "tails" | "blocks" | "scans";
 
 /** An append-only file of blobs. It is removed when nothing in it is in use. */
 export interface Segment {
@@ -50,6 +50,8 @@ export class Segments {
     pages: { queue: [] },
     runs: { queue: [] },
     tails: { queue: [] },
+    blocks: { queue: [] },
+    scans: { queue: [] },
   };
   /** The segments that a restart found, each held by one extra user until `endRecovery`. */
   readonly #found = new Map<number, Segment>();

@@ -1,0 +1,30 @@
+/** Readers pin a few pages at a time, so that they hold little however slow they are. */
+import type { Blob } from "../buffers/blob.js";
+import { sum } from "../collections.js";
+import type { Cancellation } from "../concurrency.js";
+import { MIB } from "../limits.js";
+import type { Services } from "../services.js";
+import { Lease } from "./chunks.js";
+
+/** Two pieces a page make the most that one system call writes. */
+export const WINDOW_PAGES = 512;
+
+/** Windows shrink as readers pin more, so that many stalled readers still leave the pool to others. */
+export function windowBytes({ pool, current }: Services): number {
+  return Math.min(4 * MIB, (pool.limitBytes / 8 - current.readerBytes) / 4);
+}
+
+/** Pins the pages until the lease ends. */
+export async function pinWindow(
+  { buffers, current }: Services,
+  pages: readonly Blob[],
+  cancellation: Cancellation,
+): Promise<Lease> {
+  await buffers.pin(pages, "read", cancellation);
+  const pinnedBytes = sum(pages, (page) => page.bytes);
+  current.readerBytes += pinnedBytes;
+  return new Lease(() => {
+    current.readerBytes -= pinnedBytes;
+    buffers.unpin(pages);
+  });
+}
