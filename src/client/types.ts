@@ -33,7 +33,7 @@ export type Piece = Table | RecordBatch | Uint8Array;
 
 export interface SendOptions {
   signal?: AbortSignal;
-  /** Called with the figures of each batch that the server has taken. */
+  /** Called for each batch that the server has taken, with about how many bytes of the input it was. */
   onProgress?: (batch: { rows: number; bytes: number }) => void;
 }
 

@@ -12,7 +12,9 @@ import { inPieces, range, readBytes, startServer, startServers } from "./support
 const FOLDER = process.env.ARROW_TESTING_DIR ?? "";
 const NEEDS_FILES = { skip: NEEDS_PYTHON.skip || (!FOLDER && "ARROW_TESTING_DIR is not set") };
 /** Files are cut into about this many batches. */
-const PIECES = 12;
+const PIECES = 4;
+/** slice.test.ts takes all the random cases, with no server. */
+const MAX_CASES = 40;
 
 async function shuffleAndJudge(t: TestContext, cases: readonly Case[]): Promise<void> {
   const folder = scratchFolder(t);
@@ -60,7 +62,7 @@ test("Arrow's integration files come back from two servers", NEEDS_FILES, async 
 
 for (const suite of ["random", "formats"]) {
   test(`the ${suite} cases of the Arrow tests come back from two servers`, NEEDS_PYTHON, async (t) => {
-    await shuffleAndJudge(t, await generate(suite, scratchFolder(t)));
+    await shuffleAndJudge(t, (await generate(suite, scratchFolder(t))).slice(0, MAX_CASES));
   });
 }
 

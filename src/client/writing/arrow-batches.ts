@@ -13,13 +13,18 @@ import type { Batch } from "./batch.js";
 interface Records {
   readonly message: Message;
   readonly bytes: number;
+  readonly inputBytes: number;
   readonly dictionaries: readonly Message[];
 }
 
 const wireBytes = ({ head, body }: Message) => head.length + body.bytes;
 
-async function recordsOf(message: Message, dictionaries: readonly Message[]): Promise<Records> {
-  return { message, dictionaries, bytes: message.head.length + (await plainBytes(message)) };
+async function recordsOf(
+  message: Message,
+  dictionaries: readonly Message[],
+  inputBytes = wireBytes(message),
+): Promise<Records> {
+  return { message, dictionaries, inputBytes, bytes: message.head.length + (await plainBytes(message)) };
 }
 
 class ArrowBatch implements Batch {
@@ -34,6 +39,10 @@ class ArrowBatch implements Batch {
     this.#messages = [schema];
     this.bytes = this.sharedBytes = wireBytes(schema);
     for (const each of records) this.add(each);
+  }
+
+  get inputBytes(): number {
+    return sum(this.records, ({ inputBytes }) => inputBytes);
   }
 
   add(records: Records): void {
@@ -71,13 +80,15 @@ class ArrowBatch implements Batch {
     yield new ArrowBatch(this.#schema, this.records.slice(middle));
   }
 
-  async *#slices({ message, dictionaries }: Records, count: number): AsyncGenerator<Batch, void> {
+  async *#slices({ message, dictionaries, inputBytes }: Records, count: number): AsyncGenerator<Batch, void> {
     const arrays = await arraysOf(message, schemaIn(this.#schema).fields);
     const rows = message.header.int(0, 8);
     const step = Math.ceil(rows / count);
     for (let from = 0; from < rows; from += step) {
-      const slice = await sliceRecords(arrays, from, Math.min(rows, from + step));
-      yield new ArrowBatch(this.#schema, [await recordsOf(slice, dictionaries)]);
+      const to = Math.min(rows, from + step);
+      const slice = await sliceRecords(arrays, from, to);
+      const share = Math.round((inputBytes * (to - from)) / rows);
+      yield new ArrowBatch(this.#schema, [await recordsOf(slice, dictionaries, share)]);
     }
   }
 }

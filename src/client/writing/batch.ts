@@ -4,6 +4,8 @@ export interface Batch {
   readonly bytes: number;
   /** The part of that which dividing cannot make smaller, such as dictionaries. */
   readonly sharedBytes: number;
+  /** About how much of the input its rows were, which may have been compressed. */
+  readonly inputBytes: number;
   /** The Arrow stream with only its schema. Tuples have none. */
   schema?(): Promise<Uint8Array[]>;
   body(): Promise<Uint8Array[]>;

@@ -79,7 +79,7 @@ export class Sender {
     while (this.#flying.size >= inFlight) await Promise.race(this.#flying);
     const body = await batch.body();
     if (batch.bytes > this.#largestTakenBytes) return this.#sendLargest(batch, body);
-    const flight: Promise<void> = this.#post(body, this.batches++)
+    const flight: Promise<void> = this.#post(batch, body, this.batches++)
       .catch((error) => this.stop(error))
       .finally(() => this.#flying.delete(flight));
     this.#flying.add(flight);
@@ -87,7 +87,7 @@ export class Sender {
 
   async #sendLargest(batch: Batch, body: Uint8Array[]): Promise<void> {
     try {
-      await this.#post(body, this.batches);
+      await this.#post(batch, body, this.batches);
       this.batches++;
       this.#largestTakenBytes = batch.bytes;
     } catch (error) {
@@ -100,11 +100,11 @@ export class Sender {
     }
   }
 
-  async #post(body: Uint8Array[], number: number): Promise<void> {
+  async #post(batch: Batch, body: Uint8Array[], number: number): Promise<void> {
     this.signal.throwIfAborted();
     const { outcome, rows } = await this.#options.post(body, number, this.signal);
     this.superseded ||= outcome === "superseded";
     this.rows += rows;
-    this.#options.onProgress?.({ rows, bytes: body.reduce((total, part) => total + part.length, 0) });
+    this.#options.onProgress?.({ rows, bytes: batch.inputBytes });
   }
 }

@@ -29,6 +29,7 @@ function batchOf(tuples: Buffer, shape: TupleShape): Batch {
   return {
     bytes: tuples.length,
     sharedBytes: 0,
+    inputBytes: tuples.length,
     body: async () => [tuples],
     divide: (bytes) =>
       tupleBytesAt(tuples, 0, shape) === tuples.length
