@@ -8,6 +8,7 @@ import { type Cancellation, ignore } from "./concurrency.js";
 import type { Workspace } from "./formats/format.js";
 import { HEAP_BYTES_PER_RECORD, IDLE_MS, MEMORY_WAIT_MS, MIB } from "./limits.js";
 import { Budget, type Purpose } from "./memory/budget.js";
+import { Gate } from "./memory/gate.js";
 import { Pool } from "./memory/pool.js";
 import { closeRuntime, openRuntime, type Runtime } from "./native/runtime.js";
 import type { Internals, Settings } from "./options.js";
@@ -20,6 +21,7 @@ export class Services {
   readonly settings: Settings;
   readonly pool: Pool;
   readonly budget: Budget;
+  readonly gates: Record<"feed" | "render", Gate>;
   readonly buffers: BufferManager;
   readonly evictor: Evictor;
   readonly folder: Folder;
@@ -46,6 +48,7 @@ export class Services {
     }
     this.pool = new Pool(this.#runtime, memoryBytes);
     this.budget = new Budget(this.pool, internals.memoryWaitMs ?? MEMORY_WAIT_MS);
+    this.gates = { feed: new Gate(memoryBytes / 8), render: new Gate(memoryBytes / 8) };
     this.folder = new Folder(settings.disk ?? new TemporaryDisk(), diskBytes);
     const writeBytes = Math.min(16 * MIB, memoryBytes / 8, Math.max(diskBytes / 16, 1));
     const replacement = internals.replacement ?? new LocalitySets(memoryBytes);

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
+import { collect, variableTuple } from "../support/pages.js";
 import { SimulatedDisk } from "../support/simulated-disk.js";
 import {
   assertEmpty,
@@ -134,4 +135,24 @@ test("a body that is ended after it was freed takes nothing from the share of la
     body.parts();
   }
   assertEmpty(engine);
+});
+
+test("many shuffles that commit spilled attempts at once do not pin the pool against each other", async (context) => {
+  const engine = await openEngine(context, new SimulatedDisk(), {}, { memoryWaitMs: 500 });
+  const shuffles = await Promise.all(Array.from({ length: 40 }, (_, id) => engine.create(`s${id}`, PLAIN)));
+  for (const shuffle of shuffles)
+    await shuffle.write(tuples(0, 2000), { writer: "w", attempt: "a", batch: 0 });
+  await Promise.all(shuffles.flatMap((shuffle) => [shuffle.commit("w", "a", 1), shuffle.seal()]));
+  for (const shuffle of shuffles) await assertHolds(shuffle, 2000);
+});
+
+test("many readers that start at once leave each other the memory to render their rows", async (context) => {
+  const engine = await openEngine(context, new SimulatedDisk(), {}, { memoryWaitMs: 500 });
+  const spec = { ...PLAIN, partitions: 40, tupleBytes: "variable", pageBytes: 64 * KIB } as const;
+  const shuffle = await engine.create("s", spec);
+  const rows = Array.from({ length: 40 }, (_, key) => variableTuple(key, Buffer.alloc(60_000, key)));
+  for (const row of rows) await shuffle.write(row);
+  await shuffle.seal();
+  const read = await Promise.all(rows.map((_, partition) => collect(shuffle.stream(partition))));
+  assert.ok(Buffer.concat(read.flat()).equals(Buffer.concat(rows)));
 });

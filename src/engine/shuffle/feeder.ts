@@ -1,5 +1,5 @@
 import { CroupierError } from "../../errors.js";
-import { takeBytes } from "../collections.js";
+import { sum, takeBytes } from "../collections.js";
 import { type Deferred, defer } from "../concurrency.js";
 import type { RowFormat } from "../formats/format.js";
 import { MIB } from "../limits.js";
@@ -80,15 +80,24 @@ export class Feeder {
     const { skipped, end } = this.#savedAlready();
     const sliceBytes = Math.min(64 * MIB, pool.limitBytes / 16);
     const runs = takeBytes(state.runs, sliceBytes, this.next - state.firstRun, end - state.firstRun);
-    await buffers.pin(runs, "feed", store);
+    const leaveGate = await services.gates.feed.enter(
+      sum(runs, (run) => run.bytes),
+      store,
+    );
+    await buffers.pin(runs, "feed", store).catch((error) => {
+      leaveGate();
+      throw error;
+    });
     try {
       const source = await openRuns(store, runs, (state.format as RowFormat).shape, skipped);
       await budget.reserve(this.#pages.bytesNeeded(source), "feed", store);
+      leaveGate();
       await store.inTurn(async () => {
         await this.#pages.scatter(source);
         this.next += runs.length;
       });
     } finally {
+      leaveGate();
       buffers.unpin(runs);
     }
     if (store.journal) buffers.retire(runs.filter((run) => !run.dropped));

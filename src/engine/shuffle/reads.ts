@@ -6,7 +6,7 @@ import { type Cancellation, ignore } from "../concurrency.js";
 import type { Chunk, Renderer } from "../formats/format.js";
 import { readdressHeader } from "../storage/checksums.js";
 import type { FormOptions, PageRange } from "../types.js";
-import { oneAhead, ownChunk, type Reading } from "./chunks.js";
+import { type Lease, oneAhead, ownChunk, type Reading } from "./chunks.js";
 import type { Expiry } from "./expiry.js";
 import type { Pipeline } from "./pipeline.js";
 import type { ShuffleStore } from "./store.js";
@@ -111,7 +111,7 @@ export class Reads {
     signal: AbortSignal,
   ): AsyncGenerator<Chunk, void> {
     const store = this.#store;
-    const { buffers } = store.services;
+    const { buffers, gates } = store.services;
     const cancellation = either(store, signal);
     // Made as late as can be: a follower may arrive before the schema.
     let renderer: Renderer | undefined;
@@ -124,9 +124,15 @@ export class Reads {
         windowBytes(store.services),
       );
       if (pages.length === 0) break;
-      next += pages.length;
-      const lease = await pinWindow(store.services, pages, cancellation);
+      const bytes = sum(pages, (page) => page.bytes);
+      const leaveGate = form === "rows" ? await gates.render.enter(bytes, cancellation) : ignore;
+      let lease: Lease | undefined;
       try {
+        // The pages may have been freed during the wait.
+        store.check();
+        store.state.directory.checkHeld(span.partition, next);
+        next += pages.length;
+        lease = await pinWindow(store.services, pages, cancellation);
         if (form === "pages") {
           yield lease.lendTo(await this.#wirePages(pages, span.partition));
           continue;
@@ -139,10 +145,13 @@ export class Reads {
         for await (const chunk of renderer.render(
           pages.map((page) => buffers.view(page)),
           workspace,
-        ))
+        )) {
+          leaveGate();
           yield lease.lendTo(chunk);
+        }
       } finally {
-        lease.end();
+        leaveGate();
+        lease?.end();
       }
     }
     if (form === "pages") return;

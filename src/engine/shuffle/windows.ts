@@ -20,9 +20,13 @@ export async function pinWindow(
   pages: readonly Blob[],
   cancellation: Cancellation,
 ): Promise<Lease> {
-  await buffers.pin(pages, "read", cancellation);
   const pinnedBytes = sum(pages, (page) => page.bytes);
+  // Counted before the wait for the disk, so that readers who start together do not all get the largest window.
   current.readerBytes += pinnedBytes;
+  await buffers.pin(pages, "read", cancellation).catch((error) => {
+    current.readerBytes -= pinnedBytes;
+    throw error;
+  });
   return new Lease(() => {
     current.readerBytes -= pinnedBytes;
     buffers.unpin(pages);

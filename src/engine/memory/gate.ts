@@ -1,0 +1,53 @@
+import { type Cancellation, type Deferred, defer } from "../concurrency.js";
+
+interface Waiter {
+  readonly bytes: number;
+  readonly signal: Cancellation;
+  readonly outcome: Deferred<() => void>;
+}
+
+/**
+ * For work that pins its input and then asks for memory for its output. If all such work began at once, the
+ * inputs would fill the pool and no output could follow. So only a limited amount is between the two steps.
+ */
+export class Gate {
+  readonly #limitBytes: number;
+  #insideBytes = 0;
+  #waiters: Waiter[] = [];
+
+  constructor(limitBytes: number) {
+    this.#limitBytes = limitBytes;
+  }
+
+  /** In order of arrival; more than the limit goes in alone. Gives the call that leaves, which may be repeated. */
+  enter(bytes: number, signal: Cancellation): Promise<() => void> {
+    const outcome = defer<() => void>();
+    this.#waiters.push({ bytes, signal, outcome });
+    if (this.#waiters.length === 1) this.#admit();
+    return outcome.promise;
+  }
+
+  #admit(): void {
+    let blocked = false;
+    this.#waiters = this.#waiters.filter(({ bytes, signal, outcome }) => {
+      if (signal.aborted) {
+        outcome.reject(signal.reason);
+        return false;
+      }
+      blocked ||= this.#insideBytes > 0 && this.#insideBytes + bytes > this.#limitBytes;
+      if (!blocked) outcome.resolve(this.#hold(bytes));
+      return blocked;
+    });
+  }
+
+  #hold(bytes: number): () => void {
+    let inside = true;
+    this.#insideBytes += bytes;
+    return () => {
+      if (!inside) return;
+      inside = false;
+      this.#insideBytes -= bytes;
+      this.#admit();
+    };
+  }
+}
