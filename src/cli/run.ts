@@ -76,7 +76,8 @@ function fail(error: unknown, asJson: boolean): number {
   if (!(error instanceof CroupierError || error instanceof Interrupted || syscall)) throw error;
   const detail = messageOf(error);
   console.error(asJson ? JSON.stringify({ code, detail }) : `error: ${printable(detail)}`);
-  if (error instanceof Interrupted) return 128 + constants.signals[error.signal];
+  // A shell leaves a loop only if its command died of the signal.
+  if (error instanceof Interrupted) process.kill(process.pid, error.signal);
   return code === "lost" ? EXIT.lost : EXIT.failed;
 }
 

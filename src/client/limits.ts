@@ -9,6 +9,8 @@ export const DEFAULT_IN_FLIGHT = 4;
 export const MAX_IN_FLIGHT = 1024;
 /** Well within the messages and arrays that a server takes in one batch. */
 export const MAX_BATCH_RECORDS = 4096;
+/** Of one buffer that has to be sliced. It and its frame share a WebAssembly heap of 2 GiB. */
+export const MAX_DECOMPRESSED_BYTES = 960 * MIB;
 
 /** Outlasts the restart of a durable server. */
 export const DEFAULT_RETRY_MS = 30_000;

@@ -86,7 +86,8 @@ test("a pull that fails leaves nothing that looks whole", async (t) => {
 
   const interrupted = start("exec croupier pull job 0 --follow -o kept");
   await eventually("it writes", () => readdirSync(path()).length > 1);
-  assert.equal(await interrupted.stop("SIGINT"), 130);
+  await interrupted.stop("SIGINT");
+  assert.equal(interrupted.process.signalCode, "SIGINT");
   assert.deepEqual([readdirSync(path()), readFileSync(path("kept"), "utf8")], [["kept"], "before"]);
 
   const piped = start("(croupier pull job 0 --follow; echo exit $? >&2) | tee seen | croupier push copy");

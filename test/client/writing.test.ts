@@ -8,6 +8,8 @@ import {
   Field,
   Int32,
   List,
+  makeData,
+  makeVector,
   RecordBatchReader,
   Table,
   tableFromArrays,
@@ -16,6 +18,9 @@ import {
   vectorFromArray,
 } from "apache-arrow";
 import fc from "fast-check";
+import { type Message, messagesIn, streamParts } from "../../src/client/arrow/messages.js";
+import { StretchInput } from "../../src/client/bytes/input.js";
+import { inMemory } from "../../src/client/bytes/stretch.js";
 import { type Attempt, Client, type Data } from "../../src/client/index.js";
 import { SPOOL_MEMORY_BYTES } from "../../src/client/limits.js";
 import { scratchFolder } from "../support/command.js";
@@ -85,6 +90,26 @@ test("nested dictionaries of Arrow JS keep their values, and small tables share 
     read.sort((a, b) => a.id - b.id),
     values,
   );
+});
+
+test("an outer dictionary keeps its meaning when the one inside it is replaced", async (t) => {
+  const server = await startServer(t);
+  const inner = new Dictionary(new Utf8(), new Int32());
+  const outer = new Dictionary(new List(new Field("item", inner)), new Int32());
+  const messagesFor = (word: string) => {
+    const dictionary = vectorFromArray([[word]], outer.dictionary);
+    const tags = makeVector(makeData({ type: outer, length: 1, data: Int32Array.of(0), dictionary }));
+    return collect(messagesIn(new StretchInput(inMemory(tableToIPC(new Table({ tags }))))));
+  };
+  const [old, changed] = [await messagesFor("old"), await messagesFor("new")];
+  const stream = Buffer.concat(await streamParts([...old, changed[1], old[3]] as Message[]));
+  const client = new Client(server.url, { batchBytes: 1 });
+  const spec = { partitions: 1, partitioner: "round-robin" } as const;
+  const [whole, cut] = [await client.create("whole", spec), await client.create("cut", spec)];
+  await server.ok("POST", "whole/batches", stream);
+  assert.equal((await cut.write(stream)).batches, 2);
+  await Promise.all([whole.seal(), cut.seal()]);
+  assert.deepEqual(await readBytes(cut, 0), await readBytes(whole, 0));
 });
 
 test("tuples of any shape are cut between tuples", async (t) => {

@@ -36,7 +36,7 @@ async function expectedBytes(shuffle: Shuffle, partition: number | undefined, fl
 }
 
 async function pull(id: string, partition: number | undefined, flags: Flags): Promise<Result> {
-  const { output = "-" } = flags;
+  const output = flags.output === undefined || flags.output === "/dev/stdout" ? "-" : flags.output;
   if (output === "-" && partition === undefined) {
     throw usageError("Name one partition, or give --output a folder for them all.");
   }
@@ -78,7 +78,7 @@ async function pull(id: string, partition: number | undefined, flags: Flags): Pr
   const bytes = sum(files, (file) => file.bytes);
   const what = partition === undefined ? counted(files.length, "partition") : `partition ${partition}`;
   const text = output === "-" ? "" : printable(`Pulled ${what} to ${output}: ${formatBytes(bytes)}.`);
-  return { json: { id, bytes, files }, text, aside: output === "-" || output.startsWith("/dev/") };
+  return { json: { id, bytes, files }, text, aside: output === "-" || output.startsWith("/dev/fd/") };
 }
 
 export function pullCommand(): Command {

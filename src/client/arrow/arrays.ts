@@ -2,11 +2,12 @@
 import { createRequire } from "node:module";
 import { CODECS, LENGTH_PREFIX_BYTES, METADATA_V5, PAIR_BYTES } from "../../engine/arrow/ipc/constants.js";
 import { MAX_COMPRESSION_RATIO } from "../../engine/arrow/limits.js";
-import { malformed, unsupported } from "../../engine/arrow/refusals.js";
+import { malformed, tooMany, unsupported } from "../../engine/arrow/refusals.js";
 import type { Field } from "../../engine/arrow/schema/field.js";
 import { flatTypeOf } from "../../engine/arrow/schema/flat-types.js";
 import type { Codec } from "../../engine/formats/format.js";
 import { inMemory, partOf, type Stretch } from "../bytes/stretch.js";
+import { MAX_DECOMPRESSED_BYTES } from "../limits.js";
 import type { Message } from "./messages.js";
 
 /** The layouts of Arrow's columnar format, each with how many buffers follow its validity bitmap. */
@@ -95,6 +96,10 @@ async function decompressed(buffer: Stretch, codec: Codec): Promise<Stretch> {
   if (bytes === -1) return packed;
   const damaged = () => malformed(`a buffer does not decompress to the ${bytes} bytes that it claims`);
   if (bytes < 0 || bytes > packed.bytes * MAX_COMPRESSION_RATIO[codec]) damaged();
+  if (bytes > MAX_DECOMPRESSED_BYTES) {
+    const remedy = "Write the data in smaller record batches, or without compression.";
+    tooMany("A compressed Arrow buffer", MAX_DECOMPRESSED_BYTES, "bytes", remedy);
+  }
   const library = createRequire(import.meta.url)(`@foxglove/wasm-${codec}`);
   await library.isLoaded;
   const frame = await packed.read(0, packed.bytes);
