@@ -92,3 +92,8 @@ def test_a_job_notices_a_task_whose_second_run_differs(shuffle: croupier.Shuffle
         Job(shuffle)
     job.seal([job.write(0, sample(10_000).to_batches(100))])
     assert_modulo(shuffle, sample(10_000))
+
+
+def test_a_job_deals_its_tasks_to_the_servers_in_turn(several: croupier.Client) -> None:
+    job = Job(several.create("a", 1, "key"))
+    assert [croupier.shard_of(job.write(task, []).writer, 3) for task in range(6)] == [0, 1, 2, 0, 1, 2]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import pyarrow as pa
 
 from .errors import ConflictError, IncompleteError, InvalidRequestError, SealedError
 from .ids import fresh_id
+from .sharding import shard_of
 from .shuffle import Shuffle
 
 
@@ -50,11 +52,17 @@ class Job:
                     yield part
 
         source = counted()
-        with self._shuffle.attempt(f"{self._prefix}-{task}", attempt) as run:
+        with self._shuffle.attempt(self._writer(task), attempt) as run:
             run.write(source)
         for _ in source:
             pass  # A run that was superseded stopped sending, and still has to count.
         return Written(run.writer, rows)
+
+    def _writer(self, task: int) -> str:
+        """An id that sends task i to server i % n. Plain numbers would send tasks 0 to 3 to one of two."""
+        count = len(self._shuffle.servers)
+        names = (f"{self._prefix}-{task}-{salt}" for salt in itertools.count())
+        return next(name for name in names if shard_of(name, count) == task % count)
 
     def seal(self, tasks: Iterable[Written]) -> None:
         """Seals, if the runs that the engine accepted agree with those that committed."""

@@ -92,4 +92,5 @@ class Faulty(croupier.Shuffle):
 def assert_spread(shuffle: croupier.Shuffle) -> None:
     """Every row is there once, and more than one server took writers."""
     assert shuffle.status().rows == ROWS
-    assert len({croupier.shard_of(entry.writer, len(shuffle.servers)) for entry in shuffle.writers()}) > 1
+    writers = shuffle.writers()
+    assert len({croupier.shard_of(entry.writer, len(shuffle.servers)) for entry in writers}) > 1, writers
