@@ -154,10 +154,12 @@ components:
         rows:
           type: integer
           minimum: 0
+          maximum: 999999999999999
           description: Rows taken
         bytes:
           type: integer
           minimum: 0
+          maximum: 999999999999999
           description: Bytes of the published wire pages
         partitions:
           type: array
@@ -171,14 +173,17 @@ components:
               rows:
                 type: integer
                 minimum: 0
+                maximum: 999999999999999
                 description: Rows
               bytes:
                 type: integer
                 minimum: 0
+                maximum: 999999999999999
                 description: Bytes
               pages:
                 type: integer
                 minimum: 0
+                maximum: 999999999999999
                 description: Published pages
           description: Given only by the status route
     Problem:
@@ -246,6 +251,7 @@ paths:
           description: Answer 410 `lost` unless the shuffle held has this epoch
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: id
           required: true
@@ -333,6 +339,7 @@ paths:
           description: Answer 410 `lost` unless the shuffle held has this epoch
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: id
           required: true
@@ -402,6 +409,7 @@ paths:
           description: Answer 410 `lost` unless the shuffle held has this epoch
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: id
           required: true
@@ -462,6 +470,7 @@ paths:
         - schema:
             type: integer
             minimum: 1
+            maximum: 999999999999999
           in: query
           name: limit
           required: false
@@ -532,6 +541,7 @@ paths:
                 writers:
                   type: integer
                   minimum: 0
+                  maximum: 999999999999999
                   description: Answer `incomplete` unless exactly this many writers have committed
               additionalProperties: false
       parameters:
@@ -544,6 +554,7 @@ paths:
           description: Answer 410 `lost` unless the shuffle held has this epoch
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: id
           required: true
@@ -641,6 +652,7 @@ paths:
           description: Answer 410 `lost` unless the shuffle held has this epoch
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: id
           required: true
@@ -735,6 +747,7 @@ paths:
           description: Answer 410 `lost` unless the shuffle held has this epoch
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: id
           required: true
@@ -833,6 +846,7 @@ paths:
       parameters:
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: query
           name: writer
           required: false
@@ -840,6 +854,7 @@ paths:
             or a digit"
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: query
           name: attempt
           required: false
@@ -848,6 +863,7 @@ paths:
         - schema:
             type: integer
             minimum: 0
+            maximum: 999999999999999
           in: query
           name: batch
           required: false
@@ -861,6 +877,7 @@ paths:
           description: Answer 410 `lost` unless the shuffle held has this epoch
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: id
           required: true
@@ -888,6 +905,7 @@ paths:
                   rows:
                     type: integer
                     minimum: 0
+                    maximum: 999999999999999
                     description: Its rows
                 description: What became of the batch
         "400":
@@ -981,6 +999,7 @@ paths:
                 batches:
                   type: integer
                   minimum: 0
+                  maximum: 999999999999999
                   description: The attempt must hold batches 0 to this number less one
               additionalProperties: false
       parameters:
@@ -993,6 +1012,7 @@ paths:
           description: Answer 410 `lost` unless the shuffle held has this epoch
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: id
           required: true
@@ -1000,6 +1020,7 @@ paths:
             or a digit"
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: writer
           required: true
@@ -1007,6 +1028,7 @@ paths:
             or a digit"
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: attempt
           required: true
@@ -1032,6 +1054,7 @@ paths:
                   rows:
                     type: integer
                     minimum: 0
+                    maximum: 999999999999999
                     description: Its rows
                 description: What became of the attempt
         "400":
@@ -1105,6 +1128,7 @@ paths:
           description: Answer 410 `lost` unless the shuffle held has this epoch
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: id
           required: true
@@ -1112,6 +1136,7 @@ paths:
             or a digit"
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: writer
           required: true
@@ -1119,6 +1144,7 @@ paths:
             or a digit"
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: attempt
           required: true
@@ -1191,6 +1217,7 @@ paths:
         - schema:
             type: integer
             minimum: 1
+            maximum: 999999999999999
           in: query
           name: limit
           required: false
@@ -1204,6 +1231,7 @@ paths:
           description: Answer 410 `lost` unless the shuffle held has this epoch
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: id
           required: true
@@ -1237,10 +1265,12 @@ paths:
                         batches:
                           type: integer
                           minimum: 0
+                          maximum: 999999999999999
                           description: Its batches
                         rows:
                           type: integer
                           minimum: 0
+                          maximum: 999999999999999
                           description: Its rows
                   next:
                     type: string
@@ -1307,6 +1337,7 @@ paths:
         - schema:
             type: integer
             minimum: 0
+            maximum: 999999999999999
           in: query
           name: from
           required: false
@@ -1314,6 +1345,7 @@ paths:
         - schema:
             type: integer
             minimum: 0
+            maximum: 999999999999999
           in: query
           name: to
           required: false
@@ -1327,6 +1359,7 @@ paths:
           description: Answer 410 `lost` unless the shuffle held has this epoch
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: id
           required: true
@@ -1335,6 +1368,7 @@ paths:
         - schema:
             type: integer
             minimum: 0
+            maximum: 999999999999999
           in: path
           name: partition
           required: true
@@ -1430,6 +1464,7 @@ paths:
         - schema:
             type: integer
             minimum: 0
+            maximum: 999999999999999
           in: query
           name: from
           required: false
@@ -1437,6 +1472,7 @@ paths:
         - schema:
             type: integer
             minimum: 0
+            maximum: 999999999999999
           in: query
           name: maxBytes
           required: false
@@ -1444,6 +1480,7 @@ paths:
         - schema:
             type: integer
             minimum: 0
+            maximum: 999999999999999
           in: query
           name: waitMs
           required: false
@@ -1457,6 +1494,7 @@ paths:
           description: Answer 410 `lost` unless the shuffle held has this epoch
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: id
           required: true
@@ -1465,6 +1503,7 @@ paths:
         - schema:
             type: integer
             minimum: 0
+            maximum: 999999999999999
           in: path
           name: partition
           required: true
@@ -1575,6 +1614,7 @@ paths:
         - schema:
             type: integer
             minimum: 0
+            maximum: 999999999999999
           in: query
           name: before
           required: true
@@ -1588,6 +1628,7 @@ paths:
           description: Answer 410 `lost` unless the shuffle held has this epoch
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: id
           required: true
@@ -1596,6 +1637,7 @@ paths:
         - schema:
             type: integer
             minimum: 0
+            maximum: 999999999999999
           in: path
           name: partition
           required: true
@@ -1662,6 +1704,7 @@ paths:
           description: Answer 410 `lost` unless the shuffle held has this epoch
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: id
           required: true
@@ -1670,6 +1713,7 @@ paths:
         - schema:
             type: integer
             minimum: 0
+            maximum: 999999999999999
           in: path
           name: partition
           required: true
@@ -1677,6 +1721,7 @@ paths:
         - schema:
             type: integer
             minimum: 0
+            maximum: 999999999999999
           in: path
           name: page
           required: true
@@ -1839,7 +1884,7 @@ paths:
           content:
             application/yaml:
               schema:
-                type: string
+                type: object
   /docs:
     get:
       operationId: getDocs

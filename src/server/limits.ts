@@ -6,6 +6,8 @@ export const DEFAULT_HOST = "127.0.0.1";
 export const DEFAULT_PORT = 7480;
 /** Room for the 65,535 boundaries of the widest `range` spec. */
 export const MAX_JSON_BYTES = 4 * MIB;
+/** The largest whole number in a request. Fifteen digits are exact in any language's doubles. */
+export const MAX_COUNT = 10 ** 15 - 1;
 /** Each file of a multipart batch is validated apart, on the event loop's time. */
 export const MAX_MULTIPART_FILES = 1024;
 /** Delimiters and part headers come on top of the batch limit, at a generous KiB a file. */

@@ -5,11 +5,14 @@
 import type { FastifySchemaCompiler } from "fastify";
 import type { TObject } from "typebox";
 import { Compile, type Validator } from "typebox/compile";
+import { ID_PATTERN } from "../engine/ids.js";
 import { didYouMean, quote } from "../engine/wording.js";
 import { CroupierError } from "../errors.js";
+import { ID_RULE } from "./schemas/requests.js";
 
 interface FieldSchema {
   readonly type?: string;
+  readonly pattern?: string;
   readonly minimum?: number;
   readonly maximum?: number;
 }
@@ -24,7 +27,8 @@ function fromText(text: unknown, type: string | undefined): unknown {
   return text;
 }
 
-function expectation({ type, minimum = 0, maximum }: FieldSchema): string {
+function expectation({ type, pattern, minimum = 0, maximum }: FieldSchema): string {
+  if (pattern === ID_PATTERN.source) return ID_RULE;
   if (type === "boolean") return "true or false";
   if (type !== "integer") return `one ${type ?? "valid value"}`;
   return `a whole number from ${minimum}${maximum === undefined ? "" : ` to ${maximum}`}`;

@@ -27,7 +27,9 @@ export const serviceRoutes: Routes = async (app) => {
         ...open,
         operationId: "getOpenApi",
         summary: "Get this API as OpenAPI",
-        response: { 200: media("The description", { "application/yaml": Type.String() }) },
+        response: {
+          200: media("The description", { "application/yaml": Type.Unsafe<string>({ type: "object" }) }),
+        },
       },
     },
     (_request, reply) => reply.type("application/yaml; charset=utf-8").send(app.swagger({ yaml: true })),

@@ -1,15 +1,20 @@
-/** The paths, queries and bodies that routes share. The engine checks ids and ranges itself. */
+/** The paths, queries and bodies that routes share. The engine checks ranges itself. */
 import Type, { type TProperties } from "typebox";
+import { ID_PATTERN } from "../../engine/ids.js";
+import { MAX_COUNT } from "../limits.js";
 import { ARROW_FILE, ARROW_STREAM, MULTIPART, TUPLES } from "../media-types.js";
 
 /** An object that refuses unknown fields. */
 export const exactly = <Properties extends TProperties>(properties: Properties) =>
   Type.Object(properties, { additionalProperties: false });
 
-export const count = (description: string) => Type.Integer({ minimum: 0, description });
+export const count = (description: string, minimum = 0) =>
+  Type.Integer({ minimum, maximum: MAX_COUNT, description });
+
+export const ID_RULE = "1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter or a digit";
 
 export const identifier = (of: string) =>
-  Type.String({ description: `The ${of}: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter or a digit` });
+  Type.String({ pattern: ID_PATTERN.source, description: `The ${of}: ${ID_RULE}` });
 
 export const bytes = (description: string) =>
   Type.Unsafe<Uint8Array>({ type: "string", format: "binary", description });
@@ -25,7 +30,7 @@ export const shuffleQuery = <Properties extends TProperties>(properties: Propert
 
 export const listFields = {
   after: Type.Optional(Type.String({ description: "The `next` of the previous reply" })),
-  limit: Type.Optional(Type.Integer({ minimum: 1, description: "The most items to give" })),
+  limit: Type.Optional(count("The most items to give", 1)),
 };
 
 export const ShuffleParams = exactly({ id: identifier("shuffle") });
