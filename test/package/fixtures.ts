@@ -37,6 +37,7 @@ export async function assertShufflesAndStops(child: Child): Promise<void> {
   await server.ok("PUT", "s", SPEC);
   await server.ok("POST", "s/batches", tuples(1000));
   assert.deepEqual(await sealedKeys(server, "s"), range(1000));
-  await server.ok("GET", "/docs");
+  for (const path of ["/docs", "/", "/status/assets/main.js", "/status/assets/uplot.js"])
+    await server.ok("GET", path);
   assert.equal(await child.stop(), 0);
 }
