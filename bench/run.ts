@@ -11,6 +11,7 @@ const SUITES = [
   "kernels",
   "disk",
   "replacement",
+  "scans",
 ];
 
 const named = process.argv.slice(2);
