@@ -621,6 +621,106 @@ paths:
             application/problem+json:
               schema:
                 $ref: "#/components/schemas/Problem"
+  /v1/shuffles/{id}/cluster:
+    post:
+      operationId: clusterShuffle
+      summary: Lay a sealed shuffle out for filtered reads
+      tags:
+        - Shuffles
+      description: Keeps a column-wise copy of each partition, ordered so that
+        conditions on these columns skip most of it. Readers carry on meanwhile,
+        and the pages stay as they are. Repeatable.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required:
+                - by
+              properties:
+                by:
+                  type: array
+                  items:
+                    type: string
+                  description: The names of 1 to 8 columns
+              additionalProperties: false
+      parameters:
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+      responses:
+        "200":
+          description: Clustered
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Status"
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "409":
+          description: "`not-sealed`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`, `busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`corrupt`, `internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "507":
+          description: "`storage-full`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
   /v1/shuffles/{id}/schema:
     put:
       operationId: setSchema
@@ -1326,7 +1426,8 @@ paths:
         - Reading
       description: Needs a sealed shuffle, or `follow`. Gives the shuffle's own format
         unless Accept asks for pages. A stream that cannot be finished is cut
-        off at the connection, never ended cleanly.
+        off at the connection, never ended cleanly. `columns`, `where`, `sort`
+        and `latest` need a sealed shuffle.
       parameters:
         - schema:
             type: boolean
@@ -1352,6 +1453,34 @@ paths:
           description: The page after the last
         - schema:
             type: string
+          in: query
+          name: columns
+          required: false
+          description: "Only these columns: `a,b`, or a JSON array of any names"
+        - schema:
+            type: string
+          in: query
+          name: where
+          required: false
+          description: 'Only the rows that meet every condition, in JSON:
+            `[["a",">=",10],["b","in",["x","y"]]]`. The operators are `=`, `!=`,
+            `<`, `<=`, `>`, `>=` and `in`. A null meets none'
+        - schema:
+            type: string
+          in: query
+          name: sort
+          required: false
+          description: "Rows in order: `a,-b`, or a JSON array, with `-` for descending.
+            Nulls are least, and NaN greatest"
+        - schema:
+            type: string
+          in: query
+          name: latest
+          required: false
+          description: For each key, only the row with the greatest value of this column.
+            It comes before `where`
+        - schema:
+            type: string
             minLength: 1
           in: query
           name: epoch
@@ -1375,7 +1504,7 @@ paths:
           description: The partition, from 0
       responses:
         "200":
-          description: The partition's rows, in no promised order
+          description: The partition's rows, in no promised order without `sort`
           headers:
             Croupier-Epoch:
               schema:

@@ -1,4 +1,4 @@
-/** The life of a shuffle: create, list, status, seal and delete. */
+/** The life of a shuffle: create, list, status, seal, cluster and delete. */
 import Type from "typebox";
 import { listing, noContent, problems, shuffleProblems, status } from "../schemas/replies.js";
 import { count, exactly, listFields, ShuffleParams, shuffleQuery } from "../schemas/requests.js";
@@ -80,6 +80,31 @@ export const shuffleRoutes: Routes = async (app, { engine }) => {
       },
     },
     ({ params, query, body }) => engine.get(params.id, query.epoch).seal(body),
+  );
+
+  app.post(
+    "/shuffles/:id/cluster",
+    {
+      preValidation: readJson,
+      schema: {
+        ...ofShuffle,
+        operationId: "clusterShuffle",
+        summary: "Lay a sealed shuffle out for filtered reads",
+        description:
+          "Keeps a column-wise copy of each partition, ordered so that conditions on these columns skip most " +
+          "of it. Readers carry on meanwhile, and the pages stay as they are. Repeatable.",
+        body: exactly({ by: Type.Array(Type.String(), { description: "The names of 1 to 8 columns" }) }),
+        response: {
+          200: status("Clustered"),
+          ...shuffleProblems("not-sealed", "busy", "corrupt", "storage-full"),
+        },
+      },
+    },
+    async ({ params, query, body }) => {
+      const shuffle = engine.get(params.id, query.epoch);
+      await shuffle.cluster(body.by);
+      return shuffle.status();
+    },
   );
 
   app.delete(

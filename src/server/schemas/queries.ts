@@ -1,0 +1,48 @@
+/** The parameters that filter, project and sort a read. The engine checks what they say. */
+import Type from "typebox";
+import type { QueryOptions } from "../../engine/types.js";
+import { quote } from "../../engine/wording.js";
+import { CroupierError } from "../../errors.js";
+
+const text = (description: string) => Type.Optional(Type.String({ description }));
+
+export const queryFields = {
+  columns: text("Only these columns: `a,b`, or a JSON array of any names"),
+  where: text(
+    'Only the rows that meet every condition, in JSON: `[["a",">=",10],["b","in",["x","y"]]]`. ' +
+      "The operators are `=`, `!=`, `<`, `<=`, `>`, `>=` and `in`. A null meets none",
+  ),
+  sort: text(
+    "Rows in order: `a,-b`, or a JSON array, with `-` for descending. Nulls are least, and NaN greatest",
+  ),
+  latest: text("For each key, only the row with the greatest value of this column. It comes before `where`"),
+};
+
+function fromJson(name: string, given: string, example: string) {
+  try {
+    return JSON.parse(given);
+  } catch {
+    throw new CroupierError(
+      "invalid-request",
+      `"${name}" is ${quote(given)}, which is not valid JSON. Write it like ${example}, URL-encoded.`,
+    );
+  }
+}
+
+function namesOf(name: string, given: string | undefined): string[] | undefined {
+  return given?.trimStart().startsWith("[") ? fromJson(name, given, '["a","b"]') : given?.split(",");
+}
+
+export function queryOptions({
+  columns,
+  where,
+  sort,
+  latest,
+}: Partial<Record<keyof QueryOptions, string>>): QueryOptions {
+  return {
+    columns: namesOf("columns", columns),
+    where: where === undefined ? undefined : fromJson("where", where, '[["a",">=",10]]'),
+    sort: namesOf("sort", sort),
+    latest,
+  };
+}

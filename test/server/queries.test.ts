@@ -1,0 +1,71 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { tableFromArrays, tableFromIPC, tableToIPC } from "apache-arrow";
+import { assertProblem } from "../support/server.js";
+import { sharedServer } from "./fixtures.js";
+
+const server = await sharedServer();
+const path = (query: Record<string, string>) => `s/partitions/0?${new URLSearchParams(query)}`;
+
+async function fill(): Promise<void> {
+  const table = tableFromArrays({
+    id: Int32Array.of(1, 2, 1, 3, 2),
+    version: Int32Array.of(1, 1, 2, 1, 0),
+    "price, net": Float64Array.of(10, 20, 30, 40, 50),
+  });
+  await server.ok("PUT", "s", { partitions: 1, key: "id" });
+  await server.ok("POST", "s/batches", tableToIPC(table));
+}
+
+async function rows(query: Record<string, string>): Promise<unknown[][]> {
+  return tableFromIPC((await server.ok("GET", path(query))).bytes)
+    .toArray()
+    .map((row) => row.toArray());
+}
+
+test("a read takes columns, where, sort and latest, before and after clustering", async () => {
+  await fill();
+  assertProblem(await server.call("GET", path({ sort: "id" })), "not-sealed");
+  assertProblem(await server.call("POST", "s/cluster", { by: ["id"] }), "not-sealed");
+  await server.ok("POST", "s/seal");
+  for (let turn = 0; turn < 2; turn++) {
+    const scanned = await server.metric("croupier_scanned_bytes_total");
+    assert.deepEqual(await rows({ columns: "version,id", sort: "id,-version" }), [
+      [2, 1],
+      [1, 1],
+      [1, 2],
+      [0, 2],
+      [1, 3],
+    ]);
+    assert.deepEqual(await rows({ columns: '["price, net"]', sort: '["-price, net"]', latest: "version" }), [
+      [40],
+      [30],
+      [20],
+    ]);
+    assert.deepEqual(await rows({ where: '[["id","in",[2,7]],["version",">",0.5]]' }), [[2, 1, 20]]);
+    assert.deepEqual(await rows({ where: '[["id",">",1e30]]' }), []);
+    assert.ok((await server.metric("croupier_scanned_bytes_total")) > scanned);
+    assert.equal((await server.ok("POST", "s/cluster", { by: ["id", "version"] })).json.state, "sealed");
+  }
+});
+
+test("a wrong query gets a 400 that names it", async () => {
+  await fill();
+  await server.ok("POST", "s/seal");
+  for (const [query, detail] of [
+    [{ columns: "id,price" }, /"price"/],
+    [{ columns: "" }, /the column ""/],
+    [{ sort: '["id"' }, /"sort".*not valid JSON/],
+    [{ where: "id>1" }, /"where".*not valid JSON/],
+    [{ where: "null" }, /list of conditions/],
+    [{ where: '[["id","=","one"]]' }, /"one".*"id"/],
+    [{ latest: "version", from: "0" }, /whole partition/],
+  ] as const) {
+    assertProblem(await server.call("GET", path(query)), "invalid-request", detail);
+  }
+  assertProblem(await server.call("GET", "s/partitions/0?sort=id&sort=version"), "invalid-request", /"sort"/);
+  assertProblem(await server.call("GET", "s/partitions/0/pages?sort=id"), "invalid-request", /"sort"/);
+  for (const body of [{}, { by: "id" }, { by: [] }, { by: ["di"] }, { by: ["id"], now: true }]) {
+    assertProblem(await server.call("POST", "s/cluster", body), "invalid-request", /"by"|"now"/);
+  }
+});
