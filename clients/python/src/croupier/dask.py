@@ -65,9 +65,11 @@ def read(shuffle: Shuffle, meta: pd.DataFrame | None = None) -> dd.DataFrame:
         meta = schema.empty_table().to_pandas(types_mapper=pd.ArrowDtype, ignore_metadata=True)
     meta = meta.iloc[:0].reset_index(drop=True)
     task = partial(_read_partition, shuffle, meta)
-    return dd.from_map(
-        task, range(shuffle.partitions), meta=meta, label="croupier-read", enforce_metadata=False
-    )
+    # Left on, this would turn every column of objects into text: bytes, lists and decimals too.
+    with dask.config.set({"dataframe.convert-string": False}):
+        return dd.from_map(
+            task, range(shuffle.partitions), meta=meta, label="croupier-read", enforce_metadata=False
+        )
 
 
 def repartition(frame: dd.DataFrame, shuffle: Shuffle, schema: pa.Schema) -> dd.DataFrame:
