@@ -10,6 +10,7 @@ import { streamOf } from "./arrow/messages.js";
 import { hasCode, invalid, ServerLostError } from "./errors.js";
 import { checkedPages, type Page } from "./reading/page.js";
 import { PartitionReader, perServer } from "./reading/partition-reader.js";
+import { queriedServers } from "./reading/queried.js";
 import { committedWriters, seal } from "./seal.js";
 import { onEach, Server } from "./server.js";
 import type { Settings } from "./settings.js";
@@ -159,7 +160,7 @@ export class Shuffle implements api.Handle {
 
   /** Lays a sealed shuffle out for reads that filter on these columns. */
   async cluster(by: readonly string[]): Promise<void> {
-    await onEach(this.#servers, (server) =>
+    await onEach(await queriedServers(this.#servers), (server) =>
       server.bytes({ method: "POST", path: "/cluster", json: { by }, patient: true }),
     );
   }

@@ -11,6 +11,7 @@ import type { ReadOptions } from "../types.js";
 import { joinStreams } from "./join.js";
 import { merged } from "./merge.js";
 import { checkedPages, type Page } from "./page.js";
+import { queriedServers } from "./queried.js";
 
 const PAGES = "application/vnd.croupier.pages";
 const ARROW = "application/vnd.apache.arrow.stream";
@@ -129,8 +130,8 @@ export class PartitionReader {
   async *#filtered(accept: string): AsyncGenerator<Stretch, void> {
     const spool = new Spool();
     try {
-      for (const [index, server] of this.#servers.entries()) {
-        const query = { ...this.#filter, from: this.#from[index] };
+      for (const server of await queriedServers(this.#servers, this.#options.signal)) {
+        const query = { ...this.#filter, from: this.#from[server.shard[0]] };
         yield await server.call(
           { method: "GET", path: this.#path, query, accept, signal: this.#options.signal, patient: true },
           ({ chunks }) => spool.hold(chunks),
