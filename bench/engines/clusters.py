@@ -28,6 +28,8 @@ def ray_cluster(nodes: int, cpus_per_node: int, store_bytes: int) -> Iterator[No
     assert "ray" not in sys.modules or os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER") == "0"
     # The first holds Ray to loopback on any system, whatever its name says.
     os.environ.update(RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0", RAY_USAGE_STATS_ENABLED="0")
+    # By default its workers yield to every other process, Croupier's servers included.
+    os.environ.update(RAY_worker_niceness="0")
     with _scratch() as home, patch.dict(os.environ, HOME=home, RAY_TMPDIR=home):
         # Without this file Ray asks cloud metadata addresses where it runs, even with usage reports off.
         Path(home, "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")

@@ -6,6 +6,7 @@ before any of its rows is handed on, and one that breaks off is asked for again.
 
 from __future__ import annotations
 
+import itertools
 import json
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
@@ -20,7 +21,7 @@ from .errors import InvalidRequestError, StorageFullError, UnsupportedError
 from .limits import MIB, SPOOL_BYTES
 from .literals import literal
 from .reading import batch_reader
-from .schemas import NO_COLUMNS, common_schema, shard_schema
+from .schemas import common_schema, shard_schema
 from .shard import Shard
 from .threads import each
 from .transport import ARROW, Request
@@ -84,11 +85,20 @@ def _batches(reader: pa.RecordBatchReader, file: IO[bytes]) -> Iterator[pa.Recor
         yield from reader
 
 
+def _has_columns(shard: Shard) -> bool:
+    # The seal comes first: an open server may yet get a schema and rows.
+    check_sealed(shard, 0)
+    return len(shard_schema(shard)) > 0
+
+
+def queried(shards: Sequence[Shard]) -> Sequence[Shard]:
+    """The servers to name columns to. One that no writer went to has no schema, and would refuse any name."""
+    if len(shards) == 1:
+        return shards
+    return list(itertools.compress(shards, each(shards, _has_columns))) or shards
+
+
 def _fetch(shard: Shard, partition: int, query: dict[str, str]) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
-    if shard.count > 1 and len(shard_schema(shard)) == 0:
-        # No writer came to this server, so it knows none of the columns.
-        check_sealed(shard, partition)
-        return NO_COLUMNS, iter(())
     request = Request("GET", f"/partitions/{partition}", query, accept=ARROW, patient=True)
     file = shard.call(lambda _: request, lambda response: _spool(response, SPOOL_BYTES // shard.count))
     reader = pa.ipc.open_stream(file)
@@ -101,6 +111,6 @@ def read_filtered(shards: Sequence[Shard], partition: int, query: dict[str, str]
             f"{whole[0]} needs a whole partition, and this one is spread over {len(shards)} servers. "
             "Do that after reading, or create the shuffle on one server."
         )
-    parts = each(shards, lambda shard: _fetch(shard, partition, query))
+    parts = each(queried(shards), lambda shard: _fetch(shard, partition, query))
     schema = common_schema(schema for schema, _ in parts)
     return batch_reader(schema, (batch for _, batches in parts for batch in batches))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, SupportsIndex
 import pyarrow as pa
 
 from .errors import CroupierError, InvalidRequestError, NotSealedError, ServerLostError
-from .filtering import Condition, filter_query, names, read_filtered
+from .filtering import Condition, filter_query, names, queried, read_filtered
 from .ids import check_id, fresh_id
 from .pages import Page
 from .reading import read_batches, read_pages
@@ -167,7 +167,8 @@ class Shuffle:
 
     def cluster(self, by: str | Sequence[str]) -> None:
         """Lays a sealed shuffle out for reads that filter on these columns."""
-        self._everywhere(Request("POST", "/cluster", body=json_body({"by": names(by)}), patient=True))
+        request = Request("POST", "/cluster", body=json_body({"by": names(by)}), patient=True)
+        each(queried(self._shards), lambda shard: shard.json(request))
 
     def delete(self) -> None:
         """Frees the shuffle on every server. A newer shuffle of the same id is left alone."""

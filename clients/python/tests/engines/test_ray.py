@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import pyarrow.parquet as pq
 import pytest
 from clusters import MIB, ray_cluster
 from engine_support import PARTITIONS, ROWS, Faulty, assert_spread, digests, importable_in_workers
@@ -52,7 +53,8 @@ def expected(ray: Any, flights: str) -> list[tuple[Any, ...]]:
 def test_the_rows_equal_those_of_rays_own_repartition(
     ray: Any, servers: croupier.Client, flights: str, expected: Any
 ) -> None:
-    dataset = ray.data.read_parquet(flights, override_num_blocks=6)
+    # A task for each file: left to read them, Ray may give one task all.
+    dataset = ray.data.from_arrow([pq.read_table(file) for file in Path(flights).iterdir()])
     with servers.create("plain", PARTITIONS, "origin") as shuffle:
         result = croupier.ray.repartition(dataset, shuffle)
         assert _block_digests(result) == expected
