@@ -125,6 +125,8 @@ export class Machine {
     this.settle();
     const process = await this.#starting;
     process.ending = "close";
+    // A racing retry may outlive its shuffle, and must wait for a process instead of asking over and over.
+    this.#starting = new Promise(() => {});
     await this.#stop(process);
   }
 
