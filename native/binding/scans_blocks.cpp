@@ -64,7 +64,7 @@ Napi::Value prune(Info info) {
   const auto filter = unwrap<Filter>(info[1]);
   const Bytes summaries = bytesOf(info[2]);
   const size_t blockBytes = sizeOf(info[3]) * sizeof(Summary), blocks = summaries.size() / blockBytes;
-  return startJob(info[0], blocks * filter->tests().size() * kRowCostBytes, [=](Worker&) {
+  return startJob(info[0], blocks * filter->weight() * kRowCostBytes, [=](Worker&) {
     std::vector<size_t> kept;
     for (size_t block = 0; block < blocks; ++block) {
       if (mayMatch(*filter, summaries.data() + block * blockBytes)) kept.push_back(block);
@@ -77,7 +77,7 @@ Napi::Value prune(Info info) {
 Napi::Value match(Info info) {
   const auto filter = unwrap<Filter>(info[1]);
   const auto blocks = std::make_shared<BlockList>(info[0], info[2], filter->tests().size());
-  return startJob(info[0], blocks->rows * 4, [=](Worker& worker) {
+  return startJob(info[0], blocks->rows * 4 * filter->weight(), [=](Worker& worker) {
     std::vector<size_t> rows(blocks->views.size());
     std::atomic<size_t> examinedBytes = 0;
     worker.parallelFor(rows.size(), [&](size_t index, Worker&) {

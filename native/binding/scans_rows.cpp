@@ -12,7 +12,7 @@ Napi::Value match(Info info) {
   const auto filter = unwrap<Filter>(info[1]);
   const auto slices = slicesOf(info[0], info[2]);
   RowRef* refs = arrayOf<RowRef>(info[3]).data();
-  return startJob(info[0], costOf(slices), [=](Worker& worker) {
+  return startJob(info[0], costOf(slices) * filter->weight(), [=](Worker& worker) {
     return finishWith(filter->match(Rows(filter->shape(), slices), refs, worker));
   });
 }
@@ -25,10 +25,7 @@ Napi::Value probe(Info info) {
   auto numbers = info[4].As<Napi::Uint32Array>();
   const std::span<const uint32_t> candidates(numbers.Data(), numbers.ElementLength());
   RowRef* refs = arrayOf<RowRef>(info[5]).data();
-  const bool readsCells = std::any_of(filter->tests().begin(), filter->tests().end(), [](const Test& test) {
-    return test.column().place != Column::Place::kSlot;
-  });
-  const size_t costBytes = candidates.size() * kRowCostBytes * (readsCells ? 4 : 1);
+  const size_t costBytes = candidates.size() * kRowCostBytes * filter->weight();
   return startJob(info[0], costBytes, [=](Worker&) {
     for (size_t i = 0, slice = 0; i < candidates.size(); ++i) {
       while (candidates[i] >= firstRows[slice] + slices[slice].end) ++slice;

@@ -8,7 +8,10 @@ Filter::Filter(const Table& table, const std::vector<Condition>& conditions) : s
     while (test != tests_.end() && test->position() != column) ++test;
     if (test == tests_.end()) test = tests_.emplace(test, column, table.columns[column]);
     test->add(op, bounds);
+    weight_ += std::bit_width(bounds.size()) / 2 + (op == Operator::kNotEqual);
   }
+  for (const Test& test : tests_) weight_ += test.column().place == Column::Place::kSlot ? 0 : 2;
+  weight_ += tests_.size() / 3;
 }
 
 const Test& Filter::testOf(uint32_t position) const {

@@ -71,6 +71,8 @@ class Filter {
   Filter(const Table& table, const std::vector<Condition>& conditions);
 
   RowShape shape() const { return shape_; }
+  // About how many times the work of a plain range it takes.
+  size_t weight() const { return weight_; }
   // In the order in which the conditions first name their columns.
   const std::vector<Test>& tests() const { return tests_; }
   // The column must have a condition.
@@ -87,6 +89,7 @@ class Filter {
 
   RowShape shape_;
   std::vector<Test> tests_;
+  size_t weight_ = 1;
 };
 
 }  // namespace croupier::scans

@@ -26,10 +26,8 @@ class Kind:
 
 
 def number_near(rng: random.Random, value: Any) -> Literal:
-    step = rng.choice(
-        [0, 0, 0, 0, 1, -1, Fraction(1, 2), Fraction(-1, 1000), 10**80, -(10**80)]
-    )
-    exact = Fraction(value) + step
+    step = rng.choice(["0", "0", "0", "0", "1", "-1", "0.5", "-0.001", "1e80", "-1e80"])
+    exact = Fraction(value) + Fraction(step)
     return f"{exact * 10**6}e-6", exact
 
 

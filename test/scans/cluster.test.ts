@@ -170,6 +170,19 @@ test("a crash at any point of clustering leaves the old layout or the new", (t) 
     assert.match(layouts.join(), /^(old,)+(new,)+new$/);
   }));
 
+test("a layout survives the journal's being rewritten as a snapshot", (t) =>
+  withFolder(async (dataDir) => {
+    const engine = await openEngine(t, { dataDir }, { segmentBytes: 64 * KIB });
+    await (await sealed(engine, { ...SPEC, durable: true }, [BATCH])).cluster(["x", "y"]);
+    await engine.close();
+    const journal = (await readdir(dataDir)).find((name) => name.endsWith(".journal")) as string;
+    assert.doesNotMatch(await readFile(join(dataDir, journal), "latin1"), /"type":"cluster"/);
+    const restarted = await openEngine(t, { dataDir }, { scans: NO_INDEX });
+    assert.ok((await readBox(restarted, restarted.get("s"))) < 0.1);
+    await deleteAndCheck(restarted);
+    await restarted.close();
+  }));
+
 test("a damaged block is reported, never served", (t) =>
   withFolder(async (dataDir) => {
     const engine = await openEngine(t, { dataDir });

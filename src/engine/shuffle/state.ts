@@ -200,7 +200,7 @@ export class ShuffleState {
     runs,
     tails,
     savedThrough,
-    layouts,
+    layouts = [],
   }: Snapshot): void {
     Object.assign(this, { format: format ?? this.format, sealed, rows, firstRun, runs });
     this.ledger.restore(writers);

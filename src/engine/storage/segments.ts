@@ -161,6 +161,8 @@ export class Segments {
     const segment = appender.current;
     const start = segment.bytes;
     const isNew = start === 0;
+    // What a scan spills is of no use after a restart.
+    const synced = this.durable && stream !== "scans";
     const buffers = [...(isNew ? [fileHeader("CRSG")] : []), ...group.flatMap((write) => write.buffers)];
     let offset = isNew ? FILE_HEADER_BYTES : start;
     segment.users++;
@@ -170,11 +172,11 @@ export class Segments {
         this.nameOf(segment),
         async (file) => {
           await writeAll(file, buffers, start);
-          if (this.durable) await file.sync();
+          if (synced) await file.sync();
         },
         isNew,
       );
-      if (this.durable && isNew) await folder.syncNames();
+      if (synced && isNew) await folder.syncNames();
       for (const write of group) {
         segment.users += write.blobs;
         write.outcome.resolve({ segment, offset });
