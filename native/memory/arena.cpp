@@ -7,6 +7,8 @@
 
 namespace croupier {
 
+// The lock is held while this much goes back to the kernel, and the event loop may be waiting for it.
+constexpr size_t kCoolStepBytes = 2 * System::kHugePageBytes;
 constexpr size_t kCommitStepBytes = 32 * System::kHugePageBytes;
 
 Arena::Arena(System& system, uint8_t* base, size_t spanBytes)
@@ -46,7 +48,7 @@ size_t Arena::cool(size_t bytes) {
   while (cooled < bytes) {
     std::lock_guard lock(mutex_);
     growing_ = false;
-    const size_t step = roundUp(std::min(bytes - cooled, kCommitStepBytes), System::kHugePageBytes);
+    const size_t step = roundUp(std::min(bytes - cooled, kCoolStepBytes), System::kHugePageBytes);
     const auto warm = warm_.takeLargest(step);
     if (!warm) break;
     // A page at either edge goes too, if its other part is cold already.

@@ -10,7 +10,7 @@ constexpr size_t kMiB = 1024 * 1024;
 // Free memory may stay warm this far past the limit. Without it, a full pool would fault for every large
 // block that its holes are too small for.
 constexpr size_t kWarmSlackBytes = 32 * kMiB;
-constexpr size_t kWarmAheadBytes = 16 * kMiB;
+constexpr size_t kWarmAheadBytes = 8 * kMiB;
 constexpr size_t kCachedBlockBytes = 16 * 1024, kCacheBlocks = 16;
 
 size_t arenaBytesFor(size_t limitBytes) { return roundUp(8 * limitBytes + 1024 * kMiB, 64 * kMiB); }
@@ -78,7 +78,11 @@ void Pool::shrink(uint8_t* block, size_t length, size_t newLength) {
 bool Pool::warmAhead(unsigned node) {
   if (residentBytes() + System::kHugePageBytes > limitBytes_) return false;
   // In proportion to what is in use, so that a server with little to do stays small.
-  return nodes_[node]->arena.warmAhead(std::min(kWarmAheadBytes, allocatedBytes(node) / 2));
+  try {
+    return nodes_[node]->arena.warmAhead(std::min(kWarmAheadBytes, allocatedBytes(node) / 2));
+  } catch (const std::exception&) {
+    return false;  // whoever needs the memory will hear why there is none
+  }
 }
 
 void Pool::cool() {

@@ -40,15 +40,23 @@ class Inbox {
     if (claimed(states_[side].load(std::memory_order_relaxed)) == 0) return {};
     states_[1 - side].store(kActive, std::memory_order_release);
     active_.store(1 - side, std::memory_order_relaxed);
-    uint64_t state = states_[side].fetch_and(~kActive, std::memory_order_acquire) & ~kActive;
-    for (Backoff backoff; state >= kWriter; state = states_[side].load(std::memory_order_acquire))
-      backoff.pause();
-    return {memory_ + side * kBufferBytes, claimed(state)};
+    return {memory_ + side * kBufferBytes, deactivate(side)};
   }
+
+  // For the owner: afterwards nobody touches the memory.
+  void close() { deactivate(active_.load(std::memory_order_relaxed)); }
 
  private:
   static constexpr uint64_t kActive = uint64_t{1} << 63, kWriter = uint64_t{1} << 32;
   static size_t claimed(uint64_t state) { return static_cast<uint32_t>(state); }
+
+  // Waits for the side's writers, and gives what they wrote.
+  size_t deactivate(unsigned side) {
+    uint64_t state = states_[side].fetch_and(~kActive, std::memory_order_acquire) & ~kActive;
+    for (Backoff backoff; state >= kWriter; state = states_[side].load(std::memory_order_acquire))
+      backoff.pause();
+    return claimed(state);
+  }
 
   alignas(64) std::atomic<uint64_t> states_[2] = {};
   std::atomic<unsigned> active_{0};

@@ -36,6 +36,8 @@ class Router {
     exchange.inboxes[self_].open(outgoing_ + kMessageBytes);
   }
 
+  ~Router() { exchange_.inboxes[self_].close(); }
+
   void route(const Morsel& morsel) {
     for (size_t step = 1; step <= exchange_.inboxes.size(); ++step) {
       const size_t owner = (self_ + step) % exchange_.inboxes.size();

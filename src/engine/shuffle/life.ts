@@ -17,7 +17,10 @@ import { ShuffleStore } from "./store.js";
  */
 function choosePageBytes(partitions: number, poolBytes: number): number {
   const perPartition = Math.max(16 * KIB, Math.min(poolBytes / 8, 128 * MIB) / partitions);
-  return Math.max(MIN_PAGE_BYTES, 2 ** Math.floor(Math.log2(Math.min(perPartition, MIB, poolBytes / 256))));
+  return Math.max(
+    MIN_PAGE_BYTES,
+    2 ** Math.floor(Math.log2(Math.min(perPartition, 512 * KIB, poolBytes / 256))),
+  );
 }
 
 function checkFits({ partitions, pageBytes = 0, tupleBytes, durable }: Spec, { settings }: Services): void {
