@@ -655,6 +655,7 @@ paths:
           description: Answer 410 `lost` unless the shuffle held has this epoch
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
           in: path
           name: id
           required: true

@@ -1,5 +1,7 @@
 /** The server beside a Fastify that does no work, and its latency. */
+import { once } from "node:events";
 import { Agent, request } from "node:http";
+import { connect } from "node:net";
 import autocannon, { type Options } from "autocannon";
 import { tuneAllocator } from "../src/engine/native/allocator.js";
 import type { SpecInput } from "../src/index.js";
@@ -18,8 +20,8 @@ import { atLeast, atMost, rate, spread, table } from "./support/report.js";
 import type { Servers } from "./support/servers.js";
 
 const CONNECTIONS = 4;
-const BODIES = 48;
-const SMALL_BATCHES = 10_000;
+const BODIES = 32;
+const SMALL_BATCHES = 8000;
 const ROUNDS = 5;
 const PAGES = "application/vnd.croupier.pages";
 const agent = new Agent({ keepAlive: true });
@@ -70,24 +72,38 @@ function uploading(url: string, body: Buffer, amount: number, connections?: numb
   );
 }
 
+/** Gives the seconds for all partitions. */
 type Download = (url: string, accept: string) => Promise<number>;
 
-/** autocannon turns every reply into a string, which costs more than either server does. */
-const byAutocannon: Download = (url, accept) => {
+/** autocannon turns every reply into a string, which costs far more than either server does. So it reads few. */
+const byAutocannon: Download = async (url, accept) => {
   let next = 0;
   const setupRequest = (sent: object) => ({
     ...sent,
     path: `${new URL(url).pathname}/partitions/${next++ % BODIES}`,
   });
-  return cannon({ url, headers: { accept }, amount: BODIES, requests: [{ setupRequest }] });
+  return (
+    ((await cannon({ url, headers: { accept }, amount: CONNECTIONS, requests: [{ setupRequest }] })) *
+      BODIES) /
+    CONNECTIONS
+  );
 };
 
-const byNode: Download = (url, accept) =>
-  seconds(() =>
-    inParallel(new Array(BODIES).keys(), CONNECTIONS, (partition) =>
-      call("GET", `${url}/partitions/${partition}`, undefined, { accept }),
-    ),
-  );
+/** Reads into one buffer and parses nothing, so that the server sets the pace. */
+const bySocket: Download = (url, accept) => {
+  const { hostname: host, port, pathname } = new URL(url);
+  const onread = { buffer: Buffer.alloc(MIB), callback: () => true };
+  const fetchOne = async (partition: number) => {
+    const socket = connect({ host, port: Number(port), onread });
+    socket.write(
+      `GET ${pathname}/partitions/${partition} HTTP/1.1\r\nHost: ${host}\r\nAccept: ${accept}\r\nConnection: close\r\n\r\n`,
+    );
+    await once(socket, "close");
+    if (socket.bytesRead < 4 * MIB)
+      throw new Error(`Partition ${partition} came with ${socket.bytesRead} bytes`);
+  };
+  return seconds(() => inParallel(new Array(BODIES).keys(), CONNECTIONS, fetchOne));
+};
 
 async function inShuffle<Result>(url: string, spec: SpecInput, work: () => Promise<Result>): Promise<Result> {
   await call("PUT", url, JSON.stringify(spec));
@@ -128,6 +144,7 @@ async function throughput(url: string, baselineUrl: string): Promise<void> {
   ] as const;
   for (const { up, down, spec, body, accept, targets } of kinds) {
     const show = (bytes: number) => (times: number[]) => `${rate(BODIES * bytes, times)} GB/s`;
+    await call("PUT", baselineUrl, body, { "content-type": "application/x-reply" });
     const upload = () => uploading(url, body, BODIES);
     await compare(
       `8 MiB of ${up} up`,
@@ -139,14 +156,14 @@ async function throughput(url: string, baselineUrl: string): Promise<void> {
     );
     for (const [client, download] of [
       ["autocannon", byAutocannon],
-      ["node:http", byNode],
+      ["a bare socket", bySocket],
     ] as const) {
-      // A new shuffle each round, so that every page has yet to get its checksum. Times are scaled to 8 MiB.
+      // A new shuffle each round, so that every page has yet to get its checksum.
       const own = () =>
         inShuffle(url, spec, async () => {
           await upload();
           await call("POST", `${url}/seal`);
-          return ((await download(url, accept)) * 8 * MIB) / body.length;
+          return download(url, accept);
         });
       await compare(
         `8 MiB of ${down} down`,
@@ -154,7 +171,7 @@ async function throughput(url: string, baselineUrl: string): Promise<void> {
         targets[1],
         own,
         () => download(baselineUrl, accept),
-        show(8 * MIB),
+        show(body.length),
       );
     }
   }
@@ -211,7 +228,7 @@ export async function run(): Promise<void> {
       await inShuffle(url, { partitions: BODIES, tupleBytes: 16 }, async () => {
         await uploading(url, body, BODIES);
         await call("POST", `${url}/seal`);
-        await byNode(url, PAGES);
+        await bySocket(url, PAGES);
       });
     }
     const [p50, p99] = [await server.call("loopDelayMs", 50), await server.call("loopDelayMs", 99)];

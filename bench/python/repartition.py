@@ -70,16 +70,23 @@ def by_pyarrow(partitions: int) -> int:
 
 
 def by_datafusion(partitions: int) -> int:
+    """Its optimiser drops a repartition that nothing needs, so a join that removes no row asks for one."""
     table = read_table()
     batches = table.to_batches()
+    config = datafusion.SessionConfig().with_target_partitions(partitions)
+    for threshold in ("threshold", "threshold_rows"):
+        config = config.set(
+            f"datafusion.optimizer.hash_join_single_partition_{threshold}", "0"
+        )
     context = datafusion.SessionContext(
-        datafusion.SessionConfig().with_target_partitions(THREADS)
+        config.set("datafusion.optimizer.enable_round_robin_repartition", "false")
     )
     frame = context.create_dataframe(
         [batches[share::THREADS] for share in range(THREADS)]
     )
-    parts = frame.repartition_by_hash(
-        datafusion.col(KEY), num=partitions
+    absent = context.from_pydict({"absent": [-1]})
+    parts = frame.join(
+        absent, left_on=KEY, right_on="absent", how="anti"
     ).collect_partitioned()
     if len(parts) != partitions:
         raise RuntimeError(f"DataFusion made {len(parts)} partitions")

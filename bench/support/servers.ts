@@ -4,7 +4,6 @@ import Fastify from "fastify";
 import { tuneAllocator } from "../../src/engine/native/allocator.js";
 import { startServer } from "../../src/server/index.js";
 import { answer } from "./child.js";
-import { MIB } from "./data.js";
 
 const delays = monitorEventLoopDelay({ resolution: 1 });
 tuneAllocator();
@@ -13,9 +12,14 @@ const calls = {
   croupier: async (): Promise<string> => (await startServer({ port: 0, memoryBytes: 2048 * MIB })).url,
   baseline(): Promise<string> {
     const app = Fastify();
-    const body = Buffer.alloc(8 * MIB, 1);
+    let body = Buffer.alloc(0);
+    app.addContentTypeParser("application/x-reply", (_request, _payload, done) => done(null));
     app.addContentTypeParser("*", (_request, payload, done) => payload.on("end", () => done(null)).resume());
     app.post("/*", async () => ({ outcome: "stored", rows: 0 }));
+    app.put("/*", async (request) => {
+      body = Buffer.concat(await request.raw.toArray());
+      return {};
+    });
     app.get("/*", async () => body);
     return app.listen({ host: "127.0.0.1", port: 0 });
   },

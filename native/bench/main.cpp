@@ -13,7 +13,7 @@
 namespace croupier {
 namespace {
 
-constexpr size_t kKiB = 1024, kMiB = 1024 * kKiB, kDataBytes = 128 * kMiB, kPoolBytes = 1024 * kMiB;
+constexpr size_t kKiB = 1024, kMiB = 1024 * kKiB, kDataBytes = 96 * kMiB, kPoolBytes = 1024 * kMiB;
 constexpr int kRounds = 3;
 
 std::vector<uint8_t> randomTuples(size_t width) {

@@ -138,6 +138,11 @@ void registerRuntime(Napi::Object exports) {
     return info.Env().Undefined();
   });
 
+  define(exports, "detachBuffer", [](const Napi::CallbackInfo& info) {
+    info[0].As<Napi::ArrayBuffer>().Detach();
+    return info.Env().Undefined();
+  });
+
   // Node allocates every 64 KiB that it reads from a socket anew. By default glibc hands such memory back to
   // the kernel and faults it in again.
   define(exports, "tuneAllocator", [](const Napi::CallbackInfo& info) {

@@ -67,16 +67,15 @@ FlatType flatTypeOf(Napi::Value value) {
 }
 
 Napi::Value sourceValue(Napi::Env env, std::shared_ptr<const Source> source) {
-  auto morsels = Napi::Uint32Array::New(env, 2 * source->morsels().size());
-  size_t rows = 0, dataBytes = 0, at = 0;
+  size_t rows = 0, dataBytes = 0;
   for (const MorselSize& size : source->morsels()) {
-    rows += morsels[at++] = size.rows;
-    dataBytes += morsels[at++] = size.dataBytes;
+    rows += size.rows;
+    dataBytes += size.dataBytes;
   }
   auto value = Napi::Object::New(env);
   value["rows"] = static_cast<double>(rows);
   value["bytes"] = static_cast<double>(rows * source->shape().slotBytes() + dataBytes);
-  value["morsels"] = morsels;
+  value["morsels"] = static_cast<double>(source->morsels().size());
   value["handle"] = wrap(env, std::move(source));
   return value;
 }

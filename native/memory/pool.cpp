@@ -11,7 +11,7 @@ constexpr size_t kMiB = 1024 * 1024;
 // block that its holes are too small for.
 constexpr size_t kWarmSlackBytes = 32 * kMiB;
 constexpr size_t kWarmAheadBytes = 8 * kMiB;
-constexpr size_t kCachedBlockBytes = 16 * 1024, kCacheBlocks = 16;
+constexpr size_t kCachedBlockBytes = 17 * 1024, kCacheBlocks = 16;
 
 size_t arenaBytesFor(size_t limitBytes) { return roundUp(8 * limitBytes + 1024 * kMiB, 64 * kMiB); }
 
@@ -62,17 +62,13 @@ uint8_t* Pool::take(size_t bytes, unsigned node) {
   return block;
 }
 
-void Pool::free(uint8_t* block, size_t length) {
-  const size_t bytes = blockBytes(length);
+void Pool::shrink(uint8_t* block, size_t length, size_t newLength) {
+  const size_t bytes = blockBytes(length) - blockBytes(newLength);
   if (bytes == 0) return;
   Node& node = *nodes_[nodeOf(block)];
-  node.arena.give(block, bytes);
+  node.arena.give(block + blockBytes(newLength), bytes);
   node.allocatedBytes -= bytes;
   unreserve(bytes);
-}
-
-void Pool::shrink(uint8_t* block, size_t length, size_t newLength) {
-  free(block + blockBytes(newLength), blockBytes(length) - blockBytes(newLength));
 }
 
 bool Pool::warmAhead(unsigned node) {

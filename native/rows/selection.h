@@ -13,9 +13,21 @@ template <class Predicate>
 Selection select(const Morsel& morsel, Buffer& buffer, Predicate wanted) {
   auto* rows = buffer.room<uint32_t>(morsel.rows);
   size_t count = 0;
-  for (uint32_t row = 0; row < morsel.rows; ++row) {
+  const PartitionId* const partitions = morsel.partitions;
+  const uint32_t end = morsel.rows;
+  uint32_t row = 0;
+  // Eight verdicts before any store, so that no load waits to learn a store's address.
+  for (; row + 8 <= end; row += 8) {
+    bool verdicts[8];
+    for (uint32_t at = 0; at < 8; ++at) verdicts[at] = wanted(partitions[row + at]);
+    for (uint32_t at = 0; at < 8; ++at) {
+      rows[count] = row + at;
+      count += verdicts[at];
+    }
+  }
+  for (; row < end; ++row) {
     rows[count] = row;
-    count += wanted(morsel.partitions[row]);
+    count += wanted(partitions[row]);
   }
   return {rows, count};
 }

@@ -16,6 +16,8 @@ struct Morsel {
   const uint32_t* offsets;  // variable rows: rows + 1 offsets into `records`, from 0; else null
   const PartitionId* partitions;
   uint32_t rows;
+  // Records that this worker will load next, to be fetched while it writes these.
+  const uint8_t* upcoming = nullptr;
 };
 
 struct MorselSize {
@@ -42,6 +44,8 @@ class Source {
   // Exact sizes. No morsel is empty.
   const std::vector<MorselSize>& morsels() const { return morsels_; }
   virtual Morsel load(size_t index, MorselBuffers& buffers) const = 0;
+  // Where a morsel's records lie, if they are loaded in place.
+  virtual const uint8_t* place(size_t /*index*/) const { return nullptr; }
 
  protected:
   RowShape shape_;

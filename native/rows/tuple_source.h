@@ -28,6 +28,7 @@ class TupleSource : public Source {
   TupleSource(std::span<const Bytes> parts, std::shared_ptr<const Partitioner> partitioner, Options options);
 
   Morsel load(size_t index, MorselBuffers& buffers) const override;
+  const uint8_t* place(size_t index) const override { return starts_[index].records; }
 
  private:
   struct Start {

@@ -1,13 +1,49 @@
+// The choices of `auto`. Their thresholds come from `npm run bench -- strategies kernels`.
+#include <numeric>
+
 #include "strategies/strategy.h"
 
 namespace croupier {
+namespace {
 
-Kernel chooseKernel(RowShape, size_t partitions, size_t) { return {.prefetch = partitions > 16}; }
+// The share of the job that `local-pages` would copy twice: each worker ends with half a page, on average, in
+// every partition that it gives that much. The rows so far stand for the skew of those to come.
+double mergedShare(const ScatterJob& job, size_t workers) {
+  std::vector<double> rows(job.pages.partitions());
+  for (size_t partition = 0; partition < rows.size(); ++partition)
+    rows[partition] = 1 + job.pages.rows(partition);
+  const double bytesPerRow = job.bytes / std::accumulate(rows.begin(), rows.end(), 0.0);
+  double mergedBytes = 0;
+  for (double count : rows)
+    mergedBytes += std::min(count * bytesPerRow, workers * job.pages.pageBytes() / 2.0);
+  return mergedBytes / job.bytes;
+}
 
-Strategy chooseStrategy(const ScatterJob& job, Worker&) {
+}  // namespace
+
+Kernel chooseKernel(size_t partitions) {
+  return {.prefetch = partitions > 4, .twoLevels = partitions >= 16384};
+}
+
+Strategy chooseStrategy(const ScatterJob& job, Worker& worker) {
+  const size_t partitions = job.pages.partitions(), workers = job.shares(worker);
+  const size_t morselRows = job.rows / std::max<size_t>(job.source.morsels().size(), 1);
   // With a row or two for a partition, there is nothing to gather.
-  if (job.rows < 2 * size_t{job.pages.partitions()}) return Strategy::kOnDemand;
-  return Strategy::kSmbBatched;
+  if (job.rows < 2 * partitions) return Strategy::kOnDemand;
+
+  // Pages of a worker's own need no counting, which is much of the work for narrow or variable rows. They
+  // also lie on its node.
+  const RowShape shape = job.source.shape();
+  const bool countingIsDear = shape.variable || shape.fixedBytes <= 8 || job.pages.pool().nodes() > 1;
+  const bool fillsPages = job.bytes >= 2 * workers * job.pages.pageBytes() && partitions <= 1024;
+  if (fillsPages && mergedShare(job, workers) <= (countingIsDear ? 0.55 : 0.15)) return Strategy::kLocalPages;
+
+  // A claim costs as much as a dozen rows. One histogram for the whole batch makes fewest, but reads it
+  // twice.
+  const bool loadsCheaply = job.source.place(0) && !shape.variable;
+  if (loadsCheaply && morselRows < 32 * partitions && job.rows > 3 * workers * morselRows)
+    return Strategy::kRadix;
+  return 2 * morselRows >= partitions ? Strategy::kHybrid : Strategy::kSmbBatched;
 }
 
 }  // namespace croupier

@@ -3,8 +3,6 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "rows/row_shape.h"
-
 namespace croupier {
 
 // The techniques of the scatter loop. None changes where a row goes.
@@ -21,7 +19,7 @@ struct Kernel {
   bool twoLevels = false;
 };
 
-// What `npm run bench -- kernels` found to be fastest for a job of `bytes`.
-Kernel chooseKernel(RowShape shape, size_t partitions, size_t bytes);
+// What `npm run bench -- kernels` found to be fastest. Write combining won nowhere.
+Kernel chooseKernel(size_t partitions);
 
 }  // namespace croupier

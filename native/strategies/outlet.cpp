@@ -18,11 +18,15 @@ template <size_t kWidth>
   kWidth ? void(std::memcpy(to, from, kWidth)) : copyShort(to, from, width);
 }
 
-// Two lines at most: a wider row is long enough for the hardware to fetch ahead by itself.
-[[gnu::always_inline]] inline void prefetchLines(const uint8_t* from, size_t bytes) {
+[[gnu::always_inline]] inline void fetchForWriting(const uint8_t* from, size_t bytes) {
+  // Two lines at most: a wider row is long enough for the hardware to fetch ahead by itself.
   __builtin_prefetch(from, 1);
   if (bytes > 64) __builtin_prefetch(from + 64, 1);
 }
+
+// Rows take their places a group at a time, and are copied afterwards. A CPU that has seen a cursor's load
+// depend on an earlier store makes it wait until the addresses of all earlier stores are known. Row by row,
+// that includes the last row's place, which waits for its own cursor: three times slower on Zen 3.
 
 }  // namespace
 
@@ -58,91 +62,154 @@ SlottedRows Outlet::written(PartitionId partition, const uint8_t* slots) const {
           cursor.dataOffset};
 }
 
-[[gnu::noinline]] bool Outlet::overflow(PartitionId partition, Bytes record) {
-  if (refill(partition, record.size() + (shape_.variable ? 4 : 0))) return true;
-  out_.appendRecord(partition, record);
-  return false;
-}
+// The two layouts of rows. Each takes a row's place if its cursor has room, and later fills that place.
+template <size_t kWidth>
+struct Outlet::FixedRows {
+  using Place = uint8_t*;
+  static constexpr size_t kGroupRows = kWidth == 4 || kWidth == 8 ? 8 : 4;
 
-template <size_t kWidth, bool kPrefetch, class Rows>
-void Outlet::scatterFixed(const Morsel& morsel, Rows rows) {
-  const size_t width = kWidth ? kWidth : shape_.fixedBytes;
-  const uint8_t* const records = morsel.records;
-  const PartitionId* const partitions = morsel.partitions;
-  FixedCursor* const cursors = fixed_;
-  for (size_t index = 0; index < rows.size(); ++index) {
-    const size_t row = rows[index];
-    const uint8_t* record = records + row * width;
-    FixedCursor& cursor = cursors[partitions[row]];
-    if (cursor.slot == cursor.limit) [[unlikely]] {
-      if (!overflow(partitions[row], {record, width})) continue;
-    }
-    uint8_t* slot = cursor.slot;
-    cursor.slot = slot + width;
-    if (kPrefetch) prefetchLines(slot + width + 64, width);
-    copyFixed<kWidth>(slot, record, width);
+  FixedRows(const Outlet& outlet, const Morsel& morsel)
+      : cursors(outlet.fixed_), records(morsel.records), runTimeWidth(outlet.shape_.fixedBytes) {}
+
+  size_t width() const { return kWidth ? kWidth : runTimeWidth; }
+  size_t offsetOf(size_t row) const { return row * width(); }
+
+  bool take(size_t partition, size_t, Place& place) const {
+    FixedCursor& cursor = cursors[partition];
+    place = cursor.slot;
+    if (place == cursor.limit) [[unlikely]]
+      return false;
+    cursor.slot = place + width();
+    return true;
   }
-}
+  void fetchNext(Place place) const { fetchForWriting(place + width() + 64, width()); }
+  void fill(Place place, size_t row) const { copyFixed<kWidth>(place, records + offsetOf(row), width()); }
 
-template <size_t kFixedBytes, bool kPrefetch, class Rows>
-void Outlet::scatterVariable(const Morsel& morsel, Rows rows) {
-  const size_t fixedBytes = kFixedBytes ? kFixedBytes : shape_.fixedBytes;
-  const uint8_t* const records = morsel.records;
-  const uint32_t* const offsets = morsel.offsets;
-  const PartitionId* const partitions = morsel.partitions;
-  VariableCursor* const cursors = variable_;
-  for (size_t index = 0; index < rows.size(); ++index) {
-    const size_t row = rows[index];
+  FixedCursor* cursors;
+  const uint8_t* records;
+  size_t runTimeWidth;
+};
+
+template <size_t kFixedBytes>
+struct Outlet::VariableRows {
+  static constexpr size_t kGroupRows = 2;
+  struct Place {
+    uint8_t *slot, *data;
+    uint32_t offset;
+  };
+
+  VariableRows(const Outlet& outlet, const Morsel& morsel)
+      : cursors(outlet.variable_),
+        records(morsel.records),
+        offsets(morsel.offsets),
+        runTimeBytes(outlet.shape_.fixedBytes) {}
+
+  size_t fixedBytes() const { return kFixedBytes ? kFixedBytes : runTimeBytes; }
+  size_t offsetOf(size_t row) const { return offsets[row]; }
+  uint32_t lengthOf(size_t row) const { return offsets[row + 1] - offsets[row] - fixedBytes() - 4; }
+
+  bool take(size_t partition, size_t row, Place& place) const {
+    VariableCursor& cursor = cursors[partition];
+    const uint32_t length = lengthOf(row), bytes = fixedBytes() + 8 + length;
+    if (cursor.roomBytes < bytes) [[unlikely]]
+      return false;
+    cursor.roomBytes -= bytes;
+    place.offset = cursor.dataOffset += length;
+    place.data = cursor.end - place.offset;
+    place.slot = cursor.slot;
+    cursor.slot += fixedBytes() + 8;
+    return true;
+  }
+  void fetchNext(Place place) const {
+    fetchForWriting(place.slot + fixedBytes() + 64, fixedBytes());
+    __builtin_prefetch(place.data - 64, 1);
+  }
+  void fill(Place place, size_t row) const {
     const uint8_t* record = records + offsets[row];
-    const uint32_t recordBytes = offsets[row + 1] - offsets[row], length = recordBytes - fixedBytes - 4;
-    VariableCursor& cursor = cursors[partitions[row]];
-    if (cursor.roomBytes < recordBytes + 4) [[unlikely]] {
-      if (!overflow(partitions[row], {record, recordBytes})) continue;
-    }
-    uint8_t* slot = cursor.slot;
-    const uint32_t offset = cursor.dataOffset + length;
-    uint8_t* data = cursor.end - offset;
-    cursor.slot = slot + fixedBytes + 8;
-    cursor.dataOffset = offset;
-    cursor.roomBytes -= recordBytes + 4;
-    if (kPrefetch) {
-      prefetchLines(slot + fixedBytes + 64, fixedBytes);
-      __builtin_prefetch(data - 64, 1);
-    }
-    copyFixed<kFixedBytes>(slot, record, fixedBytes);
-    store(slot + fixedBytes, uint64_t{length} << 32 | offset);
-    copyShort(data, record + fixedBytes + 4, length);
+    const uint32_t length = lengthOf(row);
+    copyFixed<kFixedBytes>(place.slot, record, fixedBytes());
+    store(place.slot + fixedBytes(), uint64_t{length} << 32 | place.offset);
+    copyShort(place.data, record + fixedBytes() + 4, length);
   }
+
+  VariableCursor* cursors;
+  const uint8_t* records;
+  const uint32_t* offsets;
+  size_t runTimeBytes;
+};
+
+template <class Layout>
+[[gnu::noinline]] void Outlet::scatterOne(const Morsel& morsel, size_t row) {
+  const Layout layout(*this, morsel);
+  const PartitionId partition = morsel.partitions[row];
+  const Bytes record = recordAt(shape_, morsel, row);
+  typename Layout::Place place = {};
+  while (!layout.take(partition, row, place)) {
+    if (!refill(partition, record.size() + (shape_.variable ? 4 : 0)))
+      return out_.appendRecord(partition, record);
+  }
+  layout.fill(place, row);
 }
 
-template <bool kPrefetch, class Rows>
+template <class Layout, class Rows>
+[[gnu::flatten]] void Outlet::scatterAs(const Morsel& morsel, const Rows rows) {
+  const Layout layout(*this, morsel);
+  const PartitionId* const partitions = morsel.partitions;
+  const uint8_t* const upcoming = morsel.upcoming;
+  const bool prefetch = kernel_.prefetch;
+  constexpr size_t kGroupRows = Layout::kGroupRows;
+
+  // Gives how many rows it has done: fewer than a group if one found no room.
+  const auto scatterGroup = [&](size_t first) {
+    size_t ids[kGroupRows];
+    typename Layout::Place places[kGroupRows] = {};
+    size_t taken = 0;
+#pragma GCC unroll 8
+    for (size_t at = 0; at < kGroupRows; ++at) ids[at] = partitions[rows[first + at]];
+#pragma GCC unroll 8
+    for (; taken < kGroupRows; ++taken) {
+      if (!layout.take(ids[taken], rows[first + taken], places[taken])) break;
+    }
+#pragma GCC unroll 8
+    for (size_t at = 0; at < kGroupRows; ++at) {
+      if (at == taken) [[unlikely]]
+        return at;
+      if (prefetch) layout.fetchNext(places[at]);
+      layout.fill(places[at], rows[first + at]);
+    }
+    return kGroupRows;
+  };
+
+  size_t index = 0, fetched = 0;
+  while (index + kGroupRows <= rows.size()) {
+    if (upcoming) {
+      for (const size_t end = layout.offsetOf(rows[index]); fetched < end; fetched += 64)
+        __builtin_prefetch(upcoming + fetched, 0, 2);
+    }
+    const size_t done = scatterGroup(index);
+    index += done;
+    if (done < kGroupRows) [[unlikely]]
+      scatterOne<Layout>(morsel, rows[index++]);
+  }
+  for (; index < rows.size(); ++index) scatterOne<Layout>(morsel, rows[index]);
+}
+
+template <class Rows>
 void Outlet::scatterRows(const Morsel& morsel, Rows rows) {
+  const uint32_t bytes = shape_.fixedBytes;
   if (shape_.variable) {
-    if (shape_.fixedBytes == 4) return scatterVariable<4, kPrefetch>(morsel, rows);
-    if (shape_.fixedBytes == 8) return scatterVariable<8, kPrefetch>(morsel, rows);
-    return scatterVariable<0, kPrefetch>(morsel, rows);
+    if (bytes == 4) return scatterAs<VariableRows<4>>(morsel, rows);
+    if (bytes == 8) return scatterAs<VariableRows<8>>(morsel, rows);
+    return scatterAs<VariableRows<0>>(morsel, rows);
   }
-  switch (shape_.fixedBytes) {
-    case 4:
-      return scatterFixed<4, kPrefetch>(morsel, rows);
-    case 8:
-      return scatterFixed<8, kPrefetch>(morsel, rows);
-    case 16:
-      return scatterFixed<16, kPrefetch>(morsel, rows);
-    case 32:
-      return scatterFixed<32, kPrefetch>(morsel, rows);
-    default:
-      return scatterFixed<0, kPrefetch>(morsel, rows);
-  }
+  if (bytes == 4) return scatterAs<FixedRows<4>>(morsel, rows);
+  if (bytes == 8) return scatterAs<FixedRows<8>>(morsel, rows);
+  if (bytes == 16) return scatterAs<FixedRows<16>>(morsel, rows);
+  if (bytes == 32) return scatterAs<FixedRows<32>>(morsel, rows);
+  scatterAs<FixedRows<0>>(morsel, rows);
 }
 
-void Outlet::scatter(const Morsel& morsel) {
-  const AllRows rows{morsel.rows};
-  kernel_.prefetch ? scatterRows<true>(morsel, rows) : scatterRows<false>(morsel, rows);
-}
-
-void Outlet::scatter(const Morsel& morsel, Selection rows) {
-  kernel_.prefetch ? scatterRows<true>(morsel, rows) : scatterRows<false>(morsel, rows);
-}
+void Outlet::scatter(const Morsel& morsel) { scatterRows(morsel, AllRows{morsel.rows}); }
+void Outlet::scatter(const Morsel& morsel, Selection rows) { scatterRows(morsel, rows); }
 
 }  // namespace croupier

@@ -54,13 +54,17 @@ class Outlet {
     uint32_t dataOffset, roomBytes;
   };
 
-  template <bool kPrefetch, class Rows>
+  template <size_t kWidth>
+  struct FixedRows;
+  template <size_t kFixedBytes>
+  struct VariableRows;
+
+  template <class Rows>
   void scatterRows(const Morsel& morsel, Rows rows);
-  template <size_t kWidth, bool kPrefetch, class Rows>
-  void scatterFixed(const Morsel& morsel, Rows rows);
-  template <size_t kFixedBytes, bool kPrefetch, class Rows>
-  void scatterVariable(const Morsel& morsel, Rows rows);
-  bool overflow(PartitionId partition, Bytes record);
+  template <class Layout, class Rows>
+  void scatterAs(const Morsel& morsel, Rows rows);
+  template <class Layout>
+  void scatterOne(const Morsel& morsel, size_t row);
 
   template <size_t kWidth>
   void combineWidth(const Morsel& morsel, Buffer& scratch);

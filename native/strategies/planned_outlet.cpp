@@ -9,17 +9,22 @@
 namespace croupier {
 namespace {
 
-// With few partitions, neighbouring rows often share a counter, and each increment waits for the last.
-// Four sets of counters keep those chains short.
-void countFew(const Morsel& morsel, uint32_t partitions, uint32_t* rows) {
-  uint32_t counts[4][64] = {};
+// Reads a group of rows before it counts any, for the reason that the scatter loop does.
+template <class Weigh>
+void tally(const PartitionId* partitions, size_t rows, uint64_t* counts, Weigh weightOf) {
+  constexpr size_t kGroup = 4;
   size_t row = 0;
-  for (; row + 4 <= morsel.rows; row += 4) {
-    for (size_t lane = 0; lane < 4; ++lane) ++counts[lane][morsel.partitions[row + lane]];
+  for (; row + kGroup <= rows; row += kGroup) {
+    size_t ids[kGroup];
+    uint64_t weights[kGroup];
+    for (size_t at = 0; at < kGroup; ++at) {
+      ids[at] = partitions[row + at];
+      weights[at] = weightOf(row + at);
+    }
+    asm volatile("" ::: "memory");
+    for (size_t at = 0; at < kGroup; ++at) counts[ids[at]] += weights[at];
   }
-  for (; row < morsel.rows; ++row) ++rows[morsel.partitions[row]];
-  for (size_t at = 0; at < partitions; ++at)
-    rows[at] += counts[0][at] + counts[1][at] + counts[2][at] + counts[3][at];
+  for (; row < rows; ++row) counts[partitions[row]] += weightOf(row);
 }
 
 }  // namespace
@@ -27,30 +32,24 @@ void countFew(const Morsel& morsel, uint32_t partitions, uint32_t* rows) {
 PlannedOutlet::PlannedOutlet(PageWriter& out, Buffer& cursors, Buffer& counts)
     : Outlet(out, cursors),
       partitions_(out.pages.partitions()),
-      rows_(counts.room<uint32_t>(3 * partitions_)),
-      dataBytes_(rows_ + partitions_),
-      upcoming_(dataBytes_ + partitions_) {
-  std::fill_n(rows_, 2 * partitions_, 0);
+      counts_(counts.room<uint64_t>(2 * partitions_)),
+      upcoming_(reinterpret_cast<uint32_t*>(counts_ + partitions_)) {
+  std::fill_n(counts_, partitions_, 0);
 }
 
-void PlannedOutlet::count(const Morsel& morsel) {
-  const PartitionId* const partitions = morsel.partitions;
-  const size_t count = morsel.rows;
-  uint32_t* const rows = rows_;
-  if (partitions_ <= 64) {
-    countFew(morsel, partitions_, rows);
-  } else {
-    for (size_t row = 0; row < count; ++row) ++rows[partitions[row]];
-  }
-  if (!shape_.variable) return;
-  rowPartitions_.insert(rowPartitions_.end(), partitions, partitions + count);
-  rowLengths_.resize(rowLengths_.size() + count);
-  uint32_t* const lengths = &rowLengths_[rowLengths_.size() - count];
-  const uint32_t headBytes = shape_.recordHeadBytes();
-  for (size_t row = 0; row < count; ++row) {
-    lengths[row] = morsel.offsets[row + 1] - morsel.offsets[row] - headBytes;
-    dataBytes_[partitions[row]] += lengths[row];
-  }
+void PlannedOutlet::count(const Morsel& morsel, bool keep) {
+  if (!shape_.variable) return tally(morsel.partitions, morsel.rows, counts_, [](size_t) { return 1; });
+  tally(morsel.partitions, morsel.rows, counts_,
+        [offsets = morsel.offsets, head = shape_.recordHeadBytes()](size_t row) {
+          return uint64_t{offsets[row + 1] - offsets[row] - head} << 32 | 1;
+        });
+  Morsel& counted = counted_.emplace_back(morsel);
+  if (!keep) return;
+  auto* offsets = kept_.emplace_back().room<uint32_t>(morsel.rows + 1);
+  auto* partitions = kept_.emplace_back().room<PartitionId>(morsel.rows);
+  std::copy_n(morsel.offsets, morsel.rows + 1, offsets);
+  std::copy_n(morsel.partitions, morsel.rows, partitions);
+  counted = {nullptr, offsets, partitions, morsel.rows};
 }
 
 void PlannedOutlet::add(PartitionId partition, const Claim& claim, bool first) {
@@ -70,10 +69,10 @@ void PlannedOutlet::reserve() {
     reserveVariable();
   } else {
     for (uint32_t partition = 0; partition < partitions_; ++partition)
-      claimAll(partition, {rows_[partition]});
+      claimAll(partition, demandOf(partition));
   }
   for (uint32_t partition = 0; partition < partitions_; ++partition) {
-    if (rows_[partition] > 0) refill(partition, 0);
+    if (counts_[partition] > 0) refill(partition, 0);
   }
 }
 
@@ -83,26 +82,32 @@ void PlannedOutlet::reserveVariable() {
   std::vector<uint32_t> nextEnd(partitions_, kNone);
   uint32_t splitRows = 0;
   for (uint32_t partition = 0; partition < partitions_; ++partition) {
-    if (rows_[partition] == 0) continue;
-    const Claim claim = out_.pages.tryClaimWhole(partition, {rows_[partition], dataBytes_[partition]});
-    if (claim.rows > 0) {
+    const Demand demand = demandOf(partition);
+    if (demand.rows == 0) continue;
+    if (const Claim claim = out_.pages.tryClaimWhole(partition, demand); claim.rows > 0) {
       add(partition, claim, true);
     } else {
       split.push_back(partition);
-      nextEnd[partition] = std::exchange(splitRows, splitRows + rows_[partition]);
+      nextEnd[partition] = std::exchange(splitRows, splitRows + demand.rows);
     }
   }
   if (split.empty()) return;
 
-  ends_.resize(splitRows);
-  for (size_t row = 0; row < rowLengths_.size(); ++row) {
-    if (uint32_t& at = nextEnd[rowPartitions_[row]]; at != kNone) ends_[at++] = rowLengths_[row];
+  auto* const lengths = ends_.room<uint32_t>(splitRows);
+  for (const Morsel& morsel : counted_) {
+    for (uint32_t row :
+         select(morsel, selected_, [next = nextEnd.data()](size_t id) { return next[id] != kNone; })) {
+      lengths[nextEnd[morsel.partitions[row]]++] =
+          morsel.offsets[row + 1] - morsel.offsets[row] - shape_.recordHeadBytes();
+    }
   }
   for (PartitionId partition : split) {
-    uint32_t* ends = &ends_[nextEnd[partition] - rows_[partition]];
-    std::partial_sum(ends, ends + rows_[partition], ends);
-    claimAll(partition,
-             {rows_[partition], dataBytes_[partition], reinterpret_cast<uint8_t*>(ends), sizeof *ends});
+    Demand demand = demandOf(partition);
+    uint32_t* ends = lengths + nextEnd[partition] - demand.rows;
+    std::partial_sum(ends, ends + demand.rows, ends);
+    demand.ends = reinterpret_cast<uint8_t*>(ends);
+    demand.stride = sizeof *ends;
+    claimAll(partition, demand);
   }
 }
 
@@ -125,9 +130,9 @@ bool PlannedOutlet::refill(PartitionId partition, size_t) {
 void PlannedOutlet::finish() {
   for (const Claim& claim : claims_) out_.pages.complete(claim, out_.writer);
   claims_.clear();
-  rowPartitions_.clear();
-  rowLengths_.clear();
-  std::fill_n(rows_, 2 * partitions_, 0);
+  counted_.clear();
+  kept_.clear();
+  std::fill_n(counts_, partitions_, 0);
 }
 
 }  // namespace croupier

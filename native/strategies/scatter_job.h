@@ -28,6 +28,9 @@ class ScatterJob {
     const size_t index = next_++;
     return index < source.morsels().size() ? std::optional(index) : std::nullopt;
   }
+  size_t morselsLeft() const {
+    return source.morsels().size() - std::min<size_t>(next_, source.morsels().size());
+  }
   // Says that a morsel's rows have their room.
   void placed(size_t index) { allowance.advance(bytesOf(source.morsels()[index])); }
 
@@ -55,7 +58,7 @@ inline ScatterJob::ScatterJob(const Source& source, PageManager& pages, Allowanc
     rows += size.rows;
     bytes += bytesOf(size);
   }
-  kernel = chooseKernel(source.shape(), pages.partitions(), bytes);
+  kernel = chooseKernel(pages.partitions());
 }
 
 inline size_t ScatterJob::shares(const Worker& worker) const {

@@ -27,9 +27,15 @@ void onEachShare(ScatterJob& job, Worker& worker, Sync sync, Work work) {
 
 template <class Work>
 void forEachMorsel(ScatterJob& job, PageWriter& out, Work work) {
-  while (const auto index = job.nextMorsel()) {
-    work(job.source.load(*index, out.writer.worker.morsel));
+  Worker& worker = out.writer.worker;
+  for (auto index = job.nextMorsel(); index;) {
+    // Taking the next morsel early lets its reading overlap this one's writing, but not at others' expense.
+    const auto next = job.morselsLeft() >= worker.teamSize() ? job.nextMorsel() : std::nullopt;
+    Morsel morsel = job.source.load(*index, worker.morsel);
+    morsel.upcoming = next ? job.source.place(*next) : nullptr;
+    work(morsel);
     job.placed(*index);
+    index = next ? next : job.nextMorsel();
   }
 }
 
@@ -62,7 +68,7 @@ void hybrid(ScatterJob& job, Worker& worker) {
   onEachShare(job, worker, Sync::kLocked, [&](PageWriter& out) {
     PlannedOutlet outlet(out, out.writer.worker.scratch[0], out.writer.worker.scratch[1]);
     forEachMorsel(job, out, [&](const Morsel& morsel) {
-      outlet.count(morsel);
+      outlet.count(morsel, false);
       outlet.reserve();
       outlet.write(morsel, out.writer.worker);
       outlet.finish();
@@ -87,7 +93,7 @@ void radixRound(ScatterJob& job, Worker& worker, size_t first, size_t end) {
       }
     });
   };
-  inEachShare([](PlannedOutlet& outlet, const Morsel& morsel, Worker&) { outlet.count(morsel); });
+  inEachShare([](PlannedOutlet& outlet, const Morsel& morsel, Worker&) { outlet.count(morsel, true); });
   for (Share& share : shares) share.outlet.reserve();
   inEachShare(
       [](PlannedOutlet& outlet, const Morsel& morsel, Worker& helper) { outlet.write(morsel, helper); });

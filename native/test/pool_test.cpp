@@ -26,7 +26,8 @@ TEST(Pool, KeepsToItsBudget) {
   EXPECT_FALSE(machine.pool.tryReserve(kMiB, 1));
   EXPECT_TRUE(machine.pool.tryReserve(kMiB));
   EXPECT_FALSE(machine.pool.tryReserve(1));
-  machine.pool.free(machine.pool.allocate(kMiB, 0), kMiB);
+  machine.pool.free(machine.pool.allocate(kMiB - 64, 0), kMiB - 64);
+  machine.pool.unreserve(64);
   EXPECT_EQ(machine.pool.usedBytes(), 0u);
 }
 
@@ -34,7 +35,7 @@ TEST(Pool, ReusesWarmMemoryWithoutZeroingAndGivesItBackWhenCooled) {
   Machine machine(16 * kMiB, 1);
   Pool& pool = machine.pool;
   EXPECT_EQ(pool.residentBytes(), 0u);
-  pool.overdraw(2 * kMiB);
+  pool.overdraw(2 * Pool::blockBytes(kMiB));
   uint8_t* block = pool.allocate(kMiB, 0);
   block[100] = 7;
   pool.free(block, kMiB);

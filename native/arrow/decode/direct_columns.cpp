@@ -9,6 +9,8 @@ namespace {
 // The rows that are decoded together: few enough to stay in the L1 cache from one column to the next.
 constexpr size_t kMaxGroupRows = 256, kMinGroupRows = 32, kGroupSlotBytes = 16 * 1024;
 
+constexpr size_t kDataAheadBytes = 8 * 1024;
+
 // Calls visit(group, the number of its first row).
 template <class Visit>
 void forEachGroup(const std::vector<PageRows>& runs, Visit visit) {
@@ -26,7 +28,12 @@ void forEachGroup(const std::vector<PageRows>& runs, Visit visit) {
 class Cursors {
  public:
   explicit Cursors(const PageRows& group) : count_(group.count) {
-    for (size_t i = 0; i < count_; ++i) next_[i] = group.data(i);
+    for (size_t i = 0; i < count_; ++i) {
+      next_[i] = group.data(i);
+      // The next group's slots lie above, and its data below.
+      __builtin_prefetch(group.slot(i + count_), 0, 2);
+      __builtin_prefetch(next_[i] - kDataAheadBytes, 0, 2);
+    }
   }
 
   // Calls visit(i, bytes, length) for one cell of each row.
@@ -52,7 +59,10 @@ class Cursors {
 template <size_t kWidth>
 void collect(const uint8_t* from, size_t stride, size_t count, uint8_t* to) {
 #pragma GCC unroll 4
-  for (size_t i = 0; i < count; ++i) std::memcpy(to + i * kWidth, from + i * stride, kWidth);
+  for (size_t i = 0; i < count; ++i) {
+    __builtin_prefetch(to + (i + kMaxGroupRows) * kWidth, 1, 2);
+    std::memcpy(to + i * kWidth, from + i * stride, kWidth);
+  }
 }
 
 void collect(const uint8_t* from, size_t stride, size_t count, size_t width, uint8_t* to) {

@@ -21,8 +21,13 @@ struct UnevenRecords {
 
 template <size_t kWidth, class Records>
 void spread(const uint8_t* values, size_t count, Records to) {
+  // A group's share of a column is too short for the hardware to fetch ahead, so the next group's is asked
+  // for.
 #pragma GCC unroll 4
-  for (size_t i = 0; i < count; ++i) std::memcpy(to[i], values + i * kWidth, kWidth);
+  for (size_t i = 0; i < count; ++i) {
+    __builtin_prefetch(values + (i + kGroupRows) * kWidth, 0, 2);
+    std::memcpy(to[i], values + i * kWidth, kWidth);
+  }
 }
 
 template <class Records>
@@ -49,6 +54,8 @@ template <class Records>
 void writeFixedParts(const Rows& rows, Records records) {
   const RowLayout& layout = rows.input->layout();
   const size_t count = rows.count, nullBytes = layout.nullBytes();
+  const uint8_t* zeros = kZeros;
+  asm("" : "+r"(zeros));  // no column is wider, but g++ cannot see that and warns
   if (nullBytes == 1) {
     for (size_t i = 0; i < count; ++i) *records[i] = 0;
   } else if (nullBytes <= 8 && layout.shape().fixedBytes >= 8) {
@@ -65,7 +72,7 @@ void writeFixedParts(const Rows& rows, Records records) {
     forEachNull(array, rows.first, count,
                 [=, byte = column.index / 8, bit = 1 << column.index % 8](size_t i) {
                   records[i][byte] |= bit;
-                  copyShort(values[i], kZeros, std::min(width, sizeof kZeros));
+                  copyShort(values[i], zeros, width);
                 });
   }
 }

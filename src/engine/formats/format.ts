@@ -14,8 +14,7 @@ export interface NativeSource {
   readonly rows: number;
   /** The slots and data that its rows will take on pages. */
   readonly bytes: number;
-  /** Two numbers a morsel: its rows and its data bytes. */
-  readonly morsels: Uint32Array;
+  readonly morsels: number;
 }
 
 /** Pool memory. It holds stale bytes, so whatever is sent must be written first, padding too. */

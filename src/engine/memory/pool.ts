@@ -15,9 +15,10 @@ interface Functions {
   copyEach(runtime: RuntimeHandle, from: readonly Uint8Array[], to: readonly Uint8Array[]): Promise<void>;
 }
 
-/** What a block of this length takes from the budget. */
+/** What a block of this length takes from the budget: `Pool::blockBytes`. */
 export function blockBytes(length: number): number {
-  return Math.ceil(length / 64) * 64;
+  const bytes = Math.ceil(length / 64) * 64;
+  return bytes > 0 && bytes % 16_384 === 0 ? bytes + 64 : bytes;
 }
 
 /** The native pool: see `native/memory/pool.h`. An address is an offset in its address space. */

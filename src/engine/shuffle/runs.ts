@@ -27,7 +27,7 @@ export async function stage(store: ShuffleStore, source: NativeSource): Promise<
   const { budget, buffers, pool } = store.services;
   const native = addon<Functions>();
   const pieceBytes = Math.min(8 * MIB, pool.limitBytes / 32, buffers.writeBytes);
-  const morsels = source.morsels.length / 2;
+  const { morsels } = source;
   const runs: Blob[] = [];
   try {
     for (let first = 0, count = 0; first < morsels; first += count) {

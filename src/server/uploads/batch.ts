@@ -1,5 +1,7 @@
+import { IncomingMessage } from "node:http";
 import type { FastifyReply } from "fastify";
 import type { Engine } from "../../engine/engine.js";
+import { freeNow } from "../../engine/native/allocator.js";
 import type { Shuffle } from "../../engine/shuffle.js";
 import { MAX_MULTIPART_FRAMING_BYTES } from "../limits.js";
 import { checkBatchType, essenceOf, MULTIPART } from "../media-types.js";
@@ -30,9 +32,12 @@ export async function withBatch<Result>(
 
   const declared = gzip ? undefined : declaredBytes(reply);
   const body = await engine.receive(declared && Math.min(declared, engine.maxBatchBytes));
+  // Node's parser makes each chunk for this request alone.
+  const isOurs = !gzip && reply.request.raw instanceof IncomingMessage;
+  const appendAndFree = (chunk: Buffer) => body.append(chunk) ?? void freeNow(chunk);
   try {
     if (multipart) await readMultipart(reply.request, source, body, kind);
-    else await source((chunk) => body.append(chunk));
+    else await source(isOurs ? appendAndFree : (chunk) => body.append(chunk));
     return await use(body.parts());
   } finally {
     body.free();
