@@ -4,6 +4,7 @@ import Fastify from "fastify";
 import { tuneAllocator } from "../../src/engine/native/allocator.js";
 import { startServer } from "../../src/server/index.js";
 import { answer } from "./child.js";
+import { MIB } from "./data.js";
 
 const delays = monitorEventLoopDelay({ resolution: 1 });
 tuneAllocator();

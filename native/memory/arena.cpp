@@ -19,10 +19,10 @@ Arena::Arena(System& system, uint8_t* base, size_t spanBytes)
 uint8_t* Arena::take(size_t bytes) {
   std::lock_guard lock(mutex_);
   if (const auto warm = warm_.takeBestFit(bytes)) return base_ + warm->start;
-  const Extent cold = takeCold(bytes);
-  if (cold.bytes > bytes) warm_.add({cold.start + bytes, cold.bytes - bytes});
+  // By way of the warm set, where it joins what was left over of the last huge page.
+  warm_.add(takeCold(bytes));
   growing_ = true;
-  return base_ + cold.start;
+  return base_ + warm_.takeBestFit(bytes)->start;
 }
 
 // The first touch brings in a whole huge page, so the range is taken to the end of one.

@@ -47,6 +47,15 @@ TEST(Pool, ReusesWarmMemoryWithoutZeroingAndGivesItBackWhenCooled) {
   EXPECT_EQ(block[100], 0);
 }
 
+TEST(Pool, PacksBlocksThatDoNotDivideAHugePage) {
+  Machine machine(128 * kMiB, 1);
+  for (int block = 0; block < 100; ++block) {
+    machine.pool.overdraw(Pool::blockBytes(kMiB / 2));
+    machine.pool.allocate(kMiB / 2, 0);
+  }
+  EXPECT_LE(machine.pool.residentBytes(), 54 * kMiB);
+}
+
 // Blocks of all sizes come and go on several threads. None may overlap another or be cooled while in use.
 TEST(Pool, KeepsBlocksApartAndStaysNearItsLimitUnderChurn) {
   Machine machine(32 * kMiB, 4, 2);
