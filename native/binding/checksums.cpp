@@ -3,6 +3,7 @@
 
 #include "binding/jobs.h"
 #include "binding/values.h"
+#include "common/crc_folding.h"
 #include "pages/page.h"
 
 extern "C" {
@@ -18,6 +19,10 @@ using Info = const Napi::CallbackInfo&;
 constexpr size_t kChecksumAt = offsetof(PageHeader, checksum), kSummedFrom = kChecksumAt + 4;
 
 uint32_t extend(uint32_t crc, Bytes bytes) {
+  if (const auto folded = foldCrc(crc, bytes)) {
+    crc = crc32(UINT32_MAX, folded->remainder, sizeof folded->remainder);
+    bytes = folded->rest;
+  }
   return bytes.empty() ? crc : crc32(crc, bytes.data(), bytes.size());
 }
 
