@@ -11,7 +11,9 @@ constexpr size_t kMiB = 1024 * 1024;
 // block that its holes are too small for.
 constexpr size_t kWarmSlackBytes = 32 * kMiB;
 constexpr size_t kWarmAheadBytes = 8 * kMiB;
-constexpr size_t kCachedBlockBytes = 17 * 1024, kCacheBlocks = 16;
+constexpr size_t kCacheBlocks = 16;
+// Smaller blocks come from a worker's cache.
+constexpr size_t kStaggerBytes = 16 * 1024;
 
 size_t arenaBytesFor(size_t limitBytes) { return roundUp(8 * limitBytes + 1024 * kMiB, 64 * kMiB); }
 
@@ -43,7 +45,14 @@ bool Pool::tryReserve(size_t bytes, size_t keepFreeBytes) {
 uint8_t* Pool::allocate(size_t length, unsigned node, BlockCache* cache) {
   const size_t bytes = blockBytes(length);
   nodes_[node]->allocatedBytes += bytes;
-  if (!cache || bytes > kCachedBlockBytes) return take(bytes, node);
+  if (cache && bytes % kStaggerBytes == 0) {
+    // Pages fill at one pace, so if they lay a power of two apart, the lines being written would crowd into a
+    // few cache sets. A free grain after each staggers them.
+    uint8_t* block = take(bytes + kGrainBytes, node);
+    nodes_[node]->arena.give(block + bytes, kGrainBytes);
+    return block;
+  }
+  if (!cache || bytes > kStaggerBytes) return take(bytes, node);
   if (cache->bytes < bytes) {
     if (cache->bytes > 0) nodes_[node]->arena.give(cache->next, cache->bytes);
     *cache = {take(kCacheBlocks * bytes, node), kCacheBlocks * bytes};

@@ -19,12 +19,8 @@ namespace croupier {
 class Pool {
  public:
   static constexpr size_t kGrainBytes = 64;
-  // What a block of this length takes from the budget. Pages fill at one pace, so if they lay a power of two
-  // apart, the lines being written would crowd into a few cache sets. One more grain staggers them.
-  static size_t blockBytes(size_t length) {
-    const size_t bytes = roundUp(length, kGrainBytes);
-    return bytes > 0 && bytes % (16 * 1024) == 0 ? bytes + kGrainBytes : bytes;
-  }
+  // What a block of this length takes from the budget.
+  static size_t blockBytes(size_t length) { return roundUp(length, kGrainBytes); }
 
   Pool(System& system, const std::vector<NumaNode>& nodes, size_t limitBytes, size_t tailBytes = 0);
   ~Pool();
@@ -41,7 +37,7 @@ class Pool {
 
   // Turns reserved bytes into a block. `cache` must be for this node.
   uint8_t* allocate(size_t length, unsigned node, BlockCache* cache = nullptr);
-  // Both give the bytes back to the budget too.
+  // Both give the bytes back to the budget too. Any part of a block that starts on a grain can be freed.
   void free(uint8_t* block, size_t length) { shrink(block, length, 0); }
   void shrink(uint8_t* block, size_t length, size_t newLength);
 

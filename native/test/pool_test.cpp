@@ -26,8 +26,8 @@ TEST(Pool, KeepsToItsBudget) {
   EXPECT_FALSE(machine.pool.tryReserve(kMiB, 1));
   EXPECT_TRUE(machine.pool.tryReserve(kMiB));
   EXPECT_FALSE(machine.pool.tryReserve(1));
-  machine.pool.free(machine.pool.allocate(kMiB - 64, 0), kMiB - 64);
-  machine.pool.unreserve(64);
+  uint8_t* block = machine.pool.allocate(kMiB, 0);
+  for (size_t at = 0; at < kMiB; at += kMiB / 4) machine.pool.free(block + at, kMiB / 4);
   EXPECT_EQ(machine.pool.usedBytes(), 0u);
 }
 

@@ -17,8 +17,7 @@ interface Functions {
 
 /** What a block of this length takes from the budget: `Pool::blockBytes`. */
 export function blockBytes(length: number): number {
-  const bytes = Math.ceil(length / 64) * 64;
-  return bytes > 0 && bytes % 16_384 === 0 ? bytes + 64 : bytes;
+  return Math.ceil(length / 64) * 64;
 }
 
 /** The native pool: see `native/memory/pool.h`. An address is an offset in its address space. */
