@@ -21,8 +21,10 @@ double mergedShare(const ScatterJob& job, size_t workers) {
 
 }  // namespace
 
-Kernel chooseKernel(size_t partitions) {
-  return {.prefetch = partitions > 4, .twoLevels = partitions >= 16384};
+Kernel chooseKernel(RowShape shape, size_t partitions) {
+  // The narrowest rows visit a line sixteen times, and with many partitions it has left the cache in between.
+  const bool combines = !shape.variable && shape.fixedBytes == 4 && partitions >= 256 && partitions <= 16384;
+  return {.prefetch = partitions > 4, .combineBytes = combines ? 256u : 0u, .stream = combines};
 }
 
 Strategy chooseStrategy(const ScatterJob& job, Worker& worker) {

@@ -3,6 +3,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "rows/row_shape.h"
+
 namespace croupier {
 
 // The techniques of the scatter loop. None changes where a row goes.
@@ -19,7 +21,7 @@ struct Kernel {
   bool twoLevels = false;
 };
 
-// What `npm run bench -- kernels` found to be fastest. Write combining won nowhere.
-Kernel chooseKernel(size_t partitions);
+// What `npm run bench -- kernels` found to be fastest. Two levels won nowhere.
+Kernel chooseKernel(RowShape shape, size_t partitions);
 
 }  // namespace croupier

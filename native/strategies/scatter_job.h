@@ -58,7 +58,7 @@ inline ScatterJob::ScatterJob(const Source& source, PageManager& pages, Allowanc
     rows += size.rows;
     bytes += bytesOf(size);
   }
-  kernel = chooseKernel(pages.partitions());
+  kernel = chooseKernel(source.shape(), pages.partitions());
 }
 
 inline size_t ScatterJob::shares(const Worker& worker) const {
