@@ -61,3 +61,5 @@ export const IDLE_MS = 15_000;
 export const SEGMENT_BYTES = 64 * MIB;
 export const MAX_OPEN_FILES = 64;
 export const DEFAULT_CURSOR_BYTES = 16 * MIB;
+/** As the page format fixes it. */
+export const PAGE_HEADER_BYTES = 64;

@@ -2,6 +2,7 @@ import { CroupierError } from "../../errors.js";
 import { describeBody } from "../arrow/index.js";
 import { sum } from "../collections.js";
 import { ignore } from "../concurrency.js";
+import { PAGE_HEADER_BYTES } from "../limits.js";
 import { addon, type Handle, type RuntimeHandle } from "../native/addon.js";
 import { createPartitioner } from "../partitioners/index.js";
 import { tupleKeyField } from "../partitioners/key-types.js";
@@ -30,7 +31,6 @@ interface Functions {
   renderTuples(runtime: RuntimeHandle, pages: readonly Uint8Array[], to: Uint8Array): Promise<number>;
 }
 
-const HEADER_BYTES = 64;
 const ROWS_AT = 20;
 
 /** Binary tuples, of a fixed size or not. */
@@ -82,7 +82,7 @@ export class TupleFormat implements RowFormat {
     if (!this.shape.variable) {
       const slotsOf = (page: Uint8Array) => {
         const rows = new DataView(page.buffer, page.byteOffset).getUint32(ROWS_AT, true);
-        return page.subarray(HEADER_BYTES, HEADER_BYTES + rows * this.shape.fixedBytes);
+        return page.subarray(PAGE_HEADER_BYTES, PAGE_HEADER_BYTES + rows * this.shape.fixedBytes);
       };
       yield { buffers: pages.map(slotsOf), release: ignore };
       return;

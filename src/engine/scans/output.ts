@@ -1,9 +1,11 @@
 /** Sends the pages that a scan makes, and frees them. */
+
 import type { Blob } from "../buffers/blob.js";
 import { wireSpans } from "../buffers/transfers.js";
 import { takeBytes } from "../collections.js";
 import { allFinished, ignore } from "../concurrency.js";
 import type { Chunk } from "../formats/format.js";
+import { PAGE_HEADER_BYTES } from "../limits.js";
 import { ownChunk } from "../shuffle/chunks.js";
 import { pinWindow, WINDOW_PAGES, windowBytes } from "../shuffle/windows.js";
 import { checksumParts } from "../storage/checksums.js";
@@ -11,7 +13,6 @@ import type { FormOptions } from "../types.js";
 import type { PageStream, Scan } from "./scan.js";
 import type { View } from "./views.js";
 
-const HEADER_BYTES = 64;
 const [CHECKSUM_AT, SUMMED_FROM, PARTITION_AT, NUMBER_AT] = [4, 8, 16, 24];
 
 /** Each gets a header of its own, since the stored one may be on its way to disk. */
@@ -20,10 +21,10 @@ async function wirePages(scan: Scan, pages: readonly Blob[], firstNumber: number
   await allFinished(
     pages.map(async (page, index) => {
       const [head, data] = wireSpans(scan.store.services.pool, page);
-      const header = Buffer.from(head.subarray(0, HEADER_BYTES));
+      const header = Buffer.from(head.subarray(0, PAGE_HEADER_BYTES));
       header.writeUInt32LE(scan.span.partition, PARTITION_AT);
       header.writeBigUInt64LE(BigInt(firstNumber + index), NUMBER_AT);
-      const body = [head.subarray(HEADER_BYTES), data].filter((part) => part.length > 0);
+      const body = [head.subarray(PAGE_HEADER_BYTES), data].filter((part) => part.length > 0);
       buffers.push(header, ...body);
       header.writeUInt32LE(
         await checksumParts(scan.runtime, [header.subarray(SUMMED_FROM), ...body]),

@@ -2,6 +2,7 @@ import { CroupierError } from "../../errors.js";
 import { Blob } from "../buffers/blob.js";
 import { sum } from "../collections.js";
 import type { Cancellation } from "../concurrency.js";
+import { PAGE_HEADER_BYTES } from "../limits.js";
 import type { Purpose } from "../memory/budget.js";
 import type { PoolBlock } from "../memory/pool.js";
 import type { RuntimeHandle } from "../native/addon.js";
@@ -11,7 +12,6 @@ import { REF_BYTES, type ScanTuning } from "./limits.js";
 import { native, type PagePlan } from "./native.js";
 import type { Projection, View } from "./views.js";
 
-const HEADER_BYTES = 64;
 const WIRE_BYTES_AT = 12;
 
 /** Pages of rows, a few at a time. Whoever takes them discards them. */
@@ -113,7 +113,7 @@ export class Scan implements Cancellation {
       const bytes = block.bytes.readUInt32LE(at + WIRE_BYTES_AT);
       // The last slot's offset is the length of all data.
       const dataBytes = variable
-        ? block.bytes.readUInt32LE(at + HEADER_BYTES + rows * (fixedBytes + 8) - 8)
+        ? block.bytes.readUInt32LE(at + PAGE_HEADER_BYTES + rows * (fixedBytes + 8) - 8)
         : 0;
       const page = new Blob(this.store.shelves.scans, bytes, dataBytes, rows, this.span.partition);
       pages.push(this.keep(page.at(block.address + at, extentBytes)));

@@ -4,6 +4,7 @@ import { stamp, wireSpans } from "../buffers/transfers.js";
 import { sum } from "../collections.js";
 import { type Cancellation, ignore } from "../concurrency.js";
 import type { Chunk, Renderer } from "../formats/format.js";
+import { PAGE_HEADER_BYTES } from "../limits.js";
 import { readdressHeader } from "../storage/checksums.js";
 import type { FormOptions, PageRange } from "../types.js";
 import { type Lease, oneAhead, ownChunk, type Reading } from "./chunks.js";
@@ -11,8 +12,6 @@ import type { Expiry } from "./expiry.js";
 import type { Pipeline } from "./pipeline.js";
 import type { ShuffleStore } from "./store.js";
 import { pinWindow, WINDOW_PAGES, windowBytes } from "./windows.js";
-
-const HEADER_BYTES = 64;
 
 /** Pages `from` up to `to` of a partition. `to` may lie past those that will ever be published. */
 export interface Span {
@@ -176,9 +175,9 @@ export class Reads {
       const [head, data] = wireSpans(pool, page);
       if (page.partition === partition) return [head, data];
       // A broadcast page is stored once, and each partition gets a header of its own.
-      const header = Buffer.from(head.subarray(0, HEADER_BYTES));
+      const header = Buffer.from(head.subarray(0, PAGE_HEADER_BYTES));
       readdressHeader(header, partition);
-      return [header, head.subarray(HEADER_BYTES), data];
+      return [header, head.subarray(PAGE_HEADER_BYTES), data];
     });
     return { buffers: buffers.filter((buffer) => buffer.length > 0), release: ignore };
   }
