@@ -6,20 +6,24 @@ import { fileContents, type Reader } from "./values.js";
 const JSON_TOKEN = /"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g;
 
 /** Whole numbers that a double would round stay as their digits, which the engine reads exactly. */
-function parseJson(text: string): unknown {
+function parseJson(text: string, wanted: string): unknown {
   const rounds = (token: string) => /^-?[1-9]\d*$/.test(token) && !Number.isSafeInteger(Number(token));
   try {
     return JSON.parse(text.replace(JSON_TOKEN, (token) => (rounds(token) ? `"${token}"` : token)));
   } catch (error) {
-    throw new Error(`must be JSON (${messageOf(error)})`);
+    throw new Error(`must be ${wanted} (${messageOf(error)})`);
   }
 }
 
-export const jsonList: Reader<unknown[]> = (text) => {
-  const value = parseJson(text);
-  if (Array.isArray(value)) return value;
-  throw new Error("must be a JSON list, in square brackets");
-};
+/** A shell strips double quotes that stand bare, so a refusal shows `example` as it has to be typed. */
+export function jsonList(example: string): Reader<unknown[]> {
+  const wanted = `a JSON list such as '${example}'`;
+  return (text) => {
+    const value = parseJson(text, wanted);
+    if (Array.isArray(value)) return value;
+    throw new Error(`must be ${wanted}`);
+  };
+}
 
 /** Takes UTF-8, and the UTF-16 that PowerShell writes. */
 export const jsonFile: Reader<object> = (path) => {
@@ -31,7 +35,7 @@ export const jsonFile: Reader<object> = (path) => {
   } catch {
     throw new Error("must be a file saved as UTF-8");
   }
-  const value = parseJson(text);
+  const value = parseJson(text, "a file of JSON");
   if (typeof value === "object" && value !== null && !Array.isArray(value)) return value;
   throw new Error('must hold a JSON object, such as {"partitions": 8, "key": "id"}');
 };
@@ -39,7 +43,7 @@ export const jsonFile: Reader<object> = (path) => {
 /** With commas between them, or as a JSON list, which can hold any name. */
 export const names: Reader<string[]> = (text) => {
   const list = text.startsWith("[")
-    ? jsonList(text)
+    ? jsonList('["price, net", "id"]')(text)
     : text.split(",").map((name) => name.trim() || undefined);
   if (list.every((name) => typeof name === "string")) return list;
   throw new Error("must be names with commas between them, or a JSON list of names");

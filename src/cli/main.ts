@@ -13,10 +13,21 @@ import { sealCommand } from "./commands/seal.js";
 import { serveCommand } from "./commands/serve.js";
 import { splitCommand } from "./commands/split.js";
 import { statusCommand } from "./commands/status.js";
+import { examplesText } from "./run.js";
 
 const program = new Command("croupier")
   .description("A fast shuffle service that never loses or doubles a row")
   .version(VERSION)
+  .addHelpText(
+    "after",
+    examplesText([
+      "croupier serve                # and then, in another terminal:",
+      "croupier create flights --partitions 8 --key distance",
+      "croupier push flights flights.arrow",
+      "croupier seal flights",
+      "croupier pull flights 3 -o part-3.arrows",
+    ]),
+  )
   .addCommand(serveCommand())
   .addCommand(createCommand())
   .addCommand(pushCommand())

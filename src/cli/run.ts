@@ -1,5 +1,6 @@
 /** What the commands that move data share: their options, their results and their exit codes. */
 import { constants } from "node:os";
+import { getSystemErrorMap } from "node:util";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { CroupierError } from "../errors.js";
 import { messageOf } from "../server/text.js";
@@ -47,11 +48,32 @@ export function listOption<Item>(flags: string, help: string, read: Reader<Item[
   ]);
 }
 
+export function examplesText(examples: readonly string[]): string {
+  return `\nExamples:\n${examples.map((line) => `  ${line}`).join("\n")}`;
+}
+
+/** Commander would take `--durable` for the key in `--key --durable`, and the switch would be lost. */
+class CarefulCommand extends Command {
+  override addOption(added: Option): this {
+    const read = added.parseArg ?? ((text: string) => text);
+    if (added.required) {
+      added.argParser((text, earlier) => {
+        // After --sort, -f is the column f in descending order.
+        const isFlag = ({ long, short }: Option) =>
+          text === long || (text === short && added.long !== "--sort");
+        if (this.options.some(isFlag)) this.error(`error: ${added.long} has no value: ${text} follows it.`);
+        return read(text, earlier);
+      });
+    }
+    return super.addOption(added);
+  }
+}
+
 export function dataCommand(name: string, description: string, examples: readonly string[]): Command {
-  return new Command(name)
+  return new CarefulCommand(name)
     .description(description)
     .option("--json", "print the result, or the error, as JSON")
-    .addHelpText("after", `\nExamples:\n${examples.map((line) => `  ${line}`).join("\n")}`);
+    .addHelpText("after", examplesText(examples));
 }
 
 /** Aborts on the first signal, so that the command can clean up. The second ends it at once. */
@@ -70,11 +92,18 @@ export function within(subject: string, error: unknown): unknown {
   return new CroupierError(error.code, `${subject}: ${error.message}`, { cause: error });
 }
 
+/** Node's own message for a file names the system call, which tells a user nothing. */
+function describe(error: unknown): string {
+  const { errno, path } = error as NodeJS.ErrnoException;
+  const cause = errno === undefined ? undefined : getSystemErrorMap().get(errno)?.[1];
+  return path && cause ? `${path}: ${cause}.` : messageOf(error);
+}
+
 function fail(error: unknown, asJson: boolean): number {
   const { code = "interrupted", syscall } = error as NodeJS.ErrnoException;
   if (code === "EPIPE") return 128 + constants.signals.SIGPIPE;
   if (!(error instanceof CroupierError || error instanceof Interrupted || syscall)) throw error;
-  const detail = messageOf(error);
+  const detail = describe(error);
   console.error(asJson ? JSON.stringify({ code, detail }) : `error: ${printable(detail)}`);
   // A shell leaves a loop only if its command died of the signal.
   if (error instanceof Interrupted) process.kill(process.pid, error.signal);

@@ -27,7 +27,11 @@ export function addSpecFlags(command: Command): Command {
       "hash (the default), modulo, spark, kafka, iceberg, range, column, round-robin or broadcast",
     )
     .addOption(
-      option("--boundaries <json>", "for range: a list of partitions - 1 ascending values", jsonList),
+      option(
+        "--boundaries <json>",
+        "for range: a list of partitions - 1 ascending values",
+        jsonList("[10, 100]"),
+      ),
     )
     .option("--strategy <name>", "how workers fill pages; by default auto")
     .addOption(option("--page-bytes <size>", "the most that a page holds", size))
@@ -38,6 +42,12 @@ export function specOf({ spec: fromFile, ...flags }: SpecFlags): SpecInput {
   const given = Object.fromEntries(Object.entries(flags).filter(([name]) => FIELDS.includes(name)));
   const key = flags.key?.length === 1 ? { key: flags.key[0] } : {};
   const spec = { ...fromFile, ...given, ...key };
-  if ("partitions" in spec) return spec as SpecInput;
-  throw usageError("Say how many partitions, as in --partitions 8.");
+  if (!("partitions" in spec)) throw usageError("Say how many partitions, as in --partitions 8.");
+  if (!fromFile && !flags.key && flags.tupleBytes === undefined && !flags.partitioner) {
+    throw usageError(
+      "Say where a row goes: --key names an Arrow column, --tuple-bytes is for tuples, " +
+        "and --partitioner round-robin needs no key.",
+    );
+  }
+  return spec as SpecInput;
 }

@@ -1,5 +1,5 @@
 /** The work of `croupier split`: an engine of its own, fed as a client feeds a server. */
-import { mkdtemp, rm } from "node:fs/promises";
+import { access, constants, mkdtemp, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { hasCode } from "../client/errors.js";
 import { DEFAULT_BATCH_BYTES, DEFAULT_BUSY_MS } from "../client/limits.js";
@@ -76,6 +76,7 @@ async function splitInto(folder: Folder, spec: Spec, inputs: Inputs, flags: Spli
 export async function split(paths: string[], flags: SplitFlags): Promise<Result> {
   const spec = parseSpec(specOf(flags));
   const inputs = await openInputs(paths);
+  if (flags.tempDir) await access(flags.tempDir, constants.W_OK);
   const signal = interruption();
   const json = await writeFolder(flags.output, flags.force, (folder) =>
     splitInto(folder, spec, inputs, flags, signal),

@@ -11,6 +11,12 @@ function expected(what: string, text: string): Error {
 
 export const text: Reader<string> = (value) => value;
 
+/** An empty one is most often a shell variable that was never set. */
+export const path: Reader<string> = (value) => {
+  if (value === "") throw expected("a path", value);
+  return value;
+};
+
 /** `2GB` is decimal; `2GiB`, `2Gi` and `2g` are binary, as in Kubernetes, Docker and the JVM. */
 export const size: Reader<number> = (value) => {
   const match = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(ib?|b)?|b)?$/.exec(value.toLowerCase());
@@ -65,11 +71,11 @@ export const hostNames: Reader<string[]> = (value) => {
   throw expected("host names with commas between them", value);
 };
 
-export const fileContents: Reader<Buffer> = (path) => {
+export const fileContents: Reader<Buffer> = (name) => {
   // A key that was pasted in place of its path must not reach a log.
-  if (path.includes("-----BEGIN")) throw new Error("must be the path of a file, not its contents");
+  if (name.includes("-----BEGIN")) throw new Error("must be the path of a file, not its contents");
   try {
-    return readFileSync(path);
+    return readFileSync(name);
   } catch (error) {
     throw new Error(`names a file that cannot be read (${messageOf(error)})`);
   }

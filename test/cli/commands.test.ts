@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { type TestContext, test } from "node:test";
-import { tableToIPC } from "apache-arrow";
+import { tableFromArrays, tableFromIPC, tableToIPC } from "apache-arrow";
 import { Client } from "../../src/client/index.js";
 import { ascending, BY_ID, idsIn, keys, keysIn, range, rows, startServers } from "../client/support.js";
 import { Child, CROUPIER, scratchFolder } from "../support/command.js";
@@ -99,6 +99,42 @@ test("a pull that fails leaves nothing that looks whole", async (t) => {
   assert.equal(await piped.exited, 1);
   assert.match(piped.stderr, /no longer holds.*exit 3.*cut short/s);
   assert.equal((await copy.seal()).rows, 0);
+});
+
+test("a create that is mistyped creates nothing, so the corrected one works", async (t) => {
+  const { client, json, path, fails } = await shellFor(t, 1);
+  writeFileSync(path("a"), tableToIPC(rows(0, 10), "file"));
+  await fails("croupier create job -p 2", /--key names an Arrow column/);
+  await fails("croupier create job -p 2 -k --durable", /--key has no value: --durable follows it/);
+  await fails("croupier create job -p 2 -k idd --schema a", /^error: a: .*Did you mean "id"/);
+  await fails("croupier create job -p 2 -k name --partitioner modulo --schema a", /takes integers/);
+  await fails("croupier create job -p 2 --tuple-bytes 4 --schema a", /Tuples have no schema/);
+  const ranged = "croupier create job -p 2 -k id --partitioner range --boundaries";
+  await fails(`${ranged} 10`, /a JSON list such as '\[10, 100\]'/);
+  await fails(`${ranged} '["m"]' --schema a`, /"m"/);
+  assert.deepEqual(await json("croupier list --retry 0"), []);
+
+  await json(`cat a | ${ranged} '[5]' --schema -`);
+  const { schema, numRows } = tableFromIPC(await (await client().open("job")).schema());
+  assert.deepEqual([schema.names, numRows], [["id", "name"], 0]);
+});
+
+test("a mistyped path or flag is named, and nothing is written", async (t) => {
+  const { client, start, path, fails } = await shellFor(t, 1);
+  const shuffle = await client().create("job", { partitions: 1, key: "f" });
+  await shuffle.write(tableFromArrays({ f: Int32Array.of(1, 3, 2) }));
+  await shuffle.seal();
+  await fails("croupier pull job 0 -o --json", /--output has no value: --json follows it/);
+  await fails("croupier pull job 0 -o -f", /--output has no value: -f follows it/);
+  await fails('croupier pull job -o ""', /must be a path/);
+  await fails("croupier pull job 0 -o none/part", /^error: none: no such file or directory.$/m);
+  await fails("croupier pull job 0 --where 'f > 1' -o part", /such as '\["delay", ">", 60\]'/);
+  await fails("croupier split -p 2 -k f -o parts --temp-dir none < /dev/null", /^error: none: no such/);
+  await fails("CROUPIER_URL= croupier ls", /CROUPIER_URL.*must be a URL/);
+  assert.deepEqual(readdirSync(path()), []);
+
+  assert.match(await start("croupier pull job 0 --sort -f -o f.csv").succeeds(), /in Arrow's stream format/);
+  assert.deepEqual([...(tableFromIPC(readFileSync(path("f.csv"))).getChild("f") ?? [])], [3, 2, 1]);
 });
 
 test("tuples and 64-bit boundaries keep every digit", async (t) => {

@@ -1,17 +1,18 @@
 import type { Command } from "commander";
 import { type ConnectFlags, clientCommand, connect } from "../connect.js";
 import { counted, describeRows, printable } from "../format.js";
-import { openInputs } from "../inputs.js";
 import { option, type Result, run } from "../run.js";
 import { addSpecFlags, type SpecFlags, specOf } from "../spec-flags.js";
-import { integer } from "../values.js";
+import { integer, path } from "../values.js";
 
 type Flags = ConnectFlags & SpecFlags & { schema?: string };
 
 async function create(id: string, flags: Flags): Promise<Result> {
-  const schema = flags.schema === undefined ? undefined : await openInputs([flags.schema]);
-  const shuffle = await (await connect(flags)).create(id, specOf(flags));
-  await schema?.readEach((data) => shuffle.setSchema(data));
+  const wanted = specOf(flags);
+  const schema =
+    flags.schema && (await (await import("../schema-file.js")).readSchemaFor(wanted, flags.schema));
+  const shuffle = await (await connect(flags)).create(id, wanted);
+  if (schema) await shuffle.setSchema(schema);
   const { spec, servers } = shuffle;
   const where = `${counted(spec.partitions, "partition")} on ${counted(servers.length, "server")}`;
   return { json: shuffle, text: printable(`Shuffle ${id} has ${where}: ${describeRows(spec)}.`) };
@@ -27,6 +28,6 @@ export function createCommand(): Command {
     .addOption(option("--linger-ms <n>", "publish a part-filled page once it is this old", integer(0)))
     .addOption(option("--ttl-seconds <n>", "delete it when unused this long; 0 is never", integer(0)))
     .option("--durable", "whatever was acknowledged survives a crash")
-    .option("--schema <file>", "fix the schema to that of this Arrow file")
+    .addOption(option("--schema <file>", "fix the schema to that of this Arrow file", path))
     .action((id, flags) => run(flags, () => create(id, flags)));
 }

@@ -18,5 +18,7 @@ export function lsCommand(): Command {
   return clientCommand("ls", "list the shuffles", [
     "croupier ls",
     "croupier ls --url node-0:7480,node-1:7480 --json",
-  ]).action((flags) => run(flags, () => list(flags)));
+  ])
+    .alias("list")
+    .action((flags) => run(flags, () => list(flags)));
 }

@@ -4,11 +4,11 @@ import { sum } from "../../engine/collections.js";
 import { type ConnectFlags, clientCommand, connect } from "../connect.js";
 import { counted, formatBytes, printable } from "../format.js";
 import { jsonList, names } from "../lists.js";
-import { counting, writeFile, writeFolder, writeStandardOutput } from "../outputs.js";
+import { counting, type Form, writeFile, writeFolder, writeStandardOutput } from "../outputs.js";
 import { showsProgress, withProgress } from "../progress.js";
-import { interruption, listOption, parser, type Result, run } from "../run.js";
+import { interruption, listOption, option, parser, type Result, run } from "../run.js";
 import { usageError } from "../settings.js";
-import { integer, type Reader } from "../values.js";
+import { integer, path, type Reader } from "../values.js";
 
 interface Flags extends ConnectFlags, Omit<ReadOptions, "from" | "signal"> {
   output?: string;
@@ -16,9 +16,16 @@ interface Flags extends ConnectFlags, Omit<ReadOptions, "from" | "signal"> {
   pages?: boolean;
 }
 
+/** A file's name does not choose its format, so the result says what it is. */
+const FORM_NAMES: Record<Form, string> = {
+  arrow: "in Arrow's stream format",
+  tuples: "of tuples",
+  pages: "of slotted pages",
+};
+
 /** One condition, or a list of them. */
 const conditions: Reader<Condition[]> = (text) => {
-  const list = jsonList(text);
+  const list = jsonList('["delay", ">", 60]')(text);
   return (typeof list[0] === "string" ? [list] : list) as Condition[];
 };
 
@@ -55,13 +62,13 @@ async function pull(id: string, partition: number | undefined, flags: Flags): Pr
       write: (chunks: AsyncIterable<Uint8Array>) => Promise<unknown>,
     ) => {
       let bytes = 0;
-      const path = await write(
+      const written = await write(
         counting(chunksOf(shuffle, number, flags, signal), (more) => {
           bytes += more;
           advance(more);
         }),
       );
-      return { partition: number, path: path ?? output, bytes };
+      return { partition: number, path: written ?? output, bytes };
     };
     if (partition !== undefined) {
       const write = output === "-" ? writeStandardOutput : writeFile.bind(null, output);
@@ -77,7 +84,10 @@ async function pull(id: string, partition: number | undefined, flags: Flags): Pr
   });
   const bytes = sum(files, (file) => file.bytes);
   const what = partition === undefined ? counted(files.length, "partition") : `partition ${partition}`;
-  const text = output === "-" ? "" : printable(`Pulled ${what} to ${output}: ${formatBytes(bytes)}.`);
+  const text =
+    output === "-"
+      ? ""
+      : printable(`Pulled ${what} to ${output}: ${formatBytes(bytes)} ${FORM_NAMES[form]}.`);
   return { json: { id, bytes, files }, text, aside: output === "-" || output.startsWith("/dev/fd/") };
 }
 
@@ -91,9 +101,12 @@ export function pullCommand(): Command {
   ])
     .argument("<id>", "the shuffle")
     .argument("[partition]", "the partition; without it, all", parser(integer(0)))
-    .option(
-      "-o, --output <path>",
-      "a file for one partition, or a folder for all; by default standard output",
+    .addOption(
+      option(
+        "-o, --output <path>",
+        "a file for one partition, or a folder for all; by default standard output",
+        path,
+      ),
     )
     .option("--force", "replace the parts that the folder already has")
     .option("-f, --follow", "read rows as they are published, until the seal")

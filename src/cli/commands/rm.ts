@@ -18,6 +18,7 @@ export function rmCommand(): Command {
   return clientCommand("rm", "delete shuffles; one that is already gone is no error", [
     "croupier rm flights clicks",
   ])
+    .alias("delete")
     .argument("<ids...>", "the shuffles")
     .action((ids, flags) => run(flags, () => remove(ids, flags)));
 }

@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import type { Logger } from "pino";
 import type { RunningServer } from "../../server/start.js";
+import { examplesText } from "../run.js";
 import { SERVE_SETTINGS, toServerOptions } from "../serve-settings.js";
 import { addSettings, readSettings } from "../settings.js";
 
@@ -51,6 +52,13 @@ export function serveCommand(): Command {
       "after",
       "\nEach flag is also an environment variable: --data-dir is CROUPIER_DATA_DIR." +
         "\nSizes are written 512MiB, 2GB, 2g or in bytes.",
+    )
+    .addHelpText(
+      "after",
+      examplesText([
+        "croupier serve --memory 2GiB --data-dir /mnt/ssd/croupier --disk 100GiB",
+        "CROUPIER_TOKEN=change-me croupier serve --host 0.0.0.0",
+      ]),
     )
     .action((_flags, command) => serve(command));
 }

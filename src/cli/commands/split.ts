@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { dataCommand, option, run } from "../run.js";
 import { addSpecFlags, type SpecFlags } from "../spec-flags.js";
-import { integer, size } from "../values.js";
+import { integer, path, sizeFrom } from "../values.js";
 
 export interface SplitFlags extends SpecFlags {
   output: string;
@@ -21,11 +21,11 @@ export function splitCommand(): Command {
     ],
   )
     .argument("[files...]", "Arrow streams or files, or tuples, of any size; - or none for standard input")
-    .requiredOption("-o, --output <folder>", "the folder for the parts")
+    .addOption(option("-o, --output <folder>", "the folder for the parts", path).makeOptionMandatory())
     .option("--force", "replace the parts that the folder already has");
   return addSpecFlags(command)
-    .addOption(option("--memory <size>", "the pool; by default a quarter of RAM", size))
+    .addOption(option("--memory <size>", "the pool; by default a quarter of RAM", sizeFrom("1MiB")))
     .addOption(option("--threads <n>", "native workers; by default the CPUs that it may use", integer(1)))
-    .option("--temp-dir <folder>", "where to spill what does not fit the pool; by default the output folder")
+    .addOption(option("--temp-dir <folder>", "where to spill; by default the output folder", path))
     .action((paths, flags) => run(flags, async () => (await import("../splitting.js")).split(paths, flags)));
 }

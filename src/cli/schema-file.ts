@@ -1,0 +1,31 @@
+/** The schema that `create --schema` fixes. */
+import { schemaIn, streamParts } from "../client/arrow/messages.js";
+import { schemaMessageOf } from "../client/writing/batches.js";
+import type { Field } from "../engine/arrow/schema/field.js";
+import { findKeyColumn, keyFieldOf } from "../engine/arrow/schema/keys.js";
+import { parseBoundaries } from "../engine/partitioners/boundaries.js";
+import { checkKeyType } from "../engine/partitioners/key-types.js";
+import { keyNames, parseSpec, type SpecInput } from "../engine/spec.js";
+import { openInputs } from "./inputs.js";
+import { usageError } from "./settings.js";
+
+/**
+ * Gives it as an Arrow stream with no rows. It is checked against the spec here, before there is a shuffle:
+ * one that was left behind with a mistyped key would refuse the corrected command.
+ */
+export async function readSchemaFor(input: SpecInput, path: string): Promise<Uint8Array> {
+  const spec = parseSpec(input);
+  if (spec.tupleBytes !== undefined) throw usageError("Tuples have no schema. Drop --schema.");
+  const parts: Uint8Array[] = [];
+  await (await openInputs([path])).readEach(async (data) => {
+    const message = await schemaMessageOf(data);
+    const schema = schemaIn(message);
+    for (const name of keyNames(spec)) {
+      const key = keyFieldOf(schema.fields[findKeyColumn(schema, name)] as Field);
+      checkKeyType(spec.partitioner, key);
+      if (spec.boundaries) parseBoundaries(spec.boundaries, key);
+    }
+    parts.push(...(await streamParts([message])));
+  });
+  return Buffer.concat(parts);
+}
