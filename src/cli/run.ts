@@ -92,9 +92,10 @@ export function within(subject: string, error: unknown): unknown {
   return new CroupierError(error.code, `${subject}: ${error.message}`, { cause: error });
 }
 
-/** Node's own message for a file names the system call, which tells a user nothing. */
+/** The server speaks of headers, and Node of system calls. A user of the command needs neither. */
 function describe(error: unknown): string {
-  const { errno, path } = error as NodeJS.ErrnoException;
+  const { code, errno, path } = error as NodeJS.ErrnoException;
+  if (code === "unauthorized") return "The token is missing or wrong. Set CROUPIER_TOKEN to the server's.";
   const cause = errno === undefined ? undefined : getSystemErrorMap().get(errno)?.[1];
   return path && cause ? `${path}: ${cause}.` : messageOf(error);
 }

@@ -72,7 +72,7 @@ test("a push that fails adds nothing, and says which file was at fault", async (
   await fails("croupier push job good bad", /^error: bad: .* looks like CSV/);
   await fails("croupier push job good missing --json", /^\{"code":"ENOENT","detail":".*missing/);
   await fails("true | croupier push job", /Standard input: .* is empty/);
-  await fails("croupier push job good --token wrong --json", /"code":"unauthorized"/);
+  await fails("croupier push job good --token wrong --json", /"code":"unauthorized".*CROUPIER_TOKEN/);
   assert.equal((await shuffle.seal()).rows, 0);
 });
 
