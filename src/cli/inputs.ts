@@ -9,7 +9,7 @@ export interface Inputs {
   /** Undefined if one of them is a pipe. */
   readonly bytes: number | undefined;
   /** Gives each to `use` in turn. A refusal names its file. */
-  readEach(use: (data: Data) => Promise<void>): Promise<void>;
+  readEach(use: (data: Data) => Promise<unknown>): Promise<void>;
 }
 
 export function standardInput(): NodeJS.ReadStream {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { groupBy } from "../engine/collections.js";
 import { checkId } from "../engine/ids.js";
 import type { SpecInput } from "../engine/spec.js";
@@ -109,6 +110,11 @@ export class Client {
   }
 
   #shuffle(id: string, reports: readonly Report[]): Shuffle {
+    // Each server chooses a page size that suits its own pool.
+    const specs = reports.map(({ spec }) => ({ ...withoutShard(spec), pageBytes: 0 }));
+    if (specs.some((spec) => !isDeepStrictEqual(spec, specs[0]))) {
+      throw new CroupierError("conflict", `The servers hold different specs for shuffle "${id}". Delete it.`);
+    }
     const servers = reports.map(({ url, epoch }) => ({ url, epoch }));
     return new Shuffle({ id, servers, spec: summarize(reports).spec }, this.#settings);
   }

@@ -1,7 +1,24 @@
 import { CroupierError } from "../errors.js";
 import { shardOf } from "./crc32.js";
+import { MAX_NAMED_WRITERS } from "./limits.js";
 
 export type Shard = readonly [index: number, count: number];
+
+/** A server, and the writers of the whole job if they are known. */
+interface Place {
+  readonly url: string;
+  readonly shard: Shard;
+  readonly writers?: readonly string[];
+}
+
+function writersOn([index, count]: Shard, writers: Iterable<string>): string[] {
+  return [...writers].filter((writer) => shardOf(writer, count) === index);
+}
+
+export function nameSome(writers: readonly string[]): string {
+  const more = writers.length > MAX_NAMED_WRITERS ? ` and ${writers.length - MAX_NAMED_WRITERS} more` : "";
+  return writers.slice(0, MAX_NAMED_WRITERS).join(", ") + more;
+}
 
 export const invalid = (detail: string) => new CroupierError("invalid-request", detail);
 
@@ -17,9 +34,11 @@ export class ServerLostError extends CroupierError {
   readonly shard: Shard;
   /** An unreachable server may come back with its data. One that says `gone` will not. */
   readonly reason: "unreachable" | "gone";
+  /** The writers to run again, if the handle was told their ids at the seal. */
+  readonly writers: readonly string[] | undefined;
 
   constructor(
-    { url, shard }: { url: string; shard: Shard },
+    { url, shard, writers }: Place,
     reason: ServerLostError["reason"],
     detail: string,
     options?: ErrorOptions,
@@ -28,23 +47,25 @@ export class ServerLostError extends CroupierError {
     this.url = url;
     this.shard = shard;
     this.reason = reason;
+    this.writers = writers && writersOn(shard, writers);
   }
 
   /** Those of a job's writers whose rows were on this server. */
   writersToRerun(writers: Iterable<string>): string[] {
-    const [index, count] = this.shard;
-    return [...writers].filter((writer) => shardOf(writer, count) === index);
+    return writersOn(this.shard, writers);
   }
 }
 
-export function rerunAdvice([index, count]: Shard): string {
-  const writers = count === 1 ? "all its writers" : `the writers with crc32(id) % ${count} == ${index}`;
-  return `create the shuffle again, and rerun ${writers}.`;
+export function rerunAdvice({ shard, writers = [] }: Place): string {
+  const [index, count] = shard;
+  const known = nameSome(writersOn(shard, writers));
+  const which = count === 1 ? "all its writers" : `the writers with crc32(id) % ${count} == ${index}`;
+  return `create the shuffle again, and rerun ${which}${known && `: ${known}`}.`;
 }
 
-export function shuffleGone(server: { url: string; shard: Shard }, id: string, cause?: unknown) {
+export function shuffleGone(server: Place, id: string, cause?: unknown) {
   const detail =
     `${server.url} no longer holds shuffle "${id}": it was deleted, it expired, or the server restarted. ` +
-    `To get its rows back, ${rerunAdvice(server.shard)}`;
+    `To get its rows back, ${rerunAdvice(server)}`;
   return new ServerLostError(server, "gone", detail, { cause });
 }

@@ -5,7 +5,7 @@ import { MIB } from "../engine/limits.js";
 export const DEFAULT_BATCH_BYTES = 8 * MIB;
 /** Enough to overlap reading, the network and the server's work. */
 export const DEFAULT_IN_FLIGHT = 4;
-/** Well within the 4,096 batches that a server remembers of a writer. */
+/** Also how far a writer runs ahead of a batch that is held up: well within the 4,096 that a server remembers. */
 export const MAX_IN_FLIGHT = 1024;
 /** Well within the messages and arrays that a server takes in one batch. */
 export const MAX_BATCH_RECORDS = 4096;
@@ -16,7 +16,7 @@ export const MAX_DECOMPRESSED_BYTES = 960 * MIB;
 export const DEFAULT_RETRY_MS = 30_000;
 /** A server that says `busy` is alive, and others may hold its memory for a long while. */
 export const DEFAULT_BUSY_MS = 300_000;
-/** A commit or a seal may have much to do before it answers. */
+/** A server may keep a reader waiting for memory for a minute. */
 export const DEFAULT_TIMEOUT_MS = 120_000;
 /** An address that has never answered is more likely mistyped than restarting. */
 export const FIRST_CONTACT_MS = 500;
@@ -33,3 +33,5 @@ export const MAX_READ_BYTES = 8 * MIB;
 export const MIN_READ_BYTES = 1 * MIB;
 /** What has to be held whole goes to a temporary file beyond this. */
 export const SPOOL_MEMORY_BYTES = 64 * MIB;
+/** A message names this many writers. */
+export const MAX_NAMED_WRITERS = 10;

@@ -2,19 +2,17 @@ import { checkWhole } from "../engine/checks.js";
 import { checkId } from "../engine/ids.js";
 import type { ShuffleStatus, WriterStatus } from "../engine/types.js";
 import { CroupierError } from "../errors.js";
+import { nameSome } from "./errors.js";
 import { onEach, type Server } from "./server.js";
 import type { Report } from "./summary.js";
 import type { SealOptions } from "./types.js";
-
-const MAX_NAMED_WRITERS = 10;
 
 export function committedWriters(servers: readonly Server[]): Promise<WriterStatus[][]> {
   return onEach(servers, (server) => server.list<WriterStatus>("/writers"));
 }
 
 function named(label: string, writers: readonly string[]): string {
-  const more = writers.length > MAX_NAMED_WRITERS ? ` and ${writers.length - MAX_NAMED_WRITERS} more` : "";
-  return writers.length > 0 ? ` ${label}: ${writers.slice(0, MAX_NAMED_WRITERS).join(", ")}${more}.` : "";
+  return writers.length > 0 ? ` ${label}: ${nameSome(writers)}.` : "";
 }
 
 function checkCommits(expected: number | ReadonlySet<string>, committed: ReadonlySet<string>): void {
@@ -44,6 +42,7 @@ async function countsFor(servers: readonly Server[], writers: SealOptions["write
   const expected = Array.isArray(writers)
     ? new Set(writers.map((writer) => checkId("writer", writer)))
     : checkWhole("The number of writers", writers);
+  if (typeof expected !== "number") for (const server of servers) server.writers = [...expected];
   if (typeof expected === "number" && servers.length === 1) return [expected];
   const lists = await committedWriters(servers);
   checkCommits(expected, new Set(lists.flat().map(({ writer }) => writer)));
@@ -57,6 +56,7 @@ export async function seal(servers: readonly Server[], { writers }: SealOptions)
       method: "POST",
       path: "/seal",
       json: { writers: counts[index] },
+      patient: true,
     })),
     url: server.url,
   }));

@@ -15,7 +15,9 @@ import { FIRST_BACK_OFF_MS, FIRST_CONTACT_MS, MAX_BACK_OFF_MS } from "./limits.j
 import type { Settings } from "./settings.js";
 
 /** Failures that say nothing listens there, or that it cannot be spoken to. */
-const NO_CONTACT = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|EPROTO|HPE_)|CERT|SIGNATURE|ERR_SSL/;
+const NO_CONTACT = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|EPROTO|HPE_)|ERR_SSL/;
+/** A certificate that was refused, which no retry mends. */
+const UNTRUSTED = /CERT|SIGNATURE/;
 
 export interface Call {
   readonly method: "GET" | "PUT" | "POST" | "DELETE";
@@ -37,6 +39,8 @@ export class Server {
   readonly settings: Settings;
   /** The shuffle that all calls are about, and whose epoch they carry. */
   readonly held: { readonly id: string; readonly epoch: string } | undefined;
+  /** The job's writers on all servers, once a seal has named them. */
+  writers: readonly string[] | undefined;
 
   constructor(url: string, shard: Shard, settings: Settings, held?: Server["held"]) {
     this.url = url;
@@ -122,21 +126,18 @@ export class Server {
 
   #retryMs({ code }: Dropped): number {
     const { retryMs } = this.settings;
+    if (UNTRUSTED.test(code)) return 0;
     return !this.held && NO_CONTACT.test(code) ? Math.min(retryMs, FIRST_CONTACT_MS) : retryMs;
   }
 
   #unreachable(cause: Dropped): ServerLostError {
     const remedy = this.held
-      ? `If it does not come back with shuffle "${this.held.id}", ${rerunAdvice(this.shard)}`
+      ? `If it does not come back with shuffle "${this.held.id}", ${rerunAdvice(this)}`
       : "Check the URL, and that `croupier serve` runs there.";
-    return new ServerLostError(
-      this,
-      "unreachable",
-      `Cannot reach ${this.url} (${cause.message}). ${remedy}`,
-      {
-        cause,
-      },
-    );
+    const detail = UNTRUSTED.test(cause.code)
+      ? `${this.url} is not trusted (${cause.message}). Give the client its certificate as "ca".`
+      : `Cannot reach ${this.url} (${cause.message}). ${remedy}`;
+    return new ServerLostError(this, "unreachable", detail, { cause });
   }
 }
 

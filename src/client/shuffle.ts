@@ -8,7 +8,7 @@ import { CroupierError } from "../errors.js";
 import { toRecordBatches, toTable } from "./arrow/arrow-js.js";
 import { streamOf } from "./arrow/messages.js";
 import { hasCode, invalid, ServerLostError } from "./errors.js";
-import { checkedPages, type Page } from "./reading/page.js";
+import { checkedPages, type Page, type Tuple } from "./reading/page.js";
 import { PartitionReader, perServer } from "./reading/partition-reader.js";
 import { queriedServers } from "./reading/queried.js";
 import { committedWriters, seal } from "./seal.js";
@@ -28,6 +28,7 @@ export class Shuffle implements api.Handle {
   readonly servers: api.Handle["servers"];
   readonly spec: Spec;
   readonly kind: "arrow" | "tuples";
+  readonly partitions: number;
   readonly #servers: readonly Server[];
 
   /** Shuffles come from a `Client`. */
@@ -36,6 +37,7 @@ export class Shuffle implements api.Handle {
     this.servers = servers;
     this.spec = spec;
     this.kind = spec.tupleBytes === undefined ? "arrow" : "tuples";
+    this.partitions = spec.partitions;
     this.#servers = servers.map(
       ({ url, epoch }, index) => new Server(url, [index, servers.length], settings, { id, epoch }),
     );
@@ -50,7 +52,7 @@ export class Shuffle implements api.Handle {
   async write(data: api.Data, options: api.WriteOptions = {}): Promise<api.WriteSummary> {
     checkNames("A write", options, ["writer", "signal", "onProgress"]);
     const ids = { writer: checkId("writer", options.writer ?? randomUUID()) };
-    return new Writer(this.#servers, this.spec, ids, options).writeOnce(data);
+    return new Writer(this.#servers, this.spec, ids, options).write(data);
   }
 
   /** Adds all that `task` writes once it succeeds, or else nothing. A writer's first commit wins. */
@@ -78,18 +80,16 @@ export class Shuffle implements api.Handle {
     await shareSchema(this.#servers, this.#servers.slice(1), schema);
   }
 
-  /** The schema, as an Arrow stream with no rows. */
-  async schema(): Promise<Uint8Array> {
-    let missing: unknown;
+  /** The schema, as an Arrow stream with no rows. Undefined while no server has one. */
+  async schema(): Promise<Uint8Array | undefined> {
     for (const server of this.#servers) {
       try {
         return await server.bytes({ method: "GET", path: "/schema" });
       } catch (error) {
         if (!hasCode(error, "not-found")) throw error;
-        missing = error;
       }
     }
-    throw missing;
+    return undefined;
   }
 
   /** Ends writing. It can be repeated. */
@@ -125,13 +125,18 @@ export class Shuffle implements api.Handle {
   /** A partition as the bytes of one Arrow stream, or as tuples end to end. */
   async *stream(partition: number, options: api.ReadOptions = {}): AsyncGenerator<Uint8Array, void> {
     const reader = this.#reader(partition, options);
-    yield* this.kind === "arrow" ? streamOf(reader.messages()) : reader.tuples();
+    yield* this.kind === "arrow" ? streamOf(reader.messages()) : reader.tupleBytes();
   }
 
   /** A partition as checked pages. Each server's come in order. */
   async *pages(partition: number, options: api.PagesOptions = {}): AsyncGenerator<Page, void> {
     checkNames("A read of pages", options, ["follow", "from", "signal"]);
     yield* this.#reader(partition, options).pages(this.spec.keyBytes);
+  }
+
+  /** The key and payload of each tuple in a partition. */
+  async *tuples(partition: number, options: api.PagesOptions = {}): AsyncGenerator<Tuple, void> {
+    for await (const page of this.pages(partition, options)) yield* page.tuples();
   }
 
   /** One published page. Each server numbers its own. */
@@ -198,13 +203,13 @@ export class Shuffle implements api.Handle {
   }
 
   #checkPartition(partition: number): number {
-    return checkWhole("The partition", partition, 0, this.spec.partitions - 1);
+    return checkWhole("The partition", partition, 0, this.partitions - 1);
   }
 
   #checkArrow(): void {
     if (this.kind === "arrow") return;
     throw invalid(
-      `Shuffle "${this.id}" holds tuples, which have no schema. Read it with stream() or pages().`,
+      `Shuffle "${this.id}" holds tuples, which have no schema. Read it with tuples(), stream() or pages().`,
     );
   }
 }

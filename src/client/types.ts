@@ -53,7 +53,8 @@ export interface Attempt {
   readonly attempt: string;
   /** Another attempt has committed, so whatever this one still writes is dropped. */
   readonly superseded: boolean;
-  write(data: Data): Promise<void>;
+  /** Gives what this call staged. */
+  write(data: Data): Promise<WriteSummary>;
 }
 
 export interface AttemptSummary extends WriteSummary {

@@ -105,8 +105,8 @@ test("a page that is damaged, or of an unknown kind, is refused", async (t) => {
   await shuffle.write(keys(0, 100));
   await assert.rejects(collect(shuffle.pages(0)), { code: "not-sealed" });
   await shuffle.seal();
-  const { bytes } = await shuffle.page(0, 0);
-  assert.deepEqual(keysIn(bytes.subarray(64)), range(0, 100, 2));
+  const { bytes, slotArea } = await shuffle.page(0, 0);
+  assert.deepEqual(keysIn(slotArea), range(0, 100, 2));
   for (const [at, value, code, message] of [
     [8, 2, "unsupported", /version 2/],
     [10, 4, "unsupported", /flags 4/],

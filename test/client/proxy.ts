@@ -7,13 +7,16 @@ import type { TestContext } from "node:test";
 import { Caller } from "../support/server.js";
 
 export const PASSING_FAULTS = ["drop-request", "lose-reply", "cut-reply", "busy", "bad-gateway"] as const;
-export type Fault = (typeof PASSING_FAULTS)[number] | "flip-a-bit" | "silence";
+export type Fault = (typeof PASSING_FAULTS)[number] | "flip-a-bit" | "silence" | "end-early";
 
 export interface Seen {
   readonly method: string;
   readonly url: URL;
   readonly atMs: number;
 }
+
+/** Where the last message before an Arrow stream's end marker starts, if no value looks like a start. */
+const lastBatchAt = (stream: Buffer) => stream.lastIndexOf(Buffer.from([255, 255, 255, 255]), -12);
 
 export class FlakyProxy {
   url = "";
@@ -59,6 +62,11 @@ export class FlakyProxy {
     }
     const { status, headers: replyHeaders, bytes } = await target.call(method, url, body, headers);
     if (fault === "lose-reply" || (fault === "cut-reply" && bytes.length === 0)) return response.destroy();
+    // As a proxy does that speaks HTTP/1.0 to the server, and takes a cut for the end.
+    if (fault === "end-early") {
+      const { "content-length": _length, ...others } = replyHeaders;
+      return response.writeHead(status, others).end(bytes.subarray(0, lastBatchAt(bytes)));
+    }
     response.writeHead(status, replyHeaders);
     const middle = bytes.length >> 1;
     if (fault === "cut-reply") return response.write(bytes.subarray(0, middle), () => response.destroy());

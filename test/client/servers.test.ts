@@ -109,7 +109,8 @@ test("a lost server names the writers to run again, and that makes the shuffle w
   await assert.rejects(client.open("job"), { code: "lost", shard: [1, 2] });
   const error = await readIds(shuffle, 0).catch((error) => error);
   assert.ok(error instanceof ServerLostError);
-  assert.match(error.message, /crc32\(id\) % 2 == 1/);
+  assert.deepEqual(error.writers, error.writersToRerun(WRITERS));
+  assert.ok(error.message.endsWith(`crc32(id) % 2 == 1: ${error.writers?.join(", ")}.`), error.message);
 
   const renewed = await client.create("job", BY_ID);
   for (const writer of error.writersToRerun(WRITERS)) await runTask(renewed, writer);

@@ -69,6 +69,7 @@ test("no rows still fix the schema, and an empty partition has it", async (t) =>
   for (const how of ["write", "setSchema"]) {
     const shuffle = await client.create(how, BY_ID);
     assert.equal((await shuffle.write([])).batches, 0);
+    assert.equal(await shuffle.schema(), undefined);
     await (how === "write" ? shuffle.write(rows(0, 9).slice(0, 0)) : shuffle.setSchema(rows(0, 9).schema));
     await shuffle.seal();
     assert.deepEqual(await collect(shuffle.read(0)), []);
@@ -134,7 +135,7 @@ test("tuples of any shape are cut between tuples", async (t) => {
       const shuffle = await new Client(url, { batchBytes }).create("tuples", { partitions: 1, ...shape });
       await shuffle.write(inPieces(Buffer.concat(tuples), pieceBytes));
       await shuffle.seal();
-      const read = (await collect(shuffle.pages(0))).flatMap((page) => [...page.tuples()]);
+      const read = await collect(shuffle.tuples(0));
       assert.deepEqual(
         read.sort((a, b) => Number(a.key - b.key)),
         tuples.map((tuple, key) => ({
@@ -217,6 +218,7 @@ test("an attempt adds all its rows or none, and the first commit wins", async (t
   const failure = new Error("The task failed");
   const fails = async (attempt: Attempt) => {
     await attempt.write(keys(0, 500));
+    assert.deepEqual(await attempt.write(keys(0, 150)), { writer: "w", batches: 2, rows: 150 });
     throw failure;
   };
   await assert.rejects(shuffle.attempt("w", "0", fails), failure);

@@ -73,6 +73,11 @@ export class Page {
     return this.flags & FLAGS.arrow ? "arrow" : "tuples";
   }
 
+  /** All slots, as a view of the page. For tuples of a fixed size, these are the tuples end to end. */
+  get slotArea(): Buffer {
+    return this.bytes.subarray(PAGE_HEADER_BYTES, PAGE_HEADER_BYTES + this.rows * this.slotBytes);
+  }
+
   /** Each row's fixed part and its data, as views of the page. */
   *slots(): Generator<{ fixed: Buffer; data: Buffer }, void> {
     const { bytes, slotBytes, variable } = this;

@@ -1,10 +1,11 @@
+import { endOfStream } from "../../engine/arrow/ipc/write.js";
 import { checkNames, checkWhole } from "../../engine/checks.js";
 import { CroupierError } from "../../errors.js";
 import type { Message } from "../arrow/messages.js";
 import { piecesOf, StretchInput } from "../bytes/input.js";
 import { inMemory, Spool, type Stretch } from "../bytes/stretch.js";
 import { invalid } from "../errors.js";
-import { bytesOf, notCroupier } from "../http.js";
+import { bytesOf, Dropped, notCroupier } from "../http.js";
 import { LONG_POLL_MS, MAX_READ_BYTES, MIN_READ_BYTES, READ_AHEAD_BYTES } from "../limits.js";
 import { onEach, type Server, toJson } from "../server.js";
 import type { ReadOptions } from "../types.js";
@@ -35,10 +36,21 @@ export function perServer(name: string, pages: number | readonly number[], serve
 }
 
 function filterOf({ columns, where, sort, latest }: ReadOptions): Record<string, string> | undefined {
-  const lists = Object.entries({ columns, where, sort }).filter(([, list]) => list !== undefined);
+  const lists = Object.entries({ columns, where, sort }).filter(
+    ([name, list]) => list !== undefined && (name === "columns" || [list].flat().length > 0),
+  );
   const query = Object.fromEntries(lists.map(([name, list]) => [name, toJson([list].flat())]));
   if (latest !== undefined) return { ...query, latest };
   return lists.length > 0 ? query : undefined;
+}
+
+/** A proxy can end a reply cleanly that was cut off on its way there. Arrow's end marker shows it. */
+async function checkEnded(reply: Stretch, accept: string): Promise<Stretch> {
+  if (accept !== ARROW) return reply;
+  const marker = endOfStream();
+  const at = reply.bytes - marker.length;
+  if (at >= 0 && (await reply.read(at, marker.length)).equals(marker)) return reply;
+  throw new Dropped(new Error("an Arrow reply lacks its end"));
 }
 
 /**
@@ -55,7 +67,7 @@ export class PartitionReader {
 
   constructor(servers: readonly Server[], partition: number, options: ReadOptions) {
     checkNames("A read", options, ["follow", "from", "signal", "columns", "where", "sort", "latest"]);
-    const { follow, from, sort, latest } = options;
+    const { follow, from } = options;
     this.#servers = servers;
     this.#partition = partition;
     this.#path = `/partitions/${partition}`;
@@ -65,10 +77,11 @@ export class PartitionReader {
     if (follow && this.#filter) {
       throw invalid("columns, where, sort and latest read a sealed shuffle. They do not go with follow.");
     }
-    if (servers.length > 1 && (sort !== undefined || latest !== undefined)) {
+    const whole = ["sort", "latest"].find((name) => this.#filter?.[name] !== undefined);
+    if (whole && servers.length > 1) {
       throw new CroupierError(
         "unsupported",
-        `${sort ? "sort" : "latest"} needs the whole partition in one place, and this one lies on ` +
+        `${whole} needs the whole partition in one place, and this one lies on ` +
           `${servers.length} servers. Do it after reading, or create the shuffle on one server.`,
       );
     }
@@ -80,7 +93,7 @@ export class PartitionReader {
     }
   }
 
-  async *tuples(): AsyncGenerator<Uint8Array, void> {
+  async *tupleBytes(): AsyncGenerator<Uint8Array, void> {
     if (this.#filter) {
       for await (const reply of this.#filtered(TUPLES)) yield* piecesOf(new StretchInput(reply), reply.bytes);
     } else {
@@ -105,10 +118,13 @@ export class PartitionReader {
         return { server: index, from: 0, to: 0, bytes: await server.bytes(call) };
       });
     if (!follow) yield* await readNothing();
-    yield* merged((stopped) => this.#servers.map((server) => this.#cursor(server, accept, stopped)), signal);
+    const cursors = (stopped: AbortSignal) =>
+      this.#servers.map((server) => this.#cursor(server, accept, stopped));
+    for await (const delivery of merged(cursors, signal)) if (delivery.to > delivery.from) yield delivery;
     if (follow) yield* await readNothing();
   }
 
+  /** It yields after an empty poll too, so that it rests once nobody reads from it. */
   async *#cursor(server: Server, accept: string, signal: AbortSignal): AsyncGenerator<Delivery, void> {
     const [index, count] = server.shard;
     const maxBytes = Math.min(MAX_READ_BYTES, Math.max(MIN_READ_BYTES, Math.floor(READ_AHEAD_BYTES / count)));
@@ -116,12 +132,16 @@ export class PartitionReader {
     for (let from = this.#from[index] ?? 0, complete = false; !complete; ) {
       const { headers, bytes } = await server.call(
         { method: "GET", path: `${this.#path}/pages`, query: { from, maxBytes, waitMs }, accept, signal },
-        async (reply) => ({ headers: reply.headers, bytes: await bytesOf(reply) }),
+        async (reply) => {
+          const bytes = await bytesOf(reply);
+          if (reply.status !== 204) await checkEnded(inMemory(bytes), accept);
+          return { headers: reply.headers, bytes };
+        },
       );
       const to = Number(headers["croupier-next-page"]);
       if (!(to >= from)) throw notCroupier(server.url, "with no Croupier-Next-Page header");
       complete = headers["croupier-complete"] === "true";
-      if (to > from) yield { server: index, from, to, bytes };
+      yield { server: index, from, to, bytes };
       from = to;
     }
   }
@@ -134,7 +154,7 @@ export class PartitionReader {
         const query = { ...this.#filter, from: this.#from[server.shard[0]] };
         yield await server.call(
           { method: "GET", path: this.#path, query, accept, signal: this.#options.signal, patient: true },
-          ({ chunks }) => spool.hold(chunks),
+          async ({ chunks }) => checkEnded(await spool.hold(chunks), accept),
         );
       }
     } finally {

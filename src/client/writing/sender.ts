@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { CroupierError } from "../../errors.js";
 import { hasCode } from "../errors.js";
+import { MAX_IN_FLIGHT } from "../limits.js";
 import type { SendOptions } from "../types.js";
 import type { Batch } from "./batch.js";
 
@@ -23,7 +24,8 @@ export class Sender {
   rows = 0;
   superseded = false;
   readonly #options: SenderOptions;
-  readonly #flying = new Set<Promise<void>>();
+  /** By number, oldest first. */
+  readonly #flying = new Map<number, Promise<void>>();
   readonly #stopped = new AbortController();
   #largestTakenBytes = 0;
   #smallestRefusedBytes = Number.POSITIVE_INFINITY;
@@ -55,7 +57,7 @@ export class Sender {
     } catch (error) {
       this.stop(error);
     }
-    await Promise.all(this.#flying);
+    await Promise.all(this.#flying.values());
     signal?.removeEventListener("abort", passOn);
     this.signal.throwIfAborted();
   }
@@ -76,13 +78,15 @@ export class Sender {
       const parts = batch.divide(Math.max(batchBytes, batch.sharedBytes));
       if (typeof parts !== "string") return this.#sendAll(parts);
     }
-    while (this.#flying.size >= inFlight) await Promise.race(this.#flying);
+    await this.#flying.get(this.batches - MAX_IN_FLIGHT);
+    while (this.#flying.size >= inFlight) await Promise.race(this.#flying.values());
     const body = await batch.body();
     if (batch.bytes > this.#largestTakenBytes) return this.#sendLargest(batch, body);
-    const flight: Promise<void> = this.#post(batch, body, this.batches++)
+    const number = this.batches++;
+    const flight = this.#post(batch, body, number)
       .catch((error) => this.stop(error))
-      .finally(() => this.#flying.delete(flight));
-    this.#flying.add(flight);
+      .finally(() => this.#flying.delete(number));
+    this.#flying.set(number, flight);
   }
 
   async #sendLargest(batch: Batch, body: Uint8Array[]): Promise<void> {

@@ -2,7 +2,7 @@ import { ignore, Mutex } from "../../engine/concurrency.js";
 import type { Spec } from "../../engine/spec.js";
 import type { CommitResult, WriteResult } from "../../engine/types.js";
 import { shardOf } from "../crc32.js";
-import { invalid } from "../errors.js";
+import { hasCode, invalid } from "../errors.js";
 import { ABORT_MS } from "../limits.js";
 import type { Server } from "../server.js";
 import type { Attempt, AttemptSummary, Data, SendOptions, WriteSummary } from "../types.js";
@@ -49,19 +49,23 @@ export class Writer {
     });
   }
 
-  async writeOnce(data: Data): Promise<WriteSummary> {
-    await this.#write(data);
-    return { writer: this.#ids.writer, batches: this.#sender.batches, rows: this.#sender.rows };
+  /** Calls take turns. */
+  write(data: Data): Promise<WriteSummary> {
+    const sender = this.#sender;
+    return this.#turns.run(async () => {
+      const { batches, rows } = sender;
+      await sender.send(this.#batches(data));
+      return { writer: this.#ids.writer, batches: sender.batches - batches, rows: sender.rows - rows };
+    });
   }
 
   async runAttempt(task: (attempt: Attempt) => unknown): Promise<AttemptSummary> {
     const { writer, attempt } = this.#ids as Required<Ids>;
-    const path = `/writers/${writer}/attempts/${attempt}`;
     const sender = this.#sender;
     let open = true;
     const write = (data: Data) => {
       if (!open) return Promise.reject(invalid(`Attempt "${attempt}" has ended. Write within its function.`));
-      return this.#write(data);
+      return this.write(data);
     };
     try {
       await task({
@@ -75,27 +79,44 @@ export class Writer {
       open = false;
       // The task may have left a write running, or have caught the failure of one.
       await this.#turns.run(() => sender.signal.throwIfAborted());
-      const { batches } = sender;
-      const commit = {
-        method: "POST",
-        path: `${path}/commit`,
-        json: { batches },
-        signal: this.#signal,
-      } as const;
-      const { outcome, rows } = await this.#server.json<CommitResult>(commit);
-      return { writer, attempt, outcome, batches, rows };
     } catch (error) {
       open = false;
       sender.stop(error);
-      await this.#server
-        .bytes({ method: "DELETE", path, signal: AbortSignal.timeout(ABORT_MS) })
-        .catch(ignore);
+      await this.#abort().catch(ignore);
       throw error;
+    }
+    try {
+      return await this.#commit(this.#signal);
+    } catch (error) {
+      // The commit may have got through. Then the abort is refused, and asking again only repeats the answer.
+      const gotThrough = await this.#abort().then(
+        () => false,
+        (refusal) => hasCode(refusal, "conflict"),
+      );
+      if (!gotThrough) throw error;
+      return this.#commit(AbortSignal.timeout(ABORT_MS)).catch(() => Promise.reject(error));
     }
   }
 
-  #write(data: Data): Promise<void> {
-    return this.#turns.run(() => this.#sender.send(this.#batches(data)));
+  get #attemptPath(): string {
+    return `/writers/${this.#ids.writer}/attempts/${this.#ids.attempt}`;
+  }
+
+  async #commit(signal: AbortSignal | undefined): Promise<AttemptSummary> {
+    const { batches } = this.#sender;
+    const { outcome, rows } = await this.#server.json<CommitResult>({
+      method: "POST",
+      path: `${this.#attemptPath}/commit`,
+      json: { batches },
+      signal,
+      patient: true,
+    });
+    return { ...(this.#ids as Required<Ids>), outcome, batches, rows };
+  }
+
+  #abort(): Promise<unknown> {
+    const signal = AbortSignal.timeout(ABORT_MS);
+    return this.#server.bytes({ method: "DELETE", path: this.#attemptPath, signal });
   }
 
   async *#batches(data: Data): AsyncGenerator<Batch, void> {
