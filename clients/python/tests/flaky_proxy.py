@@ -12,7 +12,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 from urllib.parse import urlsplit
 
-# What may befall a request. The server sees only those with the faults "lose", "cut" and "flip".
+# What may befall a request. The server sees only those with "lose", "cut", "flip" and "end-early".
 FAULTS = ("drop", "lose", "cut", "busy", "gateway")
 
 
@@ -40,6 +40,8 @@ class _Handler(BaseHTTPRequestHandler):
             return self.answer(429, {"Retry-After": proxy.retry_after}, problem)
         if fault == "gateway":
             return self.answer(502, {}, b"<h1>Bad Gateway</h1>")
+        if fault == "stranger":
+            return self.answer(404, {}, b"<h1>Not Found</h1>")
         with closing(HTTPConnection(proxy.target)) as upstream:
             upstream.request(self.command, self.path, body, dict(self.headers))
             response = upstream.getresponse()
@@ -48,6 +50,9 @@ class _Handler(BaseHTTPRequestHandler):
             return self.hang_up()
         if fault == "flip":
             reply = reply[:-1] + bytes([reply[-1] ^ 1])
+        if fault == "end-early":
+            # As a proxy does that speaks HTTP/1.0 to the server, and takes a cut between batches for the end.
+            reply = reply[: reply.rindex(b"\xff" * 4, 0, -8)]
         headers = {
             name: value for name, value in response.getheaders() if name.lower().startswith("croupier")
         }

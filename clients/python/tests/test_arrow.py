@@ -31,7 +31,7 @@ SOURCES: dict[str, Callable[[pa.Table], Any]] = {
 def test_each_row_reaches_its_partition(client: croupier.Client, source: str) -> None:
     table = sample(5000)
     shuffle = client.create("a", 5, "key", partitioner="modulo", page_bytes=4096)
-    assert shuffle.write(SOURCES[source](table)) == 5000
+    assert shuffle.write(SOURCES[source](table)).rows == 5000
     shuffle.seal()
     assert_modulo(shuffle, table)
 
@@ -84,7 +84,7 @@ def test_a_partition_larger_than_one_reply(several: croupier.Client) -> None:
 def test_empty_partitions_have_the_schema(client: croupier.Client) -> None:
     shuffle = client.create("a", 3, "key")
     assert shuffle.schema() is None
-    assert shuffle.write(sample(0)) == 0
+    assert shuffle.write(sample(0)).rows == 0
     shuffle.seal()
     assert shuffle.schema() == sample(0).schema
     assert shuffle.read(2).read_all() == sample(0)
@@ -147,7 +147,7 @@ def test_a_stream_is_read_no_further_ahead_than_it_is_sent(proxy: FlakyProxy) ->
             assert n - sum("/batches" in path for _, path, _ in proxy.seen) <= 5
             yield pa.table({"id": range(400)})
 
-    assert shuffle.write(batches()) == 16_000
+    assert shuffle.write(batches()).rows == 16_000
     assert proxy.connections <= 3
 
 

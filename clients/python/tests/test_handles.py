@@ -23,7 +23,7 @@ def test_create_open_list_and_delete(client: croupier.Client) -> None:
     client.create("b", partitions=1, tuple_bytes=8)
     assert shuffle.spec["ttlSeconds"] == 60 and "shard" not in shuffle.spec
     assert client.open("a").servers == client.create("a", 4, "key", ttl_seconds=60).servers == shuffle.servers
-    assert sum(shuffle.write(sample(10)) for _ in range(6)) == 60
+    assert sum(shuffle.write(sample(10)).rows for _ in range(6)) == 60
     assert [(status.id, status.state, status.rows) for status in client.list()] == [
         ("a", "open", 60),
         ("b", "open", 0),
@@ -50,7 +50,7 @@ def test_an_old_handle_neither_reaches_nor_deletes_a_new_shuffle(client: croupie
     old = client.create("a", 1, "key")
     client.delete("a")
     new = client.create("a", 1, "key")
-    for call in (old.status, old.seal, old.writers, lambda: old.write(sample(1)), lambda: old.read(0, True)):
+    for call in (old.status, old.seal, old.writers, lambda: old.write(sample(1)), lambda: old.table(0)):
         with pytest.raises(croupier.ServerLostError):
             call()
     old.delete()
@@ -80,7 +80,7 @@ def test_https_needs_a_trusted_certificate(tmp_path: Path) -> None:
     request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
     subprocess.run([*request.split(), "-keyout", key, "-out", cert], check=True, capture_output=True)
     with start_server(tls_cert=cert, tls_key=key) as server:
-        with pytest.raises(croupier.UnreachableError, match="ca_file"):
+        with pytest.raises(croupier.ServerLostError, match="ca_file"):
             croupier.Client(server.url).list()
         shuffle = croupier.Client(server.url, ca_file=str(cert)).create("a", 2, "key", partitioner="modulo")
         shuffle.write(sample(20_000))
@@ -119,7 +119,8 @@ def test_slips_are_refused_with_their_remedy(single: croupier.Client) -> None:
     url = single.urls[0]
     shuffle = single.create("a", 1, "key")
     slips: dict[str, Callable[[], object]] = {
-        "URL": lambda: croupier.Client("127.0.0.1:1"),
+        "URL": lambda: croupier.Client("ftp://127.0.0.1"),
+        "^[^@]*password": lambda: croupier.Client("http://me:s3cret@127.0.0.1"),
         "each once": lambda: croupier.Client([url, url + "/"]),
         "one or more": lambda: croupier.Client([]),
         "in_flight": lambda: croupier.Client(url, in_flight=0),
@@ -137,7 +138,7 @@ def test_slips_are_refused_with_their_remedy(single: croupier.Client) -> None:
 
 
 def test_a_server_that_cannot_start_says_why() -> None:
-    with pytest.raises(croupier.UnreachableError, match="memory"):
+    with pytest.raises(croupier.InternalError, match="memory"):
         croupier.ServerProcess(COMMAND, {"memory": "plenty"})
-    with pytest.raises(croupier.UnreachableError, match="no program"):
+    with pytest.raises(croupier.InvalidRequestError, match="no program"):
         croupier.ServerProcess(str(ROOT / "no-such-program"))

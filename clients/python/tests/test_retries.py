@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+import socket
 import time
 from types import SimpleNamespace
 
@@ -33,7 +34,7 @@ def test_a_whole_shuffle_over_a_bad_network(
     draw = random.Random(seed)
     proxy.choose = lambda *_: draw.choice(FAULTS) if draw.random() < 0.4 else None
     proxy.cut_at = lambda size: draw.randrange(size + 1)
-    client = croupier.Client(proxy.url, batch_bytes=8192, retry_seconds=10_000)
+    client = croupier.Client(proxy.url, batch_bytes=8192, retry_seconds=10_000, busy_seconds=10_000)
     shuffle = client.create("a", 3, "key", partitioner="modulo", page_bytes=4096)
     parts = [sample(2000, 2000 * n) for n in range(4)]
     shuffle.write(parts[0])
@@ -42,7 +43,7 @@ def test_a_whole_shuffle_over_a_bad_network(
             attempt.write(parts[writer])
     shuffle.seal([1, 2, 3])
     assert_modulo(shuffle, pa.concat_tables(parts))
-    assert sum(page.count for p in range(3) for page in shuffle.pages(p)) == 8000
+    assert sum(page.rows for p in range(3) for page in shuffle.pages(p)) == 8000
     assert {fault for _, _, fault in proxy.seen} == {None, *FAULTS}
 
 
@@ -75,7 +76,7 @@ def test_retry_after_is_honoured_and_waits_grow(proxy: FlakyProxy, waits: list[f
 
 
 def test_retries_end(proxy: FlakyProxy, waits: list[float]) -> None:
-    client = croupier.Client(proxy.url, retry_seconds=5)
+    client = croupier.Client(proxy.url, retry_seconds=2, busy_seconds=5)
     shuffle = client.create("a", 1, "key")
     proxy.choose = lambda *_: "busy"
     with pytest.raises(croupier.BusyError):
@@ -84,7 +85,7 @@ def test_retries_end(proxy: FlakyProxy, waits: list[float]) -> None:
     proxy.choose = lambda *_: "drop"
     with pytest.raises(croupier.ServerLostError, match="every writer"):
         shuffle.write(sample(1))
-    with pytest.raises(croupier.UnreachableError):
+    with pytest.raises(croupier.ServerLostError):
         client.list()
 
 
@@ -108,3 +109,19 @@ def test_a_reader_that_failed_never_seems_to_have_ended(
     for _ in range(2):
         with pytest.raises(croupier.ServerLostError):
             reader.read_all()
+
+
+def test_a_long_time_of_being_busy_does_not_make_one_drop_a_lost_server(proxy: FlakyProxy) -> None:
+    shuffle = croupier.Client(proxy.url).create("a", 1, "key")
+    proxy.retry_after = "20"
+    proxy.fail_next("gateway", *["busy"] * 5, "gateway")
+    assert shuffle.write(sample(1)).rows == 1
+
+
+def test_an_address_where_nothing_listens_fails_soon(waits: list[float]) -> None:
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        with pytest.raises(croupier.ServerLostError, match="croupier serve") as caught:
+            croupier.Client(f"127.0.0.1:{unused.getsockname()[1]}").list()
+    assert (caught.value.reason, caught.value.shard) == ("unreachable", (0, 1))
+    assert sum(waits) < 1

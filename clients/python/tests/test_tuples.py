@@ -44,7 +44,7 @@ def test_each_tuple_reaches_its_partition(
         "a", 3, partitioner="modulo", tuple_bytes=tuple_bytes, key_bytes=key_bytes, page_bytes=4096
     )
     forms = {"bytes": data, "file": io.BytesIO(data), "chunks": _reused(data), "pairs": iter(pairs)}
-    assert shuffle.write(forms[form]) == len(pairs)
+    assert shuffle.write(forms[form]).rows == len(pairs)
     shuffle.seal()
     for p in range(3):
         assert sorted(shuffle.tuples(p)) == sorted(pair for pair in pairs if pair[0] % 3 == p)
@@ -59,7 +59,7 @@ def test_numpy_records_go_in_and_come_out_of_slots(single: croupier.Client) -> N
     shuffle.seal()
     pages = list(shuffle.pages(0))
     assert [page.number for page in pages] == list(range(shuffle.status().partitions[0].pages))
-    found = np.concatenate([np.frombuffer(page.slots, records.dtype) for page in pages])
+    found = np.concatenate([np.frombuffer(page.slot_area, records.dtype) for page in pages])
     assert np.array_equal(np.sort(found), records)
     shuffle.release(0, before=1)
     with pytest.raises(croupier.ReleasedError):
@@ -79,7 +79,7 @@ def test_arrow_pages_are_counted_but_hold_no_tuples(client: croupier.Client) -> 
     shuffle = client.create("a", 1, "key")
     shuffle.write(sample(100))
     shuffle.seal()
-    assert sum(page.count for page in shuffle.pages(0)) == 100
+    assert sum(page.rows for page in shuffle.pages(0)) == 100
     with pytest.raises(croupier.InvalidRequestError):
         list(shuffle.tuples(0))
 

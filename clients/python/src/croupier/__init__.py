@@ -1,5 +1,6 @@
 """The client of the Croupier shuffle service. `croupier.ray`, `.spark` and `.dask` hold the adapters."""
 
+from .attempt import Attempt
 from .client import Client
 from .errors import (
     BusyError,
@@ -22,15 +23,14 @@ from .errors import (
     TooLargeError,
     TooOldError,
     UnauthorizedError,
-    UnreachableError,
     UnsupportedError,
 )
 from .launch import ServerProcess
 from .pages import Page, parse_pages
 from .sharding import shard_of
 from .shuffle import ServerRef, Shuffle
-from .status import PartitionStatus, Status, WriterStatus
-from .writing import Attempt
+from .status import PartitionStatus, ServerStatus, Status, WriterStatus
+from .writing import WriteSummary
 
 __all__ = [
     "Attempt",
@@ -55,14 +55,15 @@ __all__ = [
     "ServerLostError",
     "ServerProcess",
     "ServerRef",
+    "ServerStatus",
     "Shuffle",
     "Status",
     "StorageFullError",
     "TooLargeError",
     "TooOldError",
     "UnauthorizedError",
-    "UnreachableError",
     "UnsupportedError",
+    "WriteSummary",
     "WriterStatus",
     "parse_pages",
     "shard_of",

@@ -46,6 +46,16 @@ def schema_body(schema: pa.Schema) -> Body:
     return _Stream(schema).finish()
 
 
+def stream_bytes(reader: pa.RecordBatchReader) -> Iterator[bytes]:
+    """One Arrow stream, a batch at a time. It gets its end marker only if the reader ends well."""
+    stream = _Stream(reader.schema)
+    for batch in reader:
+        stream.writer.write_batch(batch)
+        yield b"".join(stream.sink.pieces)
+        stream.sink.pieces.clear()
+    yield b"".join(stream.finish())
+
+
 def record_batches(data: Any) -> Iterator[pa.RecordBatch]:
     """The batches of an Arrow source, or of an iterable of them. An empty source still gives its schema."""
     if isinstance(data, pa.RecordBatch):
@@ -114,3 +124,17 @@ def arrow_bodies(batches: Iterable[pa.RecordBatch], limit_bytes: int) -> Iterato
             stream.writer.write_batch(piece)
     if stream:
         yield stream.finish()
+
+
+def arrow_halves(body: Body) -> list[Body]:
+    """The same rows as two bodies, or as one if they cannot be parted."""
+    table = pa.ipc.open_stream(b"".join(body)).read_all()
+    if table.num_rows <= 1:
+        return [body]
+    halves = []
+    for half in (table.slice(0, table.num_rows // 2), table.slice(table.num_rows // 2)):
+        stream = _Stream(table.schema)
+        for batch in half.to_batches():
+            stream.writer.write_batch(compact(batch, sum(map(len, body)) // 2))
+        halves.append(stream.finish())
+    return halves

@@ -7,14 +7,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 from . import limits
-from .errors import ConflictError, InvalidRequestError, NotFoundError, ServerLostError
+from .errors import ConflictError, InvalidRequestError, NotFoundError, share_lost
 from .ids import check_id
 from .literals import literal
 from .options import Options
 from .shuffle import Shuffle
 from .status import Status, add_up, shared_spec
 from .threads import each
-from .transport import Request, Server, json_body
+from .transport import Request, Server, json_body, listing
 
 Partitioner = Literal[
     "hash", "modulo", "spark", "kafka", "iceberg", "range", "column", "round-robin", "broadcast"
@@ -45,7 +45,8 @@ class Client:
         token: The servers' bearer token.
         batch_bytes: The size that writes are cut to.
         in_flight: How many batches one write keeps on their way.
-        retry_seconds: How long a request is tried again, from its first failure.
+        retry_seconds: How long a request is tried again while its server cannot be reached.
+        busy_seconds: How long it is tried again while its server says `busy`.
         timeout_seconds: How long a server may be silent before a try counts as failed.
         ca_file: PEM certificates to trust for HTTPS, in place of the system's.
     """
@@ -58,11 +59,15 @@ class Client:
         batch_bytes: int = limits.BATCH_BYTES,
         in_flight: int = limits.IN_FLIGHT,
         retry_seconds: float = limits.RETRY_SECONDS,
+        busy_seconds: float = limits.BUSY_SECONDS,
         timeout_seconds: float = limits.TIMEOUT_SECONDS,
         ca_file: str | None = None,
     ) -> None:
-        options = Options(token, batch_bytes, in_flight, retry_seconds, timeout_seconds, ca_file)
-        self._servers = [Server(url, options) for url in ([urls] if isinstance(urls, str) else urls)]
+        options = Options(
+            token, batch_bytes, in_flight, retry_seconds, busy_seconds, timeout_seconds, ca_file
+        )
+        given = [urls] if isinstance(urls, str) else [*urls]
+        self._servers = [Server(url, options, (index, len(given))) for index, url in enumerate(given)]
         self.urls = [server.url for server in self._servers]
         if not self.urls or len(set(self.urls)) < len(self.urls):
             raise InvalidRequestError(f"The servers are {self.urls}. Name one or more, each once.")
@@ -111,7 +116,9 @@ class Client:
             shard = {"shard": [index, count]} if count > 1 else {}
             return self._servers[index].json(Request("PUT", path, body=json_body({**spec, **shard})))
 
-        return _handle([*zip(self._servers, each(range(count), create), strict=True)])
+        # The first server settles a race between two specs, so that the loser leaves nothing on the others.
+        replies = [create(0), *each(range(1, count), create)]
+        return _handle([*zip(self._servers, replies, strict=True)])
 
     def open(self, id: str) -> Shuffle:
         """The shuffle that now has this id. The client's servers may be in any order."""
@@ -139,9 +146,7 @@ class Client:
             if isinstance(reply, NotFoundError):
                 vacant = wanted - places
                 place = (index, len(answers)) if (index, len(answers)) in vacant else min(vacant)
-                raise ServerLostError.of(
-                    f'It lacks shuffle "{id}", which others hold.', server.url, place, "gone"
-                )
+                raise share_lost(f'It lacks shuffle "{id}", which others hold.', server.url, place, "gone")
         return _handle(sorted(held, key=lambda answer: _place(answer[1])))
 
     @staticmethod
@@ -161,11 +166,14 @@ class Client:
 
     def list(self) -> Sequence[Status]:
         """The shuffles of all servers, in order of id."""
-        found: dict[str, Any] = {}
-        for listing in each(self._servers, lambda server: server.listing("", {})):
-            for reply in listing:
-                found.setdefault(reply["id"], []).append(reply)
-        return [add_up(found[id]) for id in sorted(found)]
+        found: dict[tuple[str, str], Any] = {}
+        listings = each(self._servers, lambda server: listing(server.json, ""))
+        for server, replies in zip(self._servers, listings, strict=True):
+            for reply in replies:
+                # Servers that are no shards hold a shuffle each, even under one id.
+                group = str(_place(reply)[1]) if "shard" in reply["spec"] else server.url
+                found.setdefault((reply["id"], group), []).append((server.url, reply))
+        return [add_up(found[key]) for key in sorted(found)]
 
     def delete(self, id: str) -> None:
         """Deletes whatever shuffle has this id, if there is one."""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from .errors import InvalidRequestError
-from .limits import CONNECT_SECONDS, IDLE_SECONDS, MAX_IDLE_CONNECTIONS
+from .limits import CONNECT_SECONDS, IDLE_SECONDS, MAX_IDLE_CONNECTIONS, PROBE_SECONDS
 
 
 class Address(NamedTuple):
@@ -26,9 +26,11 @@ class Address(NamedTuple):
 
 
 def parse_url(url: str, ca_file: str | None) -> Address:
+    if "@" in url:
+        raise InvalidRequestError("A server's URL cannot hold a user or password. Give a token.")
     try:
         parts = urlsplit(url)
-        extras = parts.query or parts.fragment or parts.username or " " in url
+        extras = parts.query or parts.fragment or " " in url
         if parts.scheme in ("http", "https") and parts.hostname and not extras:
             secure = parts.scheme == "https"
             return Address(secure, parts.hostname, parts.port or (443 if secure else 80), parts.path, ca_file)
@@ -47,15 +49,19 @@ def _tls_context(ca_file: str | None) -> ssl.SSLContext:
         ) from error
 
 
-def connect(address: Address) -> HTTPConnection:
+def connect(address: Address, timeout_seconds: float) -> HTTPConnection:
     host, port = address.host, address.port
+    timeout = min(timeout_seconds, CONNECT_SECONDS)
     connection = (
-        HTTPSConnection(host, port, timeout=CONNECT_SECONDS, context=_tls_context(address.ca_file))
+        HTTPSConnection(host, port, timeout=timeout, context=_tls_context(address.ca_file))
         if address.secure
-        else HTTPConnection(host, port, timeout=CONNECT_SECONDS)
+        else HTTPConnection(host, port, timeout=timeout)
     )
     connection.connect()
     connection.sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for name in ("TCP_KEEPIDLE", "TCP_KEEPALIVE", "TCP_KEEPINTVL"):
+        if hasattr(socket, name):
+            connection.sock.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), PROBE_SECONDS)
     return connection
 
 
@@ -68,13 +74,18 @@ class IdleConnections:
 
     def take(self, address: Address) -> HTTPConnection | None:
         with self._lock:
-            idle = self._idle.get(address, [])
-            while idle:
-                connection, since = idle.pop()
-                if time.monotonic() - since < IDLE_SECONDS:
-                    return connection
-                connection.close()
-        return None
+            self._close_stale()
+            idle = self._idle.get(address)
+            return idle.pop()[0] if idle else None
+
+    def _close_stale(self) -> None:
+        """Those of every address, since a server that was stopped is not asked for again."""
+        now = time.monotonic()
+        for address, idle in list(self._idle.items()):
+            while idle and now - idle[0][1] >= IDLE_SECONDS:
+                idle.pop(0)[0].close()
+            if not idle:
+                del self._idle[address]
 
     def keep(self, address: Address, connection: HTTPConnection) -> None:
         with self._lock:

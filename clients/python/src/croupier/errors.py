@@ -102,12 +102,6 @@ class StorageFullError(CroupierError):
     code, status = "storage-full", 507
 
 
-class UnreachableError(CroupierError):
-    """No Croupier server answered. A call on a shuffle raises `ServerLostError` instead."""
-
-    code, status = "unreachable", 503
-
-
 class ServerLostError(LostError):
     """A server does not answer, or no longer holds its share of the shuffle."""
 
@@ -116,26 +110,33 @@ class ServerLostError(LostError):
     """The server's index, and the count of servers."""
     reason: Reason
     """An unreachable server may come back with its rows. One that says "gone" will not."""
-    writers: list[str] | None
+    writers: list[str] | None = None
     """The writers to run again, if the handle was told their ids at the seal."""
-
-    @classmethod
-    def of(
-        cls, cause: str, url: str, shard: tuple[int, int], reason: Reason, known: Sequence[str] | None = None
-    ) -> ServerLostError:
-        index, count = shard
-        writers = None if known is None else [name for name in known if shard_of(name, count) == index]
-        which = "every writer" if count == 1 else f"the writers with crc32(id) % {count} == {index}"
-        names = f": {name_some(writers)}" if writers else ""
-        remedy = f"To get its rows back, create the shuffle again and rerun {which}{names}."
-        error = cls(f"Server {index} of {count}, {url}, is lost. {cause} {remedy}")
-        error.url, error.shard, error.reason, error.writers = url, shard, reason, writers
-        return error
 
     def writers_to_rerun(self, writers: Iterable[str | int]) -> list[str]:
         """Those of a job's writers whose rows were on the lost server."""
         index, count = self.shard
         return [writer for writer in map(str, writers) if shard_of(writer, count) == index]
+
+
+def server_lost(detail: str, url: str, shard: tuple[int, int], reason: Reason) -> ServerLostError:
+    error = ServerLostError(detail)
+    error.url, error.shard, error.reason = url, shard, reason
+    return error
+
+
+def share_lost(
+    cause: str, url: str, shard: tuple[int, int], reason: Reason, known: Sequence[str] | None = None
+) -> ServerLostError:
+    """The loss of one server's share of a shuffle. `known` are the writers of the whole job."""
+    index, count = shard
+    writers = None if known is None else [name for name in known if shard_of(name, count) == index]
+    which = "every writer" if count == 1 else f"the writers with crc32(id) % {count} == {index}"
+    names = f": {name_some(writers)}" if writers else ""
+    remedy = f"To get its rows back, create the shuffle again and rerun {which}{names}."
+    error = server_lost(f"Server {index} of {count}, {url}, is lost. {cause} {remedy}", url, shard, reason)
+    error.writers = writers
+    return error
 
 
 def name_some(names: Sequence[str]) -> str:

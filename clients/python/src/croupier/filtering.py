@@ -24,9 +24,11 @@ from .reading import batch_reader
 from .schemas import common_schema, shard_schema
 from .shard import Shard
 from .threads import each
-from .transport import ARROW, Request
+from .transport import ARROW, TUPLES, Request
 
 Condition = tuple[str, str, Any] | Sequence[Any]
+
+_END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
 def names(columns: str | Sequence[str]) -> list[str]:
@@ -42,6 +44,7 @@ def _condition(condition: Condition) -> list[Any]:
 
 
 def filter_query(
+    follow: bool,
     columns: str | Sequence[str] | None,
     where: Sequence[Condition] | None,
     sort: str | Sequence[str] | None,
@@ -54,7 +57,10 @@ def filter_query(
         "sort": json.dumps(names(sort)) if sort else None,
         "latest": latest,
     }
-    return {name: value for name, value in query.items() if value is not None}
+    given = {name: value for name, value in query.items() if value is not None}
+    if given and follow:
+        raise InvalidRequestError(f"{next(iter(given))} reads a sealed shuffle. It does not go with follow.")
+    return given
 
 
 @contextmanager
@@ -66,7 +72,7 @@ def _local_disk() -> Iterator[None]:
         raise StorageFullError(f"Cannot hold a reply in a temporary file: {error}. Set TMPDIR.") from error
 
 
-def _spool(response: HTTPResponse, memory_bytes: int) -> IO[bytes]:
+def _spool(response: HTTPResponse, memory_bytes: int, ending: bytes) -> IO[bytes]:
     with ExitStack() as unless_whole:
         file = unless_whole.enter_context(tempfile.SpooledTemporaryFile(memory_bytes))
         while chunk := response.read(MIB):
@@ -75,7 +81,12 @@ def _spool(response: HTTPResponse, memory_bytes: int) -> IO[bytes]:
         if response.length:
             raise IncompleteRead(b"", response.length)
         with _local_disk():
+            file.seek(max(0, file.tell() - len(ending)))
+            last = file.read()
             file.seek(0)
+        # A proxy can end a reply cleanly that was cut off on its way there.
+        if last != ending:
+            raise IncompleteRead(last)
         unless_whole.pop_all()
         return file
 
@@ -98,19 +109,39 @@ def queried(shards: Sequence[Shard]) -> Sequence[Shard]:
     return list(itertools.compress(shards, each(shards, _has_columns))) or shards
 
 
-def _fetch(shard: Shard, partition: int, query: dict[str, str]) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
-    request = Request("GET", f"/partitions/{partition}", query, accept=ARROW, patient=True)
-    file = shard.call(lambda _: request, lambda response: _spool(response, SPOOL_BYTES // shard.count))
-    reader = pa.ipc.open_stream(file)
-    return reader.schema, _batches(reader, file)
-
-
-def read_filtered(shards: Sequence[Shard], partition: int, query: dict[str, str]) -> pa.RecordBatchReader:
+def _fetch(
+    shards: Sequence[Shard], partition: int, starts: Sequence[int], query: dict[str, str], accept: str
+) -> list[IO[bytes]]:
     if len(shards) > 1 and (whole := [name for name in ("sort", "latest") if name in query]):
         raise UnsupportedError(
             f"{whole[0]} needs a whole partition, and this one is spread over {len(shards)} servers. "
             "Do that after reading, or create the shuffle on one server."
         )
-    parts = each(queried(shards), lambda shard: _fetch(shard, partition, query))
-    schema = common_schema(schema for schema, _ in parts)
-    return batch_reader(schema, (batch for _, batches in parts for batch in batches))
+    ending = _END_OF_STREAM if accept == ARROW else b""
+
+    def fetch(shard: Shard) -> IO[bytes]:
+        asked = {**query, "from": starts[shard.index] or None}
+        request = Request("GET", f"/partitions/{partition}", asked, accept=accept, patient=True)
+        return shard.call(lambda _: request, lambda reply: _spool(reply, SPOOL_BYTES // shard.count, ending))
+
+    return each(queried(shards), fetch)
+
+
+def read_filtered(
+    shards: Sequence[Shard], partition: int, starts: Sequence[int], query: dict[str, str]
+) -> pa.RecordBatchReader:
+    parts = [(pa.ipc.open_stream(file), file) for file in _fetch(shards, partition, starts, query, ARROW)]
+    schema = common_schema(reader.schema for reader, _ in parts)
+    return batch_reader(schema, (batch for part in parts for batch in _batches(*part)))
+
+
+def _chunks(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        while chunk := file.read(MIB):
+            yield chunk
+
+
+def read_filtered_tuples(
+    shards: Sequence[Shard], partition: int, starts: Sequence[int], query: dict[str, str]
+) -> Iterator[bytes]:
+    return (chunk for file in _fetch(shards, partition, starts, query, TUPLES) for chunk in _chunks(file))

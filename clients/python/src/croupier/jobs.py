@@ -25,7 +25,7 @@ class Job:
     """One dataset's way into one shuffle. It is made on the driver and sent to the tasks."""
 
     def __init__(self, shuffle: Shuffle) -> None:
-        if "tupleBytes" in shuffle.spec:
+        if shuffle.kind == "tuples":
             raise InvalidRequestError(f'Shuffle "{shuffle.id}" holds tuples. Create it with a key column.')
         status = shuffle.status()
         remedy = "Each dataset needs a new shuffle: delete this one, or use another id."

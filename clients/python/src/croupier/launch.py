@@ -13,8 +13,9 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Future
 
-from .errors import UnreachableError
+from .errors import InternalError, InvalidRequestError
 
 # A server's first start may compile its addon.
 _START_SECONDS = 600
@@ -25,11 +26,24 @@ _PR_SET_PDEATHSIG = 1
 _WARN_LEVEL = 40
 
 
+def _start(words: Sequence[str], token: str | None) -> subprocess.Popen[bytes]:
+    prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+    return subprocess.Popen(
+        words,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        # Other users can read a command line, but not the environment.
+        env={**os.environ, **({"CROUPIER_TOKEN": token} if token else {})},
+        preexec_fn=(lambda: prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))) if prctl else None,
+    )
+
+
 class ServerProcess:
     """A server on a free port, ready once this returns. As a context manager, it stops it at the end.
 
-    `flags` are those of `croupier serve`, as in {"memory": "2GiB"}. On Linux the server also stops when the
-    thread that started it ends, so a process that is killed leaves none behind.
+    `flags` are those of `croupier serve`, as in {"memory": "2GiB"}. On Linux the server also stops when
+    this process ends, even by a kill.
     """
 
     def __init__(
@@ -40,7 +54,7 @@ class ServerProcess:
     ) -> None:
         program, *words = [command] if isinstance(command, str) else command
         if shutil.which(program) is None:
-            raise UnreachableError(
+            raise InvalidRequestError(
                 f"There is no program {program!r}. Install Croupier here, or give its command."
             )
         words.append("serve")
@@ -49,19 +63,21 @@ class ServerProcess:
             words += (
                 [] if value is None or value is False else [flag] if value is True else [flag, str(value)]
             )
-        prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
-        self.process = subprocess.Popen(
-            [program, *words],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            # Other users can read a command line, but not the environment.
-            env={**os.environ, **({"CROUPIER_TOKEN": token} if token else {})},
-            preexec_fn=(lambda: prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))) if prctl else None,
-        )
         self._log: deque[str] = deque(maxlen=_KEPT_LOG_LINES)
         self._ready: queue.SimpleQueue[str | None] = queue.SimpleQueue()
-        threading.Thread(target=self._read_log, name="croupier-log", daemon=True).start()
+        started: Future[subprocess.Popen[bytes]] = Future()
+
+        # Linux ties a child to the thread that started it, so that has to last as long as the server.
+        def run() -> None:
+            try:
+                started.set_result(_start([program, *words], token))
+            except Exception as error:
+                started.set_exception(error)
+            else:
+                self._read_log(started.result())
+
+        threading.Thread(target=run, name="croupier-server", daemon=True).start()
+        self.process = started.result()
         try:
             self.url = self._wait_for_url()
         except BaseException:
@@ -74,13 +90,13 @@ class ServerProcess:
         except queue.Empty:
             url = None
         if url is None:
-            raise UnreachableError("The server did not start. Its last words:\n" + "\n".join(self._log))
+            raise InternalError("The server did not start. Its last words:\n" + "\n".join(self._log))
         return url
 
-    def _read_log(self) -> None:
+    def _read_log(self, process: subprocess.Popen[bytes]) -> None:
         """Finds the URL, passes warnings on, and keeps the pipe from filling."""
-        assert self.process.stdout is not None
-        with self.process.stdout as lines:
+        assert process.stdout is not None
+        with process.stdout as lines:
             for line in lines:
                 text = line.decode(errors="replace").rstrip()
                 self._log.append(text)

@@ -10,13 +10,21 @@ IN_FLIGHT = 4
 # A writer without attempts is remembered for 4,096 batches, and each batch in flight has a thread.
 MAX_IN_FLIGHT = 256
 # Outlasts the restart of a durable server.
-RETRY_SECONDS = 60.0
+RETRY_SECONDS = 30.0
+# A server that says `busy` is alive, and others may hold its memory for a long while.
+BUSY_SECONDS = 300.0
+# An address that has never answered is more likely mistyped than restarting.
+FIRST_CONTACT_SECONDS = 0.5
+# The seal drops a failed attempt anyway, so its abort is not worth a long wait.
+ABORT_SECONDS = 2.0
 FIRST_BACKOFF_SECONDS = 0.05
 MAX_BACKOFF_SECONDS = 2.0
 # A server may keep a reader waiting for memory for a minute.
 TIMEOUT_SECONDS = 120.0
 # A host that is gone answers nothing, and a live one answers a connect at once.
 CONNECT_SECONDS = 10.0
+# A request with no timeout learns from probes, this far apart, that its server's host has gone.
+PROBE_SECONDS = 5
 # Servers close a silent connection after 30 seconds.
 IDLE_SECONDS = 20.0
 MAX_IDLE_CONNECTIONS = 16

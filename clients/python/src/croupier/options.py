@@ -17,6 +17,7 @@ class Options:
     batch_bytes: int
     in_flight: int
     retry_seconds: float
+    busy_seconds: float
     timeout_seconds: float
     ca_file: str | None
 
@@ -27,6 +28,7 @@ class Options:
             ("batch_bytes", self.batch_bytes >= 1, "1 or more"),
             ("in_flight", 1 <= self.in_flight <= MAX_IN_FLIGHT, f"from 1 to {MAX_IN_FLIGHT}"),
             ("retry_seconds", self.retry_seconds >= 0, "0 or more"),
+            ("busy_seconds", self.busy_seconds >= 0, "0 or more"),
             ("timeout_seconds", self.timeout_seconds > 0, "above 0"),
         ):
             if not valid:

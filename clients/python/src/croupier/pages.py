@@ -6,10 +6,12 @@ slot = fixed-size part [ | u32 offset | u32 length ], where offsets count back f
 
 from __future__ import annotations
 
+import builtins
 import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Literal
 
 from .errors import CorruptError, InvalidRequestError, UnsupportedError
 
@@ -26,39 +28,56 @@ _ARROW_ENCODING = 1
 class Page:
     """A page that has passed its checks. Each server numbers its own pages of a partition from 0."""
 
-    data: memoryview = field(repr=False)
-    """The whole wire page."""
+    bytes: memoryview = field(repr=False)
+    """The whole wire page, not copied."""
+    server: int
+    """Which of the shuffle's servers it came from."""
+    checksum: int
+    version: int
+    flags: int
     partition: int
+    rows: int
     number: int
-    count: int
-    """Its tuples or rows."""
     slot_bytes: int
-    variable: bool
-    arrow: bool
-    key_bytes: int = 4
-    server: int = 0
+    encoding: int
+    _key_bytes: int = field(repr=False)
 
     @property
-    def slots(self) -> memoryview:
+    def variable(self) -> bool:
+        """Whether its slots point to data."""
+        return bool(self.flags & _VARIABLE)
+
+    @property
+    def kind(self) -> Literal["arrow", "tuples"]:
+        return "arrow" if self.flags & _ARROW else "tuples"
+
+    @property
+    def slot_area(self) -> memoryview:
         """All slots. For tuples of a fixed size, these are the tuples end to end."""
-        return self.data[HEADER_BYTES : HEADER_BYTES + self.count * self.slot_bytes]
+        return self.bytes[HEADER_BYTES : HEADER_BYTES + self.rows * self.slot_bytes]
 
-    def tuples(self) -> Iterator[tuple[int, bytes]]:
+    def slots(self) -> Iterator[tuple[memoryview, memoryview]]:
+        """Each row's fixed part and its data, as views of the page."""
+        area, variable = self.slot_area, self.variable
+        for at in range(0, len(area), self.slot_bytes):
+            end = at + self.slot_bytes - (_EXTENT.size if variable else 0)
+            yield area[at:end], self._data(*_EXTENT.unpack_from(area, end)) if variable else area[:0]
+
+    def tuples(self) -> Iterator[tuple[int, builtins.bytes]]:
         """Each tuple's key and payload."""
-        if self.arrow:
+        if self.kind == "arrow":
             raise InvalidRequestError("This page holds Arrow rows, not tuples. Use Shuffle.read for those.")
-        key = "<I" if self.key_bytes == 4 else "<Q"
+        key = "<I" if self._key_bytes == 4 else "<Q"
         if not self.variable:
-            return struct.iter_unpack(f"{key}{self.slot_bytes - self.key_bytes}s", self.slots)
-        return (
-            (value, self._payload(*extent)) for value, *extent in struct.iter_unpack(f"{key}II", self.slots)
-        )
+            return struct.iter_unpack(f"{key}{self.slot_bytes - self._key_bytes}s", self.slot_area)
+        slots = struct.iter_unpack(f"{key}II", self.slot_area)
+        return ((value, self._data(offset, length).tobytes()) for value, offset, length in slots)
 
-    def _payload(self, offset: int, length: int) -> bytes:
-        start = len(self.data) - offset
-        if length > offset or start < HEADER_BYTES + self.count * self.slot_bytes:
+    def _data(self, offset: int, length: int) -> memoryview:
+        start = len(self.bytes) - offset
+        if length > offset or start < HEADER_BYTES + self.rows * self.slot_bytes:
             raise CorruptError(f"A slot of page {self.number} points outside the page's data.")
-        return bytes(self.data[start : start + length])
+        return self.bytes[start : start + length]
 
 
 def _parse(data: memoryview, key_bytes: int, server: int) -> Page:
@@ -88,7 +107,10 @@ def _parse(data: memoryview, key_bytes: int, server: int) -> Page:
         raise CorruptError(
             f"Page {number} has slots of {slot_bytes} bytes, which suit no key of {key_bytes}."
         )
-    return Page(data[:size], partition, number, count, slot_bytes, variable, arrow, key_bytes, server)
+    if slot_bytes <= (_EXTENT.size if variable else 0):
+        raise CorruptError(f"Page {number} has slots of {slot_bytes} bytes, which hold no row.")
+    fields = (crc, version, flags, partition, count, number, slot_bytes, encoding)
+    return Page(data[:size], server, *fields, key_bytes)
 
 
 def parse_pages(data: bytes | memoryview, *, key_bytes: int = 4, server: int = 0) -> Iterator[Page]:
@@ -96,5 +118,5 @@ def parse_pages(data: bytes | memoryview, *, key_bytes: int = 4, server: int = 0
     rest = memoryview(data).cast("B") if len(data) else memoryview(b"")
     while len(rest):
         page = _parse(rest, key_bytes, server)
-        rest = rest[len(page.data) :]
+        rest = rest[len(page.bytes) :]
         yield page

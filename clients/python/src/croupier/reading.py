@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Generator, Iterable, Iterator, Sequence
+from functools import partial
 from http.client import HTTPResponse
 from typing import TypeVar
 
@@ -15,7 +16,7 @@ from .pages import Page, parse_pages
 from .schemas import common_schema, conform, fetch_schema
 from .shard import Shard
 from .threads import each, interleave
-from .transport import PAGES
+from .transport import PAGES, TUPLES, Request
 
 T = TypeVar("T")
 
@@ -37,29 +38,26 @@ def _replies(first: list[T | None], cursors: Sequence[Cursor[T]]) -> Generator[T
             yield reply
 
 
-def batch_reader(schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> pa.RecordBatchReader:
-    return pa.RecordBatchReader.from_batches(schema, _Conformed(schema, iter(batches)))
-
-
-class _Conformed:
+class Unforgetting(Iterator[T]):
     """A generator that has raised would next seem to have ended. This raises again instead."""
 
-    def __init__(self, schema: pa.Schema, batches: Iterator[pa.RecordBatch]) -> None:
-        self._schema = schema
-        self._batches = batches
+    def __init__(self, items: Iterator[T]) -> None:
+        self._items = items
         self._failure: BaseException | None = None
 
-    def __iter__(self) -> _Conformed:
-        return self
-
-    def __next__(self) -> pa.RecordBatch:
+    def __next__(self) -> T:
         if self._failure is not None:
             raise self._failure
         try:
-            return conform(next(self._batches), self._schema)
+            return next(self._items)
         except BaseException as failure:
             self._failure = None if isinstance(failure, StopIteration) else failure
             raise
+
+
+def batch_reader(schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> pa.RecordBatchReader:
+    conformed = (conform(batch, schema) for batch in batches)
+    return pa.RecordBatchReader.from_batches(schema, Unforgetting(conformed))
 
 
 def read_batches(
@@ -77,23 +75,44 @@ def read_batches(
     return batch_reader(schema, (batch for rows in replies for batch in rows.batches))
 
 
-def _page_cursor(shard: Shard, partition: int, start: int, key_bytes: int) -> Cursor[list[Page]]:
-    def read(response: HTTPResponse, first: int, following: int) -> list[Page]:
-        pages = list(parse_pages(response.read(), key_bytes=key_bytes, server=shard.index))
-        found = [(page.partition, page.number) for page in pages]
-        if found != [(partition, number) for number in range(first, following)]:
-            raise CorruptError(
-                f"{shard.server.url} was to send pages {first} to {following - 1} of partition {partition}, "
-                f"and sent {len(found)}, starting with these (partition, page): {found[:4]}."
-            )
-        return pages
+def _checked_pages(
+    shard: Shard, partition: int, key_bytes: int, response: HTTPResponse, first: int, following: int
+) -> list[Page]:
+    pages = list(parse_pages(response.read(), key_bytes=key_bytes, server=shard.index))
+    found = [(page.partition, page.number) for page in pages]
+    if found != [(partition, number) for number in range(first, following)]:
+        raise CorruptError(
+            f"{shard.server.url} was to send pages {first} to {following - 1} of partition {partition}, "
+            f"and sent {len(found)}, starting with these (partition, page): {found[:4]}."
+        )
+    return pages
 
-    return Cursor(shard, partition, start, PAGES, read)
+
+def _all_replies(cursors: Sequence[Cursor[T]], partition: int, follow: bool) -> Iterator[T]:
+    return _replies(each(cursors, lambda cursor: _begin(cursor, partition, follow)), cursors)
+
+
+def read_page(shard: Shard, partition: int, number: int, key_bytes: int) -> Page:
+    request = Request("GET", f"/partitions/{partition}/pages/{number}", accept=PAGES)
+    read = partial(_checked_pages, shard, partition, key_bytes, first=number, following=number + 1)
+    return shard.call(lambda _: request, read)[0]
 
 
 def read_pages(
     shards: Sequence[Shard], partition: int, starts: Sequence[int], follow: bool, key_bytes: int
 ) -> Iterator[Page]:
-    cursors = [_page_cursor(shard, partition, starts[shard.index], key_bytes) for shard in shards]
-    first = each(cursors, lambda cursor: _begin(cursor, partition, follow))
-    return (page for pages in _replies(first, cursors) for page in pages)
+    cursors = [
+        Cursor(shard, partition, start, PAGES, partial(_checked_pages, shard, partition, key_bytes))
+        for shard, start in zip(shards, starts, strict=True)
+    ]
+    return (page for pages in _all_replies(cursors, partition, follow) for page in pages)
+
+
+def read_tuple_bytes(
+    shards: Sequence[Shard], partition: int, starts: Sequence[int], follow: bool
+) -> Iterator[bytes]:
+    cursors = [
+        Cursor(shard, partition, start, TUPLES, lambda response, *_: response.read())
+        for shard, start in zip(shards, starts, strict=True)
+    ]
+    return _all_replies(cursors, partition, follow)

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from http.client import HTTPResponse
 from typing import Any, TypeVar
 
-from .errors import LostError, Reason, ServerLostError, UnreachableError
-from .transport import Request, Server, read_json
+from .errors import LostError, Reason, ServerLostError, share_lost
+from .transport import Request, Server, Unreachable, listing, read_json
 
 T = TypeVar("T")
 
@@ -38,8 +38,7 @@ class Shard:
         return self.call(lambda _: request, read_json)
 
     def listing(self, path: str) -> list[Any]:
-        with self._watching():
-            return self.server.listing(f"/{self.shuffle_id}{path}", {"epoch": self.epoch})
+        return listing(self.json, path)
 
     @contextmanager
     def _watching(self) -> Iterator[None]:
@@ -49,8 +48,8 @@ class Shard:
             raise self._lost(
                 f'It no longer holds this epoch of shuffle "{self.shuffle_id}".', "gone"
             ) from error
-        except UnreachableError as error:
-            raise self._lost(error.detail, "unreachable") from error
+        except Unreachable as error:
+            raise self._lost(str(error), "unreachable") from error
 
     def _lost(self, cause: str, reason: Reason) -> ServerLostError:
-        return ServerLostError.of(cause, self.server.url, (self.index, self.count), reason, self.writers)
+        return share_lost(cause, self.server.url, (self.index, self.count), reason, self.writers)

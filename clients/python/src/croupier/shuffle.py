@@ -6,22 +6,24 @@ import json
 import operator
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, SupportsIndex
+from typing import Any, Literal, NamedTuple, SupportsIndex
 
 import pyarrow as pa
 
+from .arrow_bodies import stream_bytes
+from .attempt import Attempt
 from .errors import CroupierError, InvalidRequestError, NotSealedError, ServerLostError
-from .filtering import Condition, filter_query, names, queried, read_filtered
+from .filtering import Condition, filter_query, names, queried, read_filtered, read_filtered_tuples
 from .ids import check_id, fresh_id
 from .pages import Page
-from .reading import read_batches, read_pages
+from .reading import Unforgetting, read_batches, read_page, read_pages, read_tuple_bytes
 from .schemas import fetch_schema, put_schema
 from .sealing import seal
 from .shard import Shard
 from .status import Status, WriterStatus, add_up
 from .threads import each
 from .transport import Request, Server, json_body
-from .writing import Attempt, Sender
+from .writing import Progress, Sender, WriteSummary
 
 # A page number for each server.
 PageNumbers = int | Sequence[int]
@@ -56,6 +58,10 @@ class Shuffle:
     def partitions(self) -> int:
         return int(self.spec["partitions"])
 
+    @property
+    def kind(self) -> Literal["arrow", "tuples"]:
+        return "tuples" if "tupleBytes" in self.spec else "arrow"
+
     def to_json(self) -> str:
         """The handle without the token, for `Client.attach` in Python or TypeScript."""
         servers = [server._asdict() for server in self.servers]
@@ -73,38 +79,43 @@ class Shuffle:
         schema = fetch_schema(self._shards)
         return schema if len(schema) > 0 else None
 
-    def write(self, data: Any, writer: str | int | None = None) -> int:
-        """Adds data of any size, and gives its rows once all are taken. Each batch is visible at once.
+    def write(
+        self, data: Any, writer: str | int | None = None, *, on_progress: Progress | None = None
+    ) -> WriteSummary:
+        """Adds data of any size, and returns once all is taken. Each batch is visible at once.
 
         `data` is anything with `__arrow_c_stream__`, or an iterable of such. For a tuple shuffle it is a
         buffer, a binary file, or an iterable of buffers or of (key, payload) pairs.
 
-        A named `writer` stands for this one call: the same call again adds nothing.
+        A named `writer` stands for this one call: the same call again adds nothing. `on_progress` is given
+        the rows and bytes of each batch that was taken.
         """
         name = fresh_id() if writer is None else check_id("writer", writer)
-        return Sender(self._shards, self.spec, name, None).send(data)
+        return Sender(self._shards, self.spec, name, None, on_progress).send(data)
 
-    def attempt(self, writer: str | int, attempt: str | int | None = None) -> Attempt:
+    def attempt(
+        self, writer: str | int, attempt: str | int | None = None, *, on_progress: Progress | None = None
+    ) -> Attempt:
         """One run of a task that may be run again. Each run needs an id of its own, as the default is."""
         name = check_id("writer", writer)
         run = fresh_id() if attempt is None else check_id("attempt", attempt)
-        return Attempt(self._shards, self.spec, name, run)
+        return Attempt(Sender(self._shards, self.spec, name, run, on_progress), run)
 
     def seal(self, writers: int | Iterable[str | int] | None = None) -> Status:
         """Ends writing. Given a count or the ids, only if exactly those writers have committed an attempt."""
-        if writers is None or isinstance(writers, int):
-            return add_up(seal(self._shards, writers))
+        if not isinstance(writers, Iterable):
+            return self._add_up(seal(self._shards, None if writers is None else operator.index(writers)))
         if isinstance(writers, str):
             raise InvalidRequestError(f"writers is the text {writers!r}. Give a count, or a list of ids.")
         ids = list(dict.fromkeys(check_id("writer", writer) for writer in writers))
         self._shards = [replace(shard, writers=ids) for shard in self._shards]
-        return add_up(seal(self._shards, ids))
+        return self._add_up(seal(self._shards, ids))
 
     def read(
         self,
         partition: SupportsIndex,
-        follow: bool = False,
         *,
+        follow: bool = False,
         start: PageNumbers | None = None,
         columns: str | Sequence[str] | None = None,
         where: Sequence[Condition] | None = None,
@@ -112,34 +123,58 @@ class Shuffle:
         latest: str | None = None,
     ) -> pa.RecordBatchReader:
         """A partition's rows from all servers. Needs a sealed shuffle, or `follow`."""
-        if "tupleBytes" in self.spec:
-            raise InvalidRequestError(f'Shuffle "{self.id}" holds tuples, not Arrow. Use tuples or pages.')
-        query = filter_query(columns, where, sort, latest)
-        if not query:
-            return read_batches(
-                self._shards, operator.index(partition), self._per_server("start", start), follow
-            )
-        if follow or start is not None:
-            raise InvalidRequestError(
-                f"{next(iter(query))} reads all of a sealed partition. Drop follow and start."
-            )
-        return read_filtered(self._shards, operator.index(partition), query)
+        if self.kind == "tuples":
+            raise InvalidRequestError(f'Shuffle "{self.id}" holds tuples. Use tuples, stream or pages.')
+        source = self._source(partition, start)
+        query = filter_query(follow, columns, where, sort, latest)
+        return read_filtered(*source, query) if query else read_batches(*source, follow)
+
+    def table(self, partition: SupportsIndex, **options: Any) -> pa.Table:
+        """A whole partition in memory. Takes the options of `read`."""
+        return self.read(partition, **options).read_all()
+
+    def stream(
+        self,
+        partition: SupportsIndex,
+        *,
+        follow: bool = False,
+        start: PageNumbers | None = None,
+        columns: str | Sequence[str] | None = None,
+        where: Sequence[Condition] | None = None,
+        sort: str | Sequence[str] | None = None,
+        latest: str | None = None,
+    ) -> Iterator[bytes]:
+        """A partition as the bytes of one Arrow stream, or as tuples end to end."""
+        source = self._source(partition, start)
+        query = filter_query(follow, columns, where, sort, latest)
+        if self.kind == "arrow":
+            chunks = stream_bytes(read_filtered(*source, query) if query else read_batches(*source, follow))
+        else:
+            chunks = read_filtered_tuples(*source, query) if query else read_tuple_bytes(*source, follow)
+        return Unforgetting(chunks)
 
     def pages(
-        self, partition: SupportsIndex, follow: bool = False, *, start: PageNumbers | None = None
+        self, partition: SupportsIndex, *, follow: bool = False, start: PageNumbers | None = None
     ) -> Iterator[Page]:
         """A partition's pages from all servers, each checked. Those of one server come in order."""
-        starts = self._per_server("start", start)
-        return read_pages(
-            self._shards, operator.index(partition), starts, follow, self.spec.get("keyBytes", 4)
-        )
+        return Unforgetting(read_pages(*self._source(partition, start), follow, self._key_bytes))
 
-    def tuples(self, partition: SupportsIndex, follow: bool = False) -> Iterator[tuple[int, bytes]]:
+    def tuples(
+        self, partition: SupportsIndex, *, follow: bool = False, start: PageNumbers | None = None
+    ) -> Iterator[tuple[int, bytes]]:
         """The key and payload of each tuple in a partition."""
-        return (pair for page in self.pages(partition, follow) for pair in page.tuples())
+        pages = self.pages(partition, follow=follow, start=start)
+        return Unforgetting(pair for page in pages for pair in page.tuples())
+
+    def page(self, partition: SupportsIndex, number: SupportsIndex, server: int = 0) -> Page:
+        """One published page. Each server numbers its own."""
+        if server not in range(len(self._shards)):
+            raise InvalidRequestError(f"server is {server!r}, and must be from 0 to {len(self._shards) - 1}.")
+        shard = self._shards[server]
+        return read_page(shard, operator.index(partition), operator.index(number), self._key_bytes)
 
     def status(self) -> Status:
-        return add_up(self._everywhere(Request("GET")))
+        return self._add_up(self._everywhere(Request("GET")))
 
     def writers(self) -> list[WriterStatus]:
         """The writers that have committed, in order of id."""
@@ -154,7 +189,7 @@ class Shuffle:
         number = operator.index(partition)
         if before is None:
             replies = self._everywhere(Request("GET"))
-            if add_up(replies).state != "sealed":
+            if self._add_up(replies).state != "sealed":
                 raise NotSealedError(
                     f'Shuffle "{self.id}" is open, so pages may be unread. Give before, or seal it.'
                 )
@@ -182,12 +217,24 @@ class Shuffle:
 
         each(self._shards, delete)
 
+    @property
+    def _key_bytes(self) -> int:
+        return int(self.spec.get("keyBytes", 4))
+
+    def _source(
+        self, partition: SupportsIndex, start: PageNumbers | None
+    ) -> tuple[list[Shard], int, list[int]]:
+        return self._shards, operator.index(partition), self._per_server("start", start)
+
+    def _add_up(self, replies: Sequence[Any]) -> Status:
+        return add_up([(url, reply) for (url, _), reply in zip(self.servers, replies, strict=True)])
+
     def _everywhere(self, request: Request) -> list[Any]:
         return each(self._shards, lambda shard: shard.json(request))
 
     def _per_server(self, name: str, pages: PageNumbers | None) -> list[int]:
         count = len(self._shards)
-        numbers = [0] * count if pages is None else [pages] if isinstance(pages, int) else list(pages)
+        numbers = [0] * count if pages is None else list(pages) if isinstance(pages, Iterable) else [pages]
         if len(numbers) != count:
             raise InvalidRequestError(
                 f"Each of {count} servers numbers its own pages. Give {name} a number for each."

@@ -25,6 +25,15 @@ class WriterStatus:
 
 
 @dataclass(frozen=True)
+class ServerStatus:
+    url: str
+    epoch: str
+    state: Literal["open", "sealed"]
+    rows: int
+    bytes: int
+
+
+@dataclass(frozen=True)
 class Status:
     """Only `Shuffle.status` fills `partitions`."""
 
@@ -34,6 +43,7 @@ class Status:
     spec: dict[str, Any]
     rows: int
     bytes: int
+    servers: list[ServerStatus] = field(repr=False)
     partitions: list[PartitionStatus] = field(repr=False)
 
 
@@ -42,7 +52,10 @@ def shared_spec(spec: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in spec.items() if name != "shard"}
 
 
-def add_up(replies: Sequence[Mapping[str, Any]]) -> Status:
+def add_up(answers: Sequence[tuple[str, Mapping[str, Any]]]) -> Status:
+    """From each server's URL and reply."""
+    replies = [reply for _, reply in answers]
+
     def total(parts: Sequence[Mapping[str, Any]], name: str) -> int:
         return sum(part[name] for part in parts)
 
@@ -54,6 +67,7 @@ def add_up(replies: Sequence[Mapping[str, Any]]) -> Status:
         spec=shared_spec(replies[0]["spec"]),
         rows=total(replies, "rows"),
         bytes=total(replies, "bytes"),
+        servers=[ServerStatus(url, r["epoch"], r["state"], r["rows"], r["bytes"]) for url, r in answers],
         partitions=[
             PartitionStatus(total(parts, "rows"), total(parts, "bytes"), total(parts, "pages"))
             for parts in zip(*(reply.get("partitions", []) for reply in replies), strict=True)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from .errors import ServerLostError
 from .limits import MAX_CALLS_AT_ONCE
 
 T = TypeVar("T")
@@ -15,11 +16,14 @@ R = TypeVar("R")
 
 
 def each(items: Sequence[T], call: Callable[[T], R]) -> list[R]:
-    """Calls for all items at once. Every call ends before the first failure is raised."""
+    """Calls for all items at once. All end before a failure is raised: a lost server, or the first."""
     if len(items) <= 1:
         return [call(item) for item in items]
     with ThreadPoolExecutor(min(len(items), MAX_CALLS_AT_ONCE), "croupier") as pool:
         futures = [pool.submit(call, item) for item in items]
+    for future in futures:
+        if isinstance(failure := future.exception(), ServerLostError):
+            raise failure
     return [future.result() for future in futures]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import random
+import socket
 import ssl
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,8 +15,8 @@ from typing import Any, TypeVar
 from urllib.parse import urlencode
 
 from .connections import IDLE, connect, parse_url
-from .errors import BusyError, CroupierError, UnreachableError, from_problem
-from .limits import FIRST_BACKOFF_SECONDS, MAX_BACKOFF_SECONDS, SEND_BYTES
+from .errors import BusyError, CroupierError, InternalError, TooLargeError, from_problem, server_lost
+from .limits import FIRST_BACKOFF_SECONDS, FIRST_CONTACT_SECONDS, MAX_BACKOFF_SECONDS, SEND_BYTES
 from .options import Options
 
 T = TypeVar("T")
@@ -29,6 +30,8 @@ TUPLES = "application/octet-stream"
 JSON = "application/json"
 
 _GATEWAY_FAILURES = (408, 502, 503, 504)
+# Failures that say nothing listens there, or that it cannot be spoken to.
+_NO_CONTACT = (ConnectionRefusedError, socket.gaierror, ssl.SSLError)
 
 
 @dataclass(frozen=True)
@@ -54,13 +57,28 @@ def read_json(response: HTTPResponse) -> Any:
     try:
         return json.loads(text) if text else None
     except ValueError:
-        raise UnreachableError(f"The reply is not Croupier's: {text[:80]!r}. Check the URL.") from None
+        raise InternalError(f"The reply is not Croupier's: {text[:80]!r}. Check the URL.") from None
+
+
+def listing(ask: Callable[[Request], Any], path: str) -> list[Any]:
+    """Every item of a paged list."""
+    items: list[Any] = []
+    after = None
+    while True:
+        page = ask(Request("GET", path, {"after": after}))
+        items += page["items"]
+        if (after := page.get("next")) is None:
+            return items
+
+
+class Unreachable(Exception):
+    """A server gave no answer. Callers make a `ServerLostError` of it, with the remedy that they know."""
 
 
 class _TryAgain(Exception):
-    def __init__(self, error: CroupierError, after_seconds: float = 0) -> None:
+    def __init__(self, error: BusyError | Unreachable, after_seconds: float = 0) -> None:
         self.error = error
-        self.after_seconds = after_seconds
+        self.after_seconds = max(0, after_seconds)
 
 
 def _retry_after(response: HTTPResponse) -> float:
@@ -86,26 +104,40 @@ def _joined(body: Body) -> Iterator[bytes | bytearray | memoryview]:
 
 
 class Server:
-    """One server. Safe for threads, and can be pickled."""
+    """One server, which is number `place[0]` of `place[1]`. Safe for threads, and can be pickled."""
 
-    def __init__(self, url: str, options: Options) -> None:
-        self.url = url.rstrip("/")
+    def __init__(self, url: str, options: Options, place: tuple[int, int]) -> None:
+        self.url = (url if "://" in url else f"http://{url}").rstrip("/")
         self.options = options
+        self.place = place
         self._address = parse_url(self.url, options.ca_file)
 
     def json(self, request: Request) -> Any:
-        return self.call(lambda _: request, read_json)
+        """A call by id, to a server that may never have answered."""
+        try:
+            return self.call(lambda _: request, read_json, known=False)
+        except Unreachable as error:
+            detail = f"{error} Check the URL, and that `croupier serve` runs there."
+            raise server_lost(detail, self.url, self.place, "unreachable") from error
 
-    def call(self, make: Callable[[int], Request], read: Callable[[HTTPResponse], T]) -> T:
+    def call(
+        self, make: Callable[[int], Request], read: Callable[[HTTPResponse], T], known: bool = True
+    ) -> T:
         """Tries until `read` has taken a whole reply. `make` is told how many tries have failed."""
-        give_up_at = None
+        since: dict[type, float] = {}
         failures = 0
         while True:
             try:
                 return self._try(make(failures), read)
             except _TryAgain as failure:
                 now = time.monotonic()
-                give_up_at = give_up_at or now + self.options.retry_seconds
+                seconds = self.options.retry_seconds
+                if isinstance(failure.error, BusyError):
+                    seconds = self.options.busy_seconds
+                    since.pop(Unreachable, None)
+                elif not known and isinstance(failure.__cause__, _NO_CONTACT):
+                    seconds = min(seconds, FIRST_CONTACT_SECONDS)
+                give_up_at = since.setdefault(type(failure.error), now) + seconds
                 if now + failure.after_seconds >= give_up_at:
                     raise failure.error from failure.__cause__
                 backoff = min(MAX_BACKOFF_SECONDS, FIRST_BACKOFF_SECONDS * 2 ** min(failures, 16))
@@ -125,12 +157,10 @@ class Server:
                 connection.close()
                 raise
         except ssl.SSLCertVerificationError as error:
-            raise UnreachableError(
-                f"{self.url} is not trusted: {error.verify_message}. Set ca_file."
-            ) from error
+            raise Unreachable(f"{self.url} is not trusted: {error.verify_message}. Set ca_file.") from error
         except (OSError, HTTPException) as error:
-            detail = f"{self.url} gave no whole reply within {self.options.retry_seconds:g} s of retries"
-            raise _TryAgain(UnreachableError(f"{detail}: {type(error).__name__}: {error}.")) from error
+            detail = f"{self.url} gave no whole reply: {type(error).__name__}: {error}."
+            raise _TryAgain(Unreachable(detail)) from error
         if not response.will_close:
             IDLE.keep(self._address, connection)
         return result
@@ -141,7 +171,7 @@ class Server:
                 return idle, self._send(idle, request)
             except (ConnectionError, ssl.SSLEOFError):
                 pass  # The server closed it while it was idle, which is no reason to wait.
-        fresh = connect(self._address)
+        fresh = connect(self._address, self.options.timeout_seconds)
         return fresh, self._send(fresh, request)
 
     def _send(self, connection: HTTPConnection, request: Request) -> HTTPResponse:
@@ -165,24 +195,14 @@ class Server:
             raise
 
     def _refusal(self, response: HTTPResponse) -> Exception:
-        text = response.read()
+        text, status = response.read(), response.status
+        answer = f"{self.url} answered {status} {response.reason}."
+        if status in _GATEWAY_FAILURES:
+            return _TryAgain(Unreachable(answer), _retry_after(response))
+        error: CroupierError
         try:
-            error = from_problem(json.loads(text), response.status)
+            error = from_problem(json.loads(text), status)
         except (ValueError, KeyError, TypeError):
-            detail = f"{self.url} answered {response.status} {response.reason}, and not as Croupier does."
-            error = (BusyError if response.status == 429 else UnreachableError)(
-                f"{detail} Check the URL and any proxy on the way."
-            )
-        if response.status == 429 or response.status in _GATEWAY_FAILURES:
-            return _TryAgain(error, max(0, _retry_after(response)))
-        return error
-
-    def listing(self, path: str, query: Mapping[str, object]) -> list[Any]:
-        """Every item of a paged list."""
-        items: list[Any] = []
-        after = None
-        while True:
-            page = self.json(Request("GET", path, {**query, "after": after}))
-            items += page["items"]
-            if (after := page.get("next")) is None:
-                return items
+            kind = {413: TooLargeError, 429: BusyError}.get(status, InternalError)
+            error = kind(f"{answer} That is not Croupier's reply. Check the URL and any proxy on the way.")
+        return _TryAgain(error, _retry_after(response)) if isinstance(error, BusyError) else error

@@ -98,3 +98,10 @@ def tuple_bodies(data: Any, tuples: TupleFormat, limit_bytes: int) -> Iterator[B
         rest = rest[size:]
     if len(rest):
         raise InvalidBatchError(f"The data ends {len(rest)} bytes into a tuple. Write whole tuples.")
+
+
+def tuple_halves(body: Body, tuples: TupleFormat) -> list[Body]:
+    """The same tuples as two bodies, or as one if there is only one."""
+    data = memoryview(b"".join(body))
+    middle = tuples.whole_bytes(data, len(data) // 2)
+    return [[half] for half in (data[:middle], data[middle:]) if len(half)]

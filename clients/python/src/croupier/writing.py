@@ -1,68 +1,142 @@
-"""Numbered batches, several in flight, and the attempts that make a task's batches count once."""
+"""Numbered batches, several in flight."""
 
 from __future__ import annotations
 
 import itertools
+import math
+import threading
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import replace
-from typing import Any, Literal
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import pyarrow as pa
 
-from .arrow_bodies import arrow_bodies, record_batches
-from .errors import CroupierError, IncompleteError, InvalidRequestError
+from .arrow_bodies import arrow_bodies, arrow_halves, record_batches
+from .errors import TooLargeError
 from .schemas import agree_on_schema
 from .shard import Shard
 from .sharding import shard_of
-from .transport import ARROW, TUPLES, Body, Request, Server, json_body
-from .tuple_bodies import TupleFormat, tuple_bodies
+from .transport import ARROW, TUPLES, Body, Request, read_json
+from .tuple_bodies import TupleFormat, tuple_bodies, tuple_halves
+
+# Is given the rows and the bytes of a batch.
+Progress = Callable[[int, int], object]
+
+
+@dataclass(frozen=True)
+class WriteSummary:
+    writer: str
+    batches: int
+    rows: int
+
+
+def _size(body: Body) -> int:
+    return sum(map(len, body))
 
 
 class Sender:
-    """Numbers the batches of one writer or attempt. For one thread at a time."""
+    """Numbers the batches of one writer or attempt. For one thread at a time, and of no use after a failure.
+
+    Replies are looked at oldest first. So no batch falls further behind than the server remembers, and the
+    numbers never depend on timing: a write that is repeated sends the same bytes under each.
+    """
 
     def __init__(
-        self, shards: Sequence[Shard], spec: Mapping[str, Any], writer: str, attempt: str | None
+        self,
+        shards: Sequence[Shard],
+        spec: Mapping[str, Any],
+        writer: str,
+        attempt: str | None,
+        on_progress: Progress | None,
     ) -> None:
+        self.writer = writer
         self.batches = 0
+        self.rows = 0
         self.superseded = False
         self.shard = shards[shard_of(writer, len(shards))]
         self._first_shard = shards[0]
         self._schema_agreed = self.shard.index == 0
         self._tuples = TupleFormat(spec) if "tupleBytes" in spec else None
-        self._ids = {"writer": writer, "attempt": attempt}
+        self._attempt = attempt
+        self._on_progress = on_progress
+        self._smallest_refused_bytes = math.inf
+        self._stopped = threading.Event()
 
-    def send(self, data: Any) -> int:
-        """Gives the rows taken. Nothing is in flight once this returns or raises."""
-        options = self.shard.server.options
-        requests = self._requests(data, options.batch_bytes)
-        first = list(itertools.islice(requests, 2))
-        if len(first) < 2:
-            return sum(map(self._post, first))
-        rows = 0
-        # Oldest first, so that no batch falls further behind than the server remembers.
-        flying: deque[Future[int]] = deque()
-        with ThreadPoolExecutor(options.in_flight, "croupier-write") as pool:
-            for request in itertools.chain(first, requests):
-                if len(flying) == options.in_flight:
-                    rows += flying.popleft().result()
-                flying.append(pool.submit(self._post, request))
-        return rows + sum(future.result() for future in flying)
+    def send(self, data: Any) -> WriteSummary:
+        """Nothing is in flight once this returns or raises."""
+        batches, rows = self.batches, self.rows
+        bodies = self._bodies(data)
+        first = list(itertools.islice(bodies, 2))
+        # With no attempt to hide them, batches wait for the first: its conflict shows a writer that was used.
+        if len(first) == 1 or (first and self._attempt is None):
+            self._send_now(first.pop(0), self._number())
+        if first:
+            self._send_all(itertools.chain(first, bodies))
+        return WriteSummary(self.writer, self.batches - batches, self.rows - rows)
 
-    def _requests(self, data: Any, limit_bytes: int) -> Iterator[Request]:
-        tuples = self._tuples
-        bodies: Iterator[Body] = (
-            tuple_bodies(data, tuples, limit_bytes)
-            if tuples
+    def _send_all(self, bodies: Iterator[Body]) -> None:
+        in_flight = self.shard.server.options.in_flight
+        flying: deque[tuple[Body, int, Callable[[], int]]] = deque()
+        with ThreadPoolExecutor(in_flight, "croupier-write") as pool:
+            try:
+                for body in bodies:
+                    for part in self._fitting(body):
+                        if len(flying) == in_flight:
+                            self._settle(*flying.popleft())
+                        number = self._number()
+                        flying.append((part, number, pool.submit(self._post, part, number).result))
+                while flying:
+                    self._settle(*flying.popleft())
+            except BaseException:
+                self._stopped.set()
+                raise
+
+    def _send_now(self, body: Body, number: int) -> None:
+        self._settle(body, number, partial(self._post, body, number))
+
+    def _settle(self, body: Body, number: int, wait: Callable[[], int]) -> None:
+        try:
+            rows = wait()
+        except TooLargeError:
+            self._smallest_refused_bytes = min(self._smallest_refused_bytes, _size(body))
+            first, *others = self._halves(body)
+            if not others:
+                raise
+            # A commit needs every number, so one half takes the place of the whole.
+            self._send_now(first, number)
+            self._send_now(others[0], self._number())
+        else:
+            self.rows += rows
+            if self._on_progress:
+                self._on_progress(rows, _size(body))
+
+    def _fitting(self, body: Body) -> Iterator[Body]:
+        halves = self._halves(body) if _size(body) >= self._smallest_refused_bytes else [body]
+        if len(halves) == 1:
+            yield body
+        else:
+            for half in halves:
+                yield from self._fitting(half)
+
+    def _halves(self, body: Body) -> list[Body]:
+        return tuple_halves(body, self._tuples) if self._tuples else arrow_halves(body)
+
+    def _number(self) -> int:
+        self.batches += 1
+        return self.batches - 1
+
+    def _bodies(self, data: Any) -> Iterator[Body]:
+        limit_bytes = self.shard.server.options.batch_bytes
+        bodies = (
+            tuple_bodies(data, self._tuples, limit_bytes)
+            if self._tuples
             else arrow_bodies(self._batches(data), limit_bytes)
         )
         while not self.superseded and (body := next(bodies, None)) is not None:
-            query = {**self._ids, "batch": self.batches}
-            self.batches += 1
-            yield Request("POST", "/batches", query, body, TUPLES if tuples else ARROW)
+            yield body
 
     def _batches(self, data: Any) -> Iterator[pa.RecordBatch]:
         for batch in record_batches(data):
@@ -71,77 +145,14 @@ class Sender:
                 self._schema_agreed = True
             yield batch
 
-    def _post(self, request: Request) -> int:
-        reply = self.shard.json(request)
+    def _post(self, body: Body, number: int) -> int:
+        def request(_: int) -> Request:
+            if self._stopped.is_set():
+                raise CancelledError
+            query = {"writer": self.writer, "attempt": self._attempt, "batch": number}
+            return Request("POST", "/batches", query, body, TUPLES if self._tuples else ARROW)
+
+        reply = self.shard.call(request, read_json)
         if reply["outcome"] == "superseded":
             self.superseded = True
         return int(reply["rows"])
-
-
-class Attempt:
-    """One run of a writer. Its rows stay hidden until it commits, and a writer's first commit wins.
-
-    As a context manager it commits on success and aborts on failure. For one thread at a time.
-    """
-
-    def __init__(self, shards: Sequence[Shard], spec: Mapping[str, Any], writer: str, attempt: str) -> None:
-        self.writer = writer
-        self.attempt = attempt
-        self.outcome: Literal["committed", "superseded", "aborted"] | None = None
-        """None while the attempt is open."""
-        self.rows = 0
-        """The rows that its commit made visible."""
-        self._path = f"/writers/{writer}/attempts/{attempt}"
-        self._sender = Sender(shards, spec, writer, attempt)
-        self._shard = self._sender.shard
-        self._broken = False
-
-    def write(self, data: Any) -> int:
-        """Stages data, and gives its rows. Stops reading it once another attempt is known to have won."""
-        self._check_open()
-        self._broken = True
-        rows = self._sender.send(data)
-        self._broken = False
-        return rows
-
-    def commit(self) -> Literal["committed", "superseded"]:
-        """Both outcomes are a success: the writer's rows are there once."""
-        if self.outcome == "committed" or self.outcome == "superseded":
-            return self.outcome
-        self._check_open()
-        body = json_body({"batches": self._sender.batches})
-        reply = self._shard.json(Request("POST", f"{self._path}/commit", body=body, patient=True))
-        outcome: Literal["committed", "superseded"] = reply["outcome"]
-        self.outcome, self.rows = outcome, reply["rows"]
-        return outcome
-
-    def abort(self) -> None:
-        """Drops what was staged. Raises `ConflictError` if the attempt has committed."""
-        self._shard.json(Request("DELETE", self._path))
-        self.outcome = "aborted"
-
-    def _check_open(self) -> None:
-        name = f'Attempt "{self.attempt}" of writer "{self.writer}"'
-        if self.outcome is not None:
-            raise InvalidRequestError(f"{name} is over: {self.outcome}. Start another.")
-        if self._broken:
-            raise IncompleteError(f"{name} lacks the rows of a write that failed. Start another attempt.")
-
-    def __enter__(self) -> Attempt:
-        return self
-
-    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        try:
-            if failure is None and self.outcome is None:
-                self.commit()
-        finally:
-            if self.outcome is None:
-                self._abandon()
-
-    def _abandon(self) -> None:
-        """One try, so that the task's own error is neither hidden nor held up. The seal drops the rest."""
-        server = self._shard.server
-        hasty = replace(self._shard, server=Server(server.url, replace(server.options, retry_seconds=0)))
-        self.outcome = "aborted"
-        with suppress(CroupierError):
-            hasty.json(Request("DELETE", self._path))

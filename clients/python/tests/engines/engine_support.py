@@ -56,18 +56,18 @@ class Faulty(croupier.Shuffle):
             return
         os.kill(os.getpid(), signal.SIGKILL)
 
-    def attempt(self, writer: str | int, attempt: str | int | None = None) -> Any:
-        return self._faulty_attempt(super().attempt(writer, attempt))
+    def attempt(self, writer: str | int, attempt: str | int | None = None, **options: Any) -> Any:
+        return self._faulty_attempt(super().attempt(writer, attempt, **options))
 
     @contextmanager
     def _faulty_attempt(self, attempt: croupier.Attempt) -> Iterator[croupier.Attempt]:
         write = attempt.write
 
-        def write_in_halves(parts: Any) -> int:
+        def write_in_halves(parts: Any) -> None:
             table = pa.concat_tables(map(pa.table, parts))
-            rows = write(table.slice(0, table.num_rows // 2))
+            write(table.slice(0, table.num_rows // 2))
             self.die_once("halfway")
-            return rows + write(table.slice(table.num_rows // 2))
+            write(table.slice(table.num_rows // 2))
 
         with attempt, patch.object(attempt, "write", write_in_halves):
             yield attempt

@@ -33,7 +33,7 @@ def servers(ray: Any) -> Iterator[croupier.Client]:
             croupier.Client(client.urls).list()
         yield client
     for url in client.urls:
-        with pytest.raises(croupier.UnreachableError):
+        with pytest.raises(croupier.ServerLostError):
             croupier.Client(url, retry_seconds=0).list()
 
 
