@@ -12,7 +12,7 @@ import type { ShuffleStore } from "./shuffle/store.js";
 import type { Shuffle } from "./shuffle.js";
 import { parseSpec, type Spec, type SpecInput, sameSpec } from "./spec.js";
 import type { EngineOptions, EngineStats, Listing, ListOptions, ShuffleStatus } from "./types.js";
-import { quote } from "./wording.js";
+import { closedError, quote } from "./wording.js";
 
 function gone(id: string, how: string): CroupierError {
   return new CroupierError("lost", `Shuffle "${id}" ${how}. Create it anew, and run its writers again.`);
@@ -188,8 +188,4 @@ export class Engine {
     this.#turns.set(id, turn);
     return result;
   }
-}
-
-function closedError(): CroupierError {
-  return new CroupierError("lost", "The engine is closed. Open another.");
 }

@@ -17,8 +17,6 @@ export const MAX_BATCH_BYTES = 1 * GIB;
 export const MAX_ID_LENGTH = 128;
 /** Far more than a join uses, and few enough to describe on the stack. */
 export const MAX_KEY_COLUMNS = 64;
-/** The longest delay that Node's timers take. */
-export const MAX_LINGER_MS = 2 ** 31 - 1;
 export const DEFAULT_TTL_SECONDS = 86_400;
 /** Over a century, and still exact in milliseconds. */
 export const MAX_TTL_SECONDS = 2 ** 32 - 1;

@@ -4,10 +4,10 @@ import {
   DEFAULT_TTL_SECONDS,
   MAX_BATCH_BYTES,
   MAX_KEY_COLUMNS,
-  MAX_LINGER_MS,
   MAX_PAGE_BYTES,
   MAX_PARTITIONS,
   MAX_SHARDS,
+  MAX_TIMER_MS,
   MAX_TTL_SECONDS,
   MIN_PAGE_BYTES,
 } from "./limits.js";
@@ -98,7 +98,7 @@ export const SpecSchema = Type.Object(
     lingerMs: Type.Optional(
       Type.Integer({
         minimum: 0,
-        maximum: MAX_LINGER_MS,
+        maximum: MAX_TIMER_MS,
         description:
           "Publish a part-filled page once its first row is this old. By default it waits to fill.",
       }),
@@ -142,7 +142,7 @@ export const EXPECTED: Readonly<Record<keyof SpecInput, string>> = {
   strategy: oneOf(STRATEGIES),
   balancer: oneOf(BALANCERS),
   pageBytes: `a whole number of bytes from ${MIN_PAGE_BYTES} to ${MAX_PAGE_BYTES}`,
-  lingerMs: `a whole number from 0 to ${MAX_LINGER_MS}`,
+  lingerMs: `a whole number from 0 to ${MAX_TIMER_MS}`,
   ttlSeconds: `a whole number from 0 (never) to ${MAX_TTL_SECONDS}`,
   durable: "true or false",
   shard: "[i, n], two whole numbers with i from 0 to n - 1",

@@ -1,4 +1,5 @@
-/** Helpers for messages about what a user wrote. */
+/** Helpers for messages about what a user wrote, and the errors that several parts give. */
+import { CroupierError } from "../errors.js";
 
 const MAX_QUOTED_LENGTH = 80;
 
@@ -46,4 +47,8 @@ export function didYouMean(word: string, choices: readonly string[]): string {
     (typed.length > 3 ? within(2) : undefined) ??
     choices.find((choice) => overlap(typed, plain(choice)) || overlap(plain(choice), typed));
   return best === undefined ? "" : ` Did you mean ${quote(best)}?`;
+}
+
+export function closedError(): CroupierError {
+  return new CroupierError("lost", "The engine is closed. Open another.");
 }

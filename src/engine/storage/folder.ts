@@ -1,6 +1,7 @@
 import { CroupierError } from "../../errors.js";
 import { Activity, ignore } from "../concurrency.js";
 import { MAX_OPEN_FILES } from "../limits.js";
+import { closedError } from "../wording.js";
 import { type Disk, type DiskFile, errorCode, readAll, writeAll } from "./disk.js";
 import { checkVersion, FORMAT_VERSION, NEW_SUFFIX, VERSION_FILE } from "./names.js";
 
@@ -57,7 +58,7 @@ export class Folder {
     create = false,
   ): Promise<Result> {
     if (create) await this.#forget(name);
-    if (this.#closed) throw new CroupierError("lost", "The engine is closed. Open another.");
+    if (this.#closed) throw closedError();
     const open = this.#open.get(name) ?? { file: this.disk.open(name, create), users: new Activity() };
     this.#open.delete(name);
     this.#open.set(name, open);
