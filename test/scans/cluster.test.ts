@@ -173,10 +173,16 @@ test("a crash at any point of clustering leaves the old layout or the new", (t) 
 test("a layout survives the journal's being rewritten as a snapshot", (t) =>
   withFolder(async (dataDir) => {
     const engine = await openEngine(t, { dataDir }, { segmentBytes: 64 * KIB });
-    await (await sealed(engine, { ...SPEC, durable: true }, [BATCH])).cluster(["x", "y"]);
+    await (await sealed(engine, { ...SPEC, durable: true }, [BATCH])).cluster("id");
     await engine.close();
     const journal = (await readdir(dataDir)).find((name) => name.endsWith(".journal")) as string;
-    assert.doesNotMatch(await readFile(join(dataDir, journal), "latin1"), /"type":"cluster"/);
+    const records = async () =>
+      (await readFile(join(dataDir, journal), "latin1")).split('"type":"cluster"').length - 1;
+    assert.equal(await records(), 1, "a layout's size alone is no reason to encode it again");
+    const again = await openEngine(t, { dataDir }, { segmentBytes: 64 * KIB });
+    await again.get("s").cluster(["x", "y"]);
+    await again.close();
+    assert.equal(await records(), 0);
     const restarted = await openEngine(t, { dataDir }, { scans: NO_INDEX });
     assert.ok((await readBox(restarted, restarted.get("s"))) < 0.1);
     await deleteAndCheck(restarted);

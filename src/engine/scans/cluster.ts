@@ -1,9 +1,12 @@
 /** Writes clustered layouts beside the pages. They become current together, in one change. */
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { CroupierError } from "../../errors.js";
 import { Blob } from "../buffers/blob.js";
-import { sum } from "../collections.js";
+import { sum, takeBytes } from "../collections.js";
 import { blockBytes } from "../memory/pool.js";
+import { encodeChange } from "../shuffle/records.js";
 import type { ShuffleStore } from "../shuffle/store.js";
+import { encodeLargeFrame } from "../storage/journal-frames.js";
 import type { Layout, SavedLayouts } from "./layouts.js";
 import { CLUSTER_SAMPLE_ROWS, MAX_STEP_BLOBS, SUMMARY_AT, SUMMARY_BYTES } from "./limits.js";
 import { native, type OrderHandle } from "./native.js";
@@ -60,6 +63,17 @@ async function transpose(
   return { blocks, summaries };
 }
 
+/** A few at a time, since they cannot be evicted meanwhile. */
+async function persist(scan: Scan, minipages: readonly Blob[]): Promise<void> {
+  const { buffers } = scan.store.services;
+  for (let next = 0; next < minipages.length; ) {
+    if (scan.aborted) throw scan.reason;
+    const some = takeBytes(minipages, buffers.writeBytes, next, next + MAX_STEP_BLOBS);
+    await buffers.persist(some);
+    next += some.length;
+  }
+}
+
 async function layOut(scan: Scan, whole: View, by: readonly number[]): Promise<Layout> {
   const { store, tuning } = scan;
   const pages = scan.pages();
@@ -82,17 +96,43 @@ async function layOut(scan: Scan, whole: View, by: readonly number[]): Promise<L
     }
   }
   const minipages = blocks.flat();
-  if (store.journal) await store.services.buffers.persist(minipages);
+  if (store.journal) await persist(scan, minipages);
   scan.handOver(minipages);
   return { by, blocks, summaries: Buffer.concat(summaries).toString("base64") };
+}
+
+const blobsOf = (layouts: SavedLayouts) => layouts.flatMap(([, layout]) => layout.blocks.flat());
+
+/**
+ * Makes the layouts current, or else frees them. One record for all would hold up the event loop while it is
+ * encoded. So each has its own, and they share a frame, of which a crash leaves all or nothing.
+ */
+async function publish(store: ShuffleStore, layouts: SavedLayouts): Promise<void> {
+  const { journal, services } = store;
+  const change = { type: "cluster", layouts } as const;
+  if (!journal) return store.submit(change, blobsOf(layouts));
+  try {
+    const records: Buffer[] = [];
+    for (const layout of layouts) {
+      records.push(Buffer.from(encodeChange({ ...change, layouts: [layout] })));
+      await nextTurn();
+    }
+    const frame = await encodeLargeFrame(services.pool.runtime, records);
+    store.check();
+    await journal.appendFrame(frame, () => store.state.apply(change));
+  } catch (error) {
+    journal.whenSound(() => services.buffers.drop(blobsOf(layouts)));
+    throw error;
+  }
 }
 
 /** Passes over partitions that are laid out this way already, are empty, or have had pages released. */
 export async function cluster(store: ShuffleStore, whole: View, by: readonly number[]): Promise<void> {
   const { directory, layouts: current } = store.state;
   const layouts: SavedLayouts = [];
-  const blobs = () => layouts.flatMap(([, layout]) => layout.blocks.flat());
   for (const home of directory.homes()) {
+    // A small partition's jobs all run on the event loop.
+    await nextTurn();
     const partition = directory.wholeReader(home);
     if (partition === undefined || current.get(home)?.by.join() === by.join()) continue;
     const scan = new Scan(store, { partition, from: 0, to: Number.POSITIVE_INFINITY }, "write");
@@ -100,11 +140,11 @@ export async function cluster(store: ShuffleStore, whole: View, by: readonly num
       layouts.push([home, await layOut(scan, whole, by)]);
     } catch (error) {
       if (error instanceof CroupierError && error.code === "released") continue;
-      store.services.buffers.drop(blobs());
+      store.services.buffers.drop(blobsOf(layouts));
       throw error;
     } finally {
       scan.end();
     }
   }
-  if (layouts.length > 0) await store.submit({ type: "cluster", layouts }, blobs());
+  if (layouts.length > 0) await publish(store, layouts);
 }

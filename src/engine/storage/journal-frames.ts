@@ -3,19 +3,36 @@
  *
  *     | u32 length | u32 CRC-32 of the length | u32 CRC-32 of the text | text: a JSON array of records |
  */
-import { checksumNow } from "./checksums.js";
+import { sum } from "../collections.js";
+import type { RuntimeHandle } from "../native/addon.js";
+import { checksumNow, checksumParts } from "./checksums.js";
 import { FILE_HEADER_BYTES, fileHeader } from "./names.js";
 
 const FRAME_HEADER_BYTES = 12;
 
+function frameHeader(textBytes: number, textChecksum: number): Buffer {
+  const header = Buffer.alloc(FRAME_HEADER_BYTES);
+  header.writeUInt32LE(textBytes, 0);
+  header.writeUInt32LE(checksumNow(header.subarray(0, 4)), 4);
+  header.writeUInt32LE(textChecksum, 8);
+  return header;
+}
+
 /** `records` are JSON texts. */
 export function encodeFrame(records: readonly string[]): Buffer {
   const text = Buffer.from(`[${records.join(",")}]`);
-  const header = Buffer.alloc(FRAME_HEADER_BYTES);
-  header.writeUInt32LE(text.length, 0);
-  header.writeUInt32LE(checksumNow(header.subarray(0, 4)), 4);
-  header.writeUInt32LE(checksumNow(text), 8);
-  return Buffer.concat([header, text]);
+  return Buffer.concat([frameHeader(text.length, checksumNow(text)), text]);
+}
+
+/** The same in pieces, with no copy, and summed by a worker. There is one record at least. */
+export async function encodeLargeFrame(
+  runtime: RuntimeHandle,
+  records: readonly Uint8Array[],
+): Promise<Uint8Array[]> {
+  const [open, comma, close] = [Buffer.from("["), Buffer.from(","), Buffer.from("]")];
+  const text = [...records.flatMap((record, at) => [at === 0 ? open : comma, record]), close];
+  const textBytes = sum(text, (piece) => piece.length);
+  return [frameHeader(textBytes, await checksumParts(runtime, text)), ...text];
 }
 
 function textAt(journal: Buffer, at: number): Buffer | undefined {

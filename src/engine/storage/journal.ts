@@ -7,9 +7,15 @@ import { encodeFrame } from "./journal-frames.js";
 import { fileHeader, journalName } from "./names.js";
 
 interface Entry {
-  readonly record: string;
+  /** One record, or the pieces of a whole frame. */
+  readonly content: string | readonly Uint8Array[];
   onSafe(): void;
   onFailed(error: unknown): void;
+}
+
+function frameOf(group: readonly Entry[]): readonly Uint8Array[] {
+  const contents = group.map(({ content }) => content);
+  return contents.find((content) => typeof content !== "string") ?? [encodeFrame(contents as string[])];
 }
 
 function inDoubt(cause: Error): CroupierError {
@@ -72,17 +78,16 @@ export class Journal {
 
   /** Makes a record safe, then calls `apply`. If it rejects without calling it, the record has no effect. */
   append<Result>(record: string, apply: () => Result): Promise<Result> {
-    const { promise, resolve, reject } = defer<Result>();
-    const onSafe = () => {
-      try {
-        resolve(apply());
-      } catch (error) {
-        reject(error);
-      }
-    };
-    this.#queue.push({ record, onSafe, onFailed: reject });
-    if (!this.#activity.busy) void this.#drain();
-    return promise;
+    return this.#enqueue(record, apply);
+  }
+
+  /** The same for a frame of records that a snapshot would only repeat, so that it is no reason to compact. */
+  appendFrame(frame: readonly Uint8Array[], apply: () => void): Promise<void> {
+    const frameBytes = sum(frame, (piece) => piece.length);
+    return this.#enqueue(frame, () => {
+      this.#snapshotBytes = Math.max(this.#snapshotBytes, frameBytes);
+      apply();
+    });
   }
 
   /** Calls `cleanUp` once no failed record can come back after a crash and need its data. */
@@ -94,7 +99,7 @@ export class Journal {
   /** Ends with an empty frame, so that later damage to the last record cannot pass for a torn write. */
   async close(): Promise<void> {
     await this.#activity.idle();
-    await this.#write([]).catch(ignore);
+    await this.#write([encodeFrame([])]).catch(ignore);
   }
 
   async remove(): Promise<void> {
@@ -110,12 +115,28 @@ export class Journal {
     this.#bytes = bytes;
   }
 
+  #enqueue<Result>(content: Entry["content"], apply: () => Result): Promise<Result> {
+    const { promise, resolve, reject } = defer<Result>();
+    const onSafe = () => {
+      try {
+        resolve(apply());
+      } catch (error) {
+        reject(error);
+      }
+    };
+    this.#queue.push({ content, onSafe, onFailed: reject });
+    if (!this.#activity.busy) void this.#drain();
+    return promise;
+  }
+
   async #drain(): Promise<void> {
     this.#activity.enter();
     while (this.#queue.length > 0) {
-      const group = this.#queue.splice(0);
+      const frameAt = this.#queue.findIndex(({ content }) => typeof content !== "string");
+      // Records share a frame, up to the next entry that is one already.
+      const group = this.#queue.splice(0, frameAt < 0 ? this.#queue.length : Math.max(frameAt, 1));
       try {
-        await this.#write(group.map((entry) => entry.record));
+        await this.#write(frameOf(group));
       } catch (error) {
         for (const entry of group) entry.onFailed(error);
         continue;
@@ -129,19 +150,18 @@ export class Journal {
     this.#activity.leave();
   }
 
-  async #write(records: readonly string[]): Promise<void> {
+  async #write(frame: readonly Uint8Array[]): Promise<void> {
     await this.#repair();
-    const frame = encodeFrame(records);
     try {
       await this.#folder.use(this.#name, (file) =>
-        writeAll(file, [frame], this.#bytes).then(() => file.sync()),
+        writeAll(file, frame, this.#bytes).then(() => file.sync()),
       );
     } catch (error) {
       this.#suspect = true;
       await this.#repair().catch((cause: Error) => Promise.reject(inDoubt(cause)));
       throw error;
     }
-    this.#resize(this.#bytes + frame.length);
+    this.#resize(this.#bytes + sum(frame, (piece) => piece.length));
   }
 
   async #repair(): Promise<void> {
