@@ -14,6 +14,10 @@ void finishPage(MutableBytes page, RowShape shape, size_t rows, size_t dataBytes
   header.slotBytes = shape.slotBytes();
   header.encoding = shape.encoding;
   store(page.data(), header);
+  const size_t extentBytes = roundUp(header.wireBytes, kExtentGrainBytes);
+  if (extentBytes < page.size()) {
+    std::memmove(page.data() + extentBytes - dataBytes, page.data() + page.size() - dataBytes, dataBytes);
+  }
   std::memset(page.data() + slotsEnd, 0, header.wireBytes - slotsEnd - dataBytes);
 }
 

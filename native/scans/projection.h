@@ -6,16 +6,20 @@
 
 namespace croupier::scans {
 
-// A page that is yet to be written. Its extent is a multiple of 64, and may leave it a gap.
+// The pool's grain, so that pages can be written to one block and freed one by one.
+inline constexpr size_t kExtentGrainBytes = 64;
+
+// A page that is yet to be written. It may turn out to need far less than this extent.
 struct PlannedPage {
   size_t rows, extentBytes;
 
   static PlannedPage of(RowShape shape, size_t rows, size_t mostDataBytes) {
-    return {rows, roundUp(kPageHeaderBytes + rows * shape.slotBytes() + mostDataBytes, 64)};
+    return {rows, roundUp(kPageHeaderBytes + rows * shape.slotBytes() + mostDataBytes, kExtentGrainBytes)};
   }
 };
 
 // Writes the header and the padding of a page whose rows are in place. Partition and number are left 0.
+// The page then ends at its wire length, rounded up to the grain: its data moves there if `page` is longer.
 void finishPage(MutableBytes page, RowShape shape, size_t rows, size_t dataBytes);
 
 // Immutable, so any number of threads may share one.

@@ -169,6 +169,7 @@ TEST(ScanBlocks, GiveBackTheRowsThatPassAndSkipTheZonesThatCannot) {
     EXPECT_LT(match.examinedBytes, minipages[kNumber].size() / 4);
     std::vector<uint8_t> page(planBlock(kTable, block).extentBytes);
     assembleBlock(kTable, block, page);
+    page.resize(roundUp(load<PageHeader>(page.data()).wireBytes, kExtentGrainBytes));
     EXPECT_TRUE(decode(page) == within(rows, low, high));
   }
 }

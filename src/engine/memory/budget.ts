@@ -32,6 +32,8 @@ interface Waiter {
 /** Requests this small go ahead of a large one that has to wait. */
 const SMALL_BYTES = 64 * KIB;
 const TICK_MS = 10;
+/** Of a writer's wait. The rest is for the memory to be given up. */
+const STUCK_SHARE = 1 / 8;
 
 /**
  * Admits work to the pool, and queues it while the pool is full.
@@ -46,6 +48,8 @@ export class Budget {
   reclaimer: Reclaimer | undefined;
   /** Asks bodies that have stalled to give back the room that they have not filled. */
   onShortage: () => void = () => {};
+  /** Called when a wait has come to a standstill, to have memory that is kept for slow readers given up. */
+  readonly onStuck = new Set<() => void>();
   /** Grows with every reservation, which tells a busy pool from an idle one. */
   grants = 0;
   readonly #waitMs: number;
@@ -163,6 +167,8 @@ export class Budget {
     this.#serve();
     const nowMs = performance.now();
     if (this.reclaimer?.working) this.#progressMs = nowMs;
+    const stillMs = nowMs - Math.max(this.#waiters[0]?.sinceMs ?? nowMs, this.#progressMs);
+    if (stillMs > this.#waitMs * STUCK_SHARE && this.wantedBytes > 0) for (const call of this.onStuck) call();
     this.#waiters = this.#waiters.filter(({ bytes, purpose, sinceMs, outcome }) => {
       // Work that is under way waits longer while the queue moves.
       const patienceMs = this.#waitMs * READER_PATIENCE;

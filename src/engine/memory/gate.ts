@@ -6,6 +6,9 @@ interface Waiter {
   readonly outcome: Deferred<() => void>;
 }
 
+/** Signals can only be polled. Those inside may be waiting for memory that a waiter frees as it gives up. */
+const POLL_MS = 10;
+
 /**
  * For work that pins its input and then asks for memory for its output. If all such work began at once, the
  * inputs would fill the pool and no output could follow. So only a limited amount is between the two steps.
@@ -14,6 +17,7 @@ export class Gate {
   readonly #limitBytes: number;
   #insideBytes = 0;
   #waiters: Waiter[] = [];
+  #poller: NodeJS.Timeout | undefined;
 
   constructor(limitBytes: number) {
     this.#limitBytes = limitBytes;
@@ -38,6 +42,12 @@ export class Gate {
       if (!blocked) outcome.resolve(this.#hold(bytes));
       return blocked;
     });
+    if (blocked) {
+      this.#poller ??= setInterval(() => this.#admit(), POLL_MS);
+    } else {
+      clearInterval(this.#poller);
+      this.#poller = undefined;
+    }
   }
 
   #hold(bytes: number): () => void {

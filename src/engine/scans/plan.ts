@@ -30,7 +30,8 @@ export class Planner {
     this.#scan = scan;
     this.#views = views;
     this.#indexes = indexes;
-    this.#maxPageBytes = maxPageBytes;
+    // A wire page is padded to a multiple of 8.
+    this.#maxPageBytes = maxPageBytes && maxPageBytes - (maxPageBytes % 8);
   }
 
   /** The query's rows, on pages of `output`. */

@@ -1,3 +1,4 @@
+import { Gate } from "../memory/gate.js";
 import { IndexCache } from "./index-cache.js";
 import { defaultTuning, type ScanTuning } from "./limits.js";
 import { Quota } from "./quota.js";
@@ -10,14 +11,14 @@ import { Quota } from "./quota.js";
  */
 export class ScanResources {
   readonly tuning: ScanTuning;
-  readonly steps: Quota;
+  readonly steps: Gate;
   /** Nobody waits for this: a scan that gets none takes a way that needs none. */
   readonly kept: Quota;
   readonly indexes: IndexCache;
 
   constructor(poolBytes: number, overrides: Partial<ScanTuning> = {}) {
     this.tuning = { ...defaultTuning(poolBytes), ...overrides };
-    this.steps = new Quota(this.tuning.stepsBytes);
+    this.steps = new Gate(this.tuning.stepsBytes);
     this.kept = new Quota(this.tuning.keptBytes);
     this.indexes = new IndexCache(this.tuning.indexBytes);
   }

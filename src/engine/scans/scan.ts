@@ -4,7 +4,7 @@ import { sum } from "../collections.js";
 import type { Cancellation } from "../concurrency.js";
 import { PAGE_HEADER_BYTES } from "../limits.js";
 import type { Purpose } from "../memory/budget.js";
-import type { PoolBlock } from "../memory/pool.js";
+import { blockBytes, type PoolBlock } from "../memory/pool.js";
 import type { RuntimeHandle } from "../native/addon.js";
 import type { Span } from "../shuffle/reads.js";
 import type { ShuffleStore } from "../shuffle/store.js";
@@ -61,8 +61,13 @@ export class Scan implements Cancellation {
   }
 
   /** Runs a task that holds up to `bytes`, and a piece of output. It must not wait for a reader. */
-  step<Result>(bytes: number, task: () => Promise<Result>): Promise<Result> {
-    return this.store.services.scans.steps.during(bytes + this.tuning.pieceBytes, task);
+  async step<Result>(bytes: number, task: () => Promise<Result>): Promise<Result> {
+    const leave = await this.store.services.scans.steps.enter(bytes + this.tuning.pieceBytes, this);
+    try {
+      return await task();
+    } finally {
+      leave();
+    }
   }
 
   async pin(blobs: readonly Blob[]): Promise<void> {
@@ -100,6 +105,7 @@ export class Scan implements Cancellation {
   /** Has `write` fill the planned pages, end to end, and keeps them until they are discarded. */
   async makePages(view: View, plan: PagePlan, write: (to: Uint8Array) => Promise<unknown>): Promise<Blob[]> {
     const { fixedBytes, variable } = view.format.shape;
+    const { pool } = this.store.services;
     const block = await this.allocate(sum(plan.keys(), (at) => (at % 2) * (plan[at] as number)));
     try {
       await write(block.bytes);
@@ -109,15 +115,18 @@ export class Scan implements Cancellation {
     }
     const pages: Blob[] = [];
     for (let index = 0, at = 0; index < plan.length; index += 2) {
-      const [rows, extentBytes] = [plan[index] as number, plan[index + 1] as number];
+      const [rows, plannedBytes] = [plan[index] as number, plan[index + 1] as number];
       const bytes = block.bytes.readUInt32LE(at + WIRE_BYTES_AT);
+      // Planned room that was not needed goes back: every share of the pool counts a page by its bytes.
+      const extentBytes = blockBytes(bytes);
+      if (extentBytes < plannedBytes) pool.shrink(block.address + at, plannedBytes, extentBytes);
       // The last slot's offset is the length of all data.
       const dataBytes = variable
         ? block.bytes.readUInt32LE(at + PAGE_HEADER_BYTES + rows * (fixedBytes + 8) - 8)
         : 0;
       const page = new Blob(this.store.shelves.scans, bytes, dataBytes, rows, this.span.partition);
       pages.push(this.keep(page.at(block.address + at, extentBytes)));
-      at += extentBytes;
+      at += plannedBytes;
     }
     return pages;
   }

@@ -17,6 +17,7 @@ import { native, type OrderHandle } from "./native.js";
 import type { PageStream, Scan, Target } from "./scan.js";
 import { consume } from "./select.js";
 import { costOf, describe, leading, pagesOf, RowQueue, rowsOf, type Slice } from "./slices.js";
+import { hurriedWhenStuck } from "./stalls.js";
 import type { View } from "./views.js";
 
 export class Sorter {
@@ -32,7 +33,8 @@ export class Sorter {
   }
 
   async *sorted(input: PageStream, target: Target): AsyncGenerator<Blob[], void> {
-    const { kept, tuning } = this.#scan.store.services.scans;
+    const { scans, budget, settings } = this.#scan.store.services;
+    const { kept, tuning } = scans;
     const waiting = new RowQueue();
     let runs: RowQueue[] = [];
     const mustCut = () =>
@@ -46,7 +48,8 @@ export class Sorter {
     const keptBytes = this.#keptBytes(waiting);
     if (runs.length === 0 && kept.tryTake(keptBytes)) {
       try {
-        yield* this.#inMemory(waiting, target);
+        const output = this.#inMemory(waiting, target);
+        yield* settings.diskBytes > 0 ? hurriedWhenStuck(budget, output) : output;
       } finally {
         kept.give(keptBytes);
       }
