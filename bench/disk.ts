@@ -2,7 +2,7 @@
 import { mkdtemp, open, readdir, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import type { Engine } from "../src/index.js";
+import type { Engine } from "#built/index.js";
 import { footprint } from "./memory.js";
 import { MIB, tuples } from "./support/data.js";
 import { type Contender, inParallel, median, race, seconds, speedRatios } from "./support/measure.js";

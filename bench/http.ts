@@ -3,8 +3,8 @@ import { once } from "node:events";
 import { Agent, request } from "node:http";
 import { connect } from "node:net";
 import autocannon, { type Options } from "autocannon";
-import { tuneAllocator } from "../src/engine/native/allocator.js";
-import type { SpecInput } from "../src/index.js";
+import { tuneAllocator } from "#built/engine/native/allocator.js";
+import type { SpecInput } from "#built/index.js";
 import { startChild } from "./support/child.js";
 import { datasetBatches, KEYS, MIB, tuples } from "./support/data.js";
 import {

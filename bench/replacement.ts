@@ -1,8 +1,8 @@
 /** The hit rate of the engine's replacement beside plain LRU, on a mix of access patterns. */
-import type { Blob, Tier } from "../src/engine/buffers/blob.js";
-import { RecencyList } from "../src/engine/buffers/recency-list.js";
-import type { Replacement } from "../src/engine/buffers/replacement.js";
-import { Engine, type Shuffle } from "../src/index.js";
+import type { Blob, Tier } from "#built/engine/buffers/blob.js";
+import { RecencyList } from "#built/engine/buffers/recency-list.js";
+import type { Replacement } from "#built/engine/buffers/replacement.js";
+import { Engine, type Shuffle } from "#built/index.js";
 import { MIB, tuples } from "./support/data.js";
 import { table } from "./support/report.js";
 import { fill } from "./support/shuffles.js";

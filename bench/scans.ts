@@ -1,9 +1,9 @@
 /** Reads that skip work, each beside its baseline. Every dataset is one partition, and is read as Arrow. */
 import { availableParallelism } from "node:os";
-import { sum } from "../src/engine/collections.js";
-import type { ScanTuning } from "../src/engine/scans/limits.js";
-import { type Condition, Engine, type Literal, type Shuffle } from "../src/index.js";
-import { startServer } from "../src/server/index.js";
+import { sum } from "#built/engine/collections.js";
+import type { ScanTuning } from "#built/engine/scans/limits.js";
+import { type Condition, Engine, type Literal, type Shuffle } from "#built/index.js";
+import { startServer } from "#built/server/index.js";
 import { type Dataset, datasetBatches, datasetFolder, KEYS, MIB } from "./support/data.js";
 import { fastest, median, race, seconds, speedRatios } from "./support/measure.js";
 import { startPeer } from "./support/python.js";

@@ -1,5 +1,5 @@
 /** The embedded engine on tuples, beside memcpy. */
-import type { SpecInput } from "../src/index.js";
+import type { SpecInput } from "#built/index.js";
 import { batchesOf, MB, tuples, variableTuples } from "./support/data.js";
 import { fastest, race, speedRatios } from "./support/measure.js";
 import { atLeast, rate, spread, table } from "./support/report.js";

@@ -1,6 +1,6 @@
 /** A child process that shuffles tuples once, and says how much memory that took. */
 import { readFileSync, writeFileSync } from "node:fs";
-import type { EngineOptions, SpecInput } from "../../src/index.js";
+import type { EngineOptions, SpecInput } from "#built/index.js";
 import { answer } from "./child.js";
 import { MIB, tuples } from "./data.js";
 import { seconds } from "./measure.js";

@@ -1,8 +1,8 @@
 /** A child process that is Croupier, or a Fastify that does no work. Both tune the allocator alike. */
 import { monitorEventLoopDelay } from "node:perf_hooks";
 import Fastify from "fastify";
-import { tuneAllocator } from "../../src/engine/native/allocator.js";
-import { startServer } from "../../src/server/index.js";
+import { tuneAllocator } from "#built/engine/native/allocator.js";
+import { startServer } from "#built/server/index.js";
 import { answer } from "./child.js";
 import { MIB } from "./data.js";
 

@@ -1,8 +1,8 @@
 /** Contenders that run in this process. */
 import { availableParallelism } from "node:os";
-import { Pool, PoolBlock } from "../../src/engine/memory/pool.js";
-import { closeRuntime, openRuntime } from "../../src/engine/native/runtime.js";
-import { Engine, type EngineOptions, type Shuffle, type SpecInput } from "../../src/index.js";
+import { Pool, PoolBlock } from "#built/engine/memory/pool.js";
+import { closeRuntime, openRuntime } from "#built/engine/native/runtime.js";
+import { Engine, type EngineOptions, type Shuffle, type SpecInput } from "#built/index.js";
 import { batchesOf, MIB } from "./data.js";
 import { type Contender, inParallel, seconds } from "./measure.js";
 

@@ -11,8 +11,7 @@ using Info = const Napi::CallbackInfo&;
 struct OpenPages {
   std::shared_ptr<Runtime> runtime;
   Strategy strategy;
-  std::unique_ptr<Ownership> ownership;
-  std::unique_ptr<PageManager> manager;  // null once closed
+  std::unique_ptr<ShufflePages> all;  // null once closed
 };
 
 // Six numbers a page: its partition, offset in the pool, extent, wire bytes, data bytes and rows.
@@ -24,25 +23,27 @@ Napi::Value describe(Napi::Env env, OpenPages& pages, const std::vector<PageBloc
     *to++ = page.partition;
     *to++ = pages.runtime->offsetOf(page.block);
     *to++ = page.extentBytes;
-    *to++ = pages.manager->published().wireBytes(page);
+    *to++ = pages.all->shared.published().wireBytes(page);
     *to++ = page.dataBytes;
     *to++ = page.rows;
   }
   return array;
 }
 
+Balancer balancerNamed(const std::string& name) {
+  return name == "none" ? Balancer::kNone : name == "one-shot" ? Balancer::kOneShot : Balancer::kMovingAverage;
+}
+
 Napi::Value open(Info info) {
   const auto runtime = unwrap<Runtime>(info[0]);
   const auto numbers = info[3].As<Napi::Float64Array>();
-  const std::string balancer = info[5].As<Napi::String>();
   auto pages = std::make_shared<OpenPages>();
   pages->runtime = runtime;
   pages->strategy = strategyNamed(info[4].As<Napi::String>().Utf8Value()).value();
-  pages->ownership = std::make_unique<Ownership>(balancer == "none"       ? Balancer::kNone
-                                                 : balancer == "one-shot" ? Balancer::kOneShot
-                                                                          : Balancer::kMovingAverage);
-  pages->manager = std::make_unique<PageManager>(
-      runtime->pool(), runtime->system(), shapeOf(info[1]), sizeOf(info[2]),
+  const ShufflePages::Options options{shapeOf(info[1]), static_cast<uint32_t>(sizeOf(info[2])),
+                                      balancerNamed(info[5].As<Napi::String>()), info[6].ToBoolean()};
+  pages->all = std::make_unique<ShufflePages>(
+      runtime->pool(), runtime->system(), options,
       std::vector<uint64_t>(numbers.Data(), numbers.Data() + numbers.ElementLength()));
   return wrap(info.Env(), pages);
 }
@@ -54,9 +55,9 @@ Napi::Value scatterSource(Info info) {
   const size_t reservedBytes = sizeOf(info[2]);
   const size_t costBytes = pages->strategy == Strategy::kRouted ? SIZE_MAX : reservedBytes;
   return pages->runtime->start(info.Env(), costBytes, [=](Worker& worker) -> Finish {
-    Allowance allowance(pages->manager->pool(), reservedBytes);
-    ScatterJob job(*source, *pages->manager, allowance);
-    const Strategy used = scatter(pages->strategy, job, *pages->ownership, worker);
+    Allowance allowance(pages->all->shared.pool(), reservedBytes);
+    ScatterJob job(*source, *pages->all, allowance);
+    const Strategy used = scatter(pages->strategy, job, worker);
     return [used, crossNodeBytes = job.crossNodeBytes.load()](Napi::Env env) {
       auto result = Napi::Object::New(env);
       result["strategy"] = nameOf(used).data();
@@ -71,10 +72,10 @@ Napi::Value flush(Info info) {
   const auto pages = unwrap<OpenPages>(info[0]);
   const double ageMs = info[1].As<Napi::Number>();
   const size_t minBytes = sizeOf(info[2]);
-  const size_t costBytes = size_t{16} * pages->manager->partitions() + pages->manager->openBytes() / 4;
-  return pages->runtime->start(info.Env(), costBytes, [=](Worker&) -> Finish {
+  const size_t costBytes = size_t{16} * pages->all->shared.partitions() + pages->all->openBytes() / 4;
+  return pages->runtime->start(info.Env(), costBytes, [=](Worker& worker) -> Finish {
     System& system = pages->runtime->system();
-    const auto oldestMs = pages->manager->flush(system.nowMs() - ageMs, minBytes);
+    const auto oldestMs = pages->all->flush(ageMs, minBytes, worker);
     if (!oldestMs) return {};
     return [&system, oldestMs](Napi::Env env) { return Napi::Number::New(env, system.nowMs() - *oldestMs); };
   });
@@ -85,7 +86,7 @@ Napi::Value preview(Info info) {
   const auto partitions = info[1].As<Napi::Uint32Array>();
   std::vector<PageBlock> blocks;
   for (uint32_t partition : std::span(partitions.Data(), partitions.ElementLength())) {
-    if (const auto page = pages->manager->previewOpen(partition)) blocks.push_back(*page);
+    if (const auto page = pages->all->shared.previewOpen(partition)) blocks.push_back(*page);
   }
   return describe(info.Env(), *pages, blocks);
 }
@@ -99,20 +100,20 @@ void registerPages(Napi::Object exports) {
   define(exports, "pagesPreview", preview);
   define(exports, "pagesCollect", [](Info info) {
     const auto pages = unwrap<OpenPages>(info[0]);
-    return describe(info.Env(), *pages, pages->manager->published().collect());
+    return describe(info.Env(), *pages, pages->all->shared.published().collect());
   });
   define(exports, "pagesOpenBytes", [](Info info) -> Napi::Value {
-    return Napi::Number::New(info.Env(), unwrap<OpenPages>(info[0])->manager->openBytes());
+    return Napi::Number::New(info.Env(), unwrap<OpenPages>(info[0])->all->openBytes());
   });
   define(exports, "pagesRows", [](Info info) -> Napi::Value {
-    PageManager& manager = *unwrap<OpenPages>(info[0])->manager;
+    PageManager& manager = unwrap<OpenPages>(info[0])->all->shared;
     auto rows = Napi::Float64Array::New(info.Env(), manager.partitions());
     for (uint32_t partition = 0; partition < manager.partitions(); ++partition)
       rows[partition] = manager.rows(partition);
     return rows;
   });
   define(exports, "pagesClose", [](Info info) {
-    unwrap<OpenPages>(info[0])->manager.reset();
+    unwrap<OpenPages>(info[0])->all.reset();
     return info.Env().Undefined();
   });
 }

@@ -37,15 +37,26 @@ inline bool bitAt(const uint8_t* bits, size_t index) { return (bits[index / 8] >
 constexpr size_t roundUp(size_t value, size_t step) { return (value + step - 1) / step * step; }
 constexpr size_t roundDown(size_t value, size_t step) { return value / step * step; }
 
+// One move under withVectors(), where memcpy would still be two.
+[[gnu::always_inline]] inline void copy32(uint8_t* to, const uint8_t* from) {
+  typedef uint8_t Vector __attribute__((vector_size(32), aligned(1), may_alias));
+  *reinterpret_cast<Vector*>(to) = *reinterpret_cast<const Vector*>(from);
+}
+
 // memcpy without the call, for lengths that are usually short. Touches no byte outside either range.
 [[gnu::always_inline]] inline void copyShort(uint8_t* to, const uint8_t* from, size_t bytes) {
   if (bytes > 16) {
+    if (bytes <= 32) {
+      std::memcpy(to, from, 16);
+      std::memcpy(to + bytes - 16, from + bytes - 16, 16);
+      return;
+    }
     if (bytes > 256) return void(std::memcpy(to, from, bytes));
-    for (size_t at = 0; at + 16 < bytes; at += 16) {
-      std::memcpy(to + at, from + at, 16);
+    for (size_t at = 0; at + 32 < bytes; at += 32) {
+      copy32(to + at, from + at);
       asm("");  // keeps the compiler from turning the loop back into a call
     }
-    std::memcpy(to + bytes - 16, from + bytes - 16, 16);
+    copy32(to + bytes - 32, from + bytes - 32);
   } else if (bytes >= 8) {
     std::memcpy(to, from, 8);
     std::memcpy(to + bytes - 8, from + bytes - 8, 8);

@@ -13,7 +13,11 @@ constexpr size_t kWarmSlackBytes = 32 * kMiB;
 constexpr size_t kWarmAheadBytes = 8 * kMiB;
 constexpr size_t kCacheBlocks = 16;
 // Smaller blocks come from a worker's cache.
-constexpr size_t kStaggerBytes = 16 * 1024;
+constexpr size_t kCachedBytes = 16 * 1024;
+// Addresses this far apart share a set of the L1 cache.
+constexpr size_t kAlignedBytes = 4096;
+// The gaps between staggered blocks take up to this share of them.
+constexpr size_t kGapShare = 256;
 
 size_t arenaBytesFor(size_t limitBytes) { return roundUp(8 * limitBytes + 1024 * kMiB, 64 * kMiB); }
 
@@ -45,14 +49,15 @@ bool Pool::tryReserve(size_t bytes, size_t keepFreeBytes) {
 uint8_t* Pool::allocate(size_t length, unsigned node, BlockCache* cache) {
   const size_t bytes = blockBytes(length);
   nodes_[node]->allocatedBytes += bytes;
-  if (cache && bytes % kStaggerBytes == 0) {
+  if (cache && bytes >= kCachedBytes && bytes % kAlignedBytes == 0) {
     // Pages fill at one pace, so if they lay a power of two apart, the lines being written would crowd into a
-    // few cache sets. A free grain after each staggers them.
-    uint8_t* block = take(bytes + kGrainBytes, node);
-    nodes_[node]->arena.give(block + bytes, kGrainBytes);
-    return block;
+    // few cache sets. A gap before each staggers them; one after it would rejoin the free memory there.
+    const size_t gapBytes = kGrainBytes * (bytes >= 3 * kCachedBytes ? 3 : 1);
+    uint8_t* gap = take(gapBytes + bytes, node);
+    nodes_[node]->arena.give(gap, gapBytes);
+    return gap + gapBytes;
   }
-  if (!cache || bytes > kStaggerBytes) return take(bytes, node);
+  if (!cache || bytes > kCachedBytes) return take(bytes, node);
   if (cache->bytes < bytes) {
     if (cache->bytes > 0) nodes_[node]->arena.give(cache->next, cache->bytes);
     *cache = {take(kCacheBlocks * bytes, node), kCacheBlocks * bytes};
@@ -63,10 +68,11 @@ uint8_t* Pool::allocate(size_t length, unsigned node, BlockCache* cache) {
 
 uint8_t* Pool::take(size_t bytes, unsigned node) {
   uint8_t* block = nodes_[node]->arena.take(bytes);
+  const size_t mostBytes = limitBytes_ + limitBytes_ / kGapShare + kWarmSlackBytes;
   for (auto& other : nodes_) {
     const size_t resident = residentBytes();
-    if (resident <= limitBytes_ + kWarmSlackBytes) break;
-    other->arena.cool(resident - limitBytes_ - kWarmSlackBytes);
+    if (resident <= mostBytes) break;
+    other->arena.cool(resident - mostBytes);
   }
   return block;
 }

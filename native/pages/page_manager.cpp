@@ -54,7 +54,7 @@ Claim PageManager::claimAlone(PartitionId id, uint32_t dataBytes, Writer& writer
   Frame* frame = newFrame(id, capacity, writer);
   frame->unwritten.store(1, std::memory_order_relaxed);
   frame->fill.store(Fill::of(1, capacity - used).word | Fill::kClosed, std::memory_order_relaxed);
-  ++partitions_[id].closedRows;
+  ++partitions_[id].otherRows;
   return {frame, frame->block + kPageHeaderBytes, frame->block + capacity, 0, 1, dataBytes};
 }
 
@@ -110,7 +110,7 @@ void PageManager::close(Partition& partition, bool full) {
   Frame* frame = partition.open.exchange(nullptr, std::memory_order_relaxed);
   const uint32_t rows = Fill{frame->fill.fetch_or(Fill::kClosed)}.rows();
   partition.fillsPages = full;
-  partition.closedRows += rows;
+  partition.otherRows += rows;
   openBytes_ -= frame->capacityBytes;
   settle(frame, Frame::kOpenBias - rows);
 }
@@ -139,12 +139,9 @@ void PageManager::settle(Frame* frame, int64_t rows) {
   }
 }
 
-void PageManager::adopt(PageBlock page) {
-  {
-    std::lock_guard lock(partitions_[page.partition].lock);
-    partitions_[page.partition].closedRows += page.rows;
-  }
-  published_.publish(page);
+void PageManager::countElsewhere(PartitionId id, uint32_t rows) {
+  std::lock_guard lock(partitions_[id].lock);
+  partitions_[id].otherRows += rows;
 }
 
 std::optional<double> PageManager::flush(double openedByMs, size_t minBytes) {
@@ -184,7 +181,7 @@ std::optional<PageBlock> PageManager::previewOpen(PartitionId id) {
 uint64_t PageManager::rows(PartitionId id) {
   std::lock_guard lock(partitions_[id].lock);
   const Frame* frame = partitions_[id].open.load(std::memory_order_relaxed);
-  return partitions_[id].closedRows + (frame ? Fill{frame->fill}.rows() : 0);
+  return partitions_[id].otherRows + (frame ? Fill{frame->fill}.rows() : 0);
 }
 
 }  // namespace croupier

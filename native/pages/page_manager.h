@@ -32,8 +32,11 @@ class PageManager {
   void complete(const Claim& claim, Writer& writer);
   SpinLock& lockOf(PartitionId partition) { return partitions_[partition].lock; }
 
-  // Publishes a page that a worker filled by itself.
-  void adopt(PageBlock page);
+  // Counts rows that are on a worker's own pages.
+  void countElsewhere(PartitionId partition, uint32_t rows);
+  // Takes such rows off the count, for a caller that holds lockOf(partition) and is about to claim room for them.
+  void uncountHeld(PartitionId partition, uint32_t rows) { partitions_[partition].otherRows -= rows; }
+  bool hasOpenPage(PartitionId partition) const { return partitions_[partition].open.load() != nullptr; }
 
   // Closes the pages that were opened by `openedByMs` and take at least `minBytes`. Returns when the oldest
   // of the others was opened.
@@ -62,7 +65,7 @@ class PageManager {
     std::atomic<Frame*> open{nullptr};
     bool fillsPages = false;  // its last page was full, so the next starts at full size
     std::optional<uint8_t> home;
-    uint64_t closedRows = 0;
+    uint64_t otherRows = 0;  // all but those of `open`
     Frame* spare = nullptr;  // guarded by framesMutex_
   };
 

@@ -2,8 +2,6 @@
 
 #include <utility>
 
-#include "pages/page.h"
-
 namespace croupier {
 
 PublishedPages::PublishedPages(Pool& pool, RowShape shape, std::vector<uint64_t> firstNumbers)
@@ -14,7 +12,7 @@ PublishedPages::~PublishedPages() {
 }
 
 uint32_t PublishedPages::wireBytes(const PageBlock& page) const {
-  return roundUp(kPageHeaderBytes + page.rows * shape_.slotBytes() + page.dataBytes, 8);
+  return roundUp(page.usedBytes(shape_), 8);
 }
 
 void PublishedPages::publish(PageBlock page) {

@@ -4,15 +4,19 @@
 #include <vector>
 
 #include "memory/pool.h"
+#include "pages/page.h"
 #include "rows/source.h"
 
 namespace croupier {
 
 // A page in a pool block of `extentBytes`: header and slots at its start, data at its end.
 struct PageBlock {
-  uint8_t* block;
-  uint32_t extentBytes, rows, dataBytes;
-  PartitionId partition;
+  uint8_t* block = nullptr;
+  uint32_t extentBytes = 0, rows = 0, dataBytes = 0;
+  PartitionId partition = 0;
+
+  size_t usedBytes(RowShape shape) const { return kPageHeaderBytes + size_t{rows} * shape.slotBytes() + dataBytes; }
+  uint32_t roomBytes(RowShape shape) const { return extentBytes - usedBytes(shape); }
 };
 
 // Numbers finished pages, writes their headers, and holds them until the engine collects them. Thread safe.

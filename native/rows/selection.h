@@ -33,8 +33,9 @@ Selection select(const Morsel& morsel, Buffer& buffer, Predicate wanted) {
 }
 
 inline Bytes recordAt(RowShape shape, const Morsel& morsel, size_t row) {
-  if (!shape.variable) return {morsel.records + row * shape.fixedBytes, shape.fixedBytes};
-  return {morsel.records + morsel.offsets[row], morsel.records + morsel.offsets[row + 1]};
+  if (morsel.offsets) return {morsel.records + morsel.offsets[row], morsel.records + morsel.offsets[row + 1]};
+  const size_t bytes = shape.variable ? morsel.evenBytes : shape.fixedBytes;
+  return {morsel.records + row * bytes, bytes};
 }
 
 }  // namespace croupier

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <vector>
 
 #include "common/buffer.h"
@@ -18,6 +19,8 @@ struct Morsel {
   uint32_t rows;
   // Records that this worker will load next, to be fetched while it writes these.
   const uint8_t* upcoming = nullptr;
+  // A piece of variable tuples that all have one length gives that of a record, and no offsets.
+  uint32_t evenBytes = 0;
 };
 
 struct MorselSize {
@@ -37,6 +40,11 @@ class Source {
   // The size of records that a source aims for when it builds a morsel: half of a small L2 cache.
   static constexpr uint32_t kMorselBytes = 256 * 1024;
 
+  // The same for a piece of a morsel.
+  static constexpr uint32_t kPieceBytes = 32 * 1024;
+
+  using Visit = std::function<void(const Morsel&)>;
+
   explicit Source(RowShape shape) : shape_(shape) {}
   virtual ~Source() = default;
 
@@ -44,6 +52,10 @@ class Source {
   // Exact sizes. No morsel is empty.
   const std::vector<MorselSize>& morsels() const { return morsels_; }
   virtual Morsel load(size_t index, MorselBuffers& buffers) const = 0;
+  // The same rows in pieces that stay near the L1 cache, for whoever needs only one look at each.
+  virtual void forEachPiece(size_t index, MorselBuffers& buffers, const Visit& visit) const {
+    visit(load(index, buffers));
+  }
   // Where a morsel's records lie, if they are loaded in place.
   virtual const uint8_t* place(size_t /*index*/) const { return nullptr; }
 

@@ -11,17 +11,25 @@ namespace {
 
 using std::to_string;
 
-// Fills in the offsets and gathers the keys of variable tuples. Each offset depends on the length before it;
-// the inner loop guesses that a length repeats, which lets the CPU run ahead of that chain.
+// Each offset depends on the length before it. The loops below guess that a length repeats, which lets the CPU
+// run ahead of that chain, if the compiler is kept from using the new length for the equal old one.
+size_t strideOf(size_t headBytes, uint32_t length) {
+  size_t stride = headBytes + length;
+  asm volatile("" : "+r"(stride));
+  return stride;
+}
+
+// Fills in the offsets and gathers the keys of variable tuples.
 template <class Key>
 void indexTuples(const uint8_t* records, uint32_t rows, uint32_t* offsets, Key* keys) {
-  uint32_t at = 0;
-  for (uint32_t row = 0; row < rows;) {
+  size_t at = 0;
+  for (size_t row = 0; row < rows;) {
     const uint32_t length = load<uint32_t>(records + at + sizeof(Key));
+    const size_t stride = strideOf(sizeof(Key) + 4, length);
     do {
       offsets[row] = at;
       keys[row] = load<Key>(records + at);
-      at += sizeof(Key) + 4 + length;
+      at += stride;
     } while (++row < rows && load<uint32_t>(records + at + sizeof(Key)) == length);
   }
   offsets[rows] = at;
@@ -36,13 +44,13 @@ TupleSource::TupleSource(std::span<const Bytes> parts, std::shared_ptr<const Par
   if (!partitioner_->refusesKeys()) return;
   MorselBuffers buffers;
   for (size_t index = 0; index < morsels_.size(); ++index) {
-    const auto [morsel, keys] = open(index, buffers);
+    const auto [morsel, keys] = open(starts_[index], morsels_[index].rows, buffers);
     partitioner_->check({&keys, 1}, morsel.rows);
   }
 }
 
-void TupleSource::addMorsel(const uint8_t* records, MorselSize size) {
-  starts_.push_back({records, options_.ordinal});
+void TupleSource::addMorsel(const uint8_t* records, MorselSize size, uint32_t evenBytes) {
+  starts_.push_back({records, options_.ordinal, evenBytes});
   morsels_.push_back(size);
   options_.ordinal += size.rows;
 }
@@ -57,7 +65,7 @@ void TupleSource::splitFixed(Bytes part) {
   }
   const size_t step = std::max<size_t>(1, options_.morselBytes / width);
   for (size_t row = 0; row < rows; row += step) {
-    addMorsel(part.data() + row * width, {static_cast<uint32_t>(std::min(step, rows - row)), 0});
+    addMorsel(part.data() + row * width, {static_cast<uint32_t>(std::min(step, rows - row)), 0}, width);
   }
 }
 
@@ -69,13 +77,14 @@ void TupleSource::splitVariable(Bytes part) {
   while (at + head <= size) {
     const size_t start = at, stop = std::min(size - head + 1, start + options_.morselBytes);
     size_t last = at;
-    uint32_t rows = 0;
-    while (at < stop) {
+    uint32_t rows = 0, lengths = 0;
+    for (; at < stop; ++lengths) {
       const uint32_t length = lengthAt(at);
+      const size_t stride = strideOf(head, length);
       do {
-        __builtin_prefetch(bytes + at + 1024);
+        __builtin_prefetch(bytes + at + 4096);
         last = at;
-        at += head + length;
+        at += stride;
         ++rows;
       } while (at < stop && lengthAt(at) == length);
     }
@@ -85,7 +94,7 @@ void TupleSource::splitVariable(Bytes part) {
                                        to_string(size - last - head) +
                                        " follow. Send whole tuples: key, u32 length, payload.");
     }
-    addMorsel(bytes + start, {rows, static_cast<uint32_t>(at - start - rows * head)});
+    addMorsel(bytes + start, {rows, static_cast<uint32_t>(at - start - rows * head)}, lengths == 1 ? at - last : 0);
   }
   if (at < size) {
     throw Error("invalid-batch", "The body ends " + to_string(size - at) + " bytes into the tuple at byte " +
@@ -94,14 +103,15 @@ void TupleSource::splitVariable(Bytes part) {
   }
 }
 
-std::pair<Morsel, FlatColumn> TupleSource::open(size_t index, MorselBuffers& buffers) const {
-  Morsel morsel{starts_[index].records, nullptr, nullptr, morsels_[index].rows};
+std::pair<Morsel, FlatColumn> TupleSource::open(Start start, uint32_t rows, MorselBuffers& buffers) const {
+  Morsel morsel{start.records, nullptr, nullptr, rows, nullptr, start.evenBytes};
   FlatColumn keys;
   keys.type.kind = FlatKind::kUint;
   keys.type.width = options_.keyBytes;
   keys.values = morsel.records;
-  keys.stride = shape_.fixedBytes;
-  if (shape_.variable) {
+  keys.stride = start.evenBytes;
+  if (start.evenBytes == 0) {
+    keys.stride = options_.keyBytes;
     auto* offsets = buffers.offsets.room<uint32_t>(morsel.rows + 1);
     void* gathered = buffers.spare.room<uint64_t>(morsel.rows);
     if (options_.keyBytes == 4) {
@@ -115,12 +125,33 @@ std::pair<Morsel, FlatColumn> TupleSource::open(size_t index, MorselBuffers& buf
   return {morsel, keys};
 }
 
-Morsel TupleSource::load(size_t index, MorselBuffers& buffers) const {
-  auto [morsel, keys] = open(index, buffers);
-  auto* partitions = buffers.partitions.room<PartitionId>(morsel.rows);
-  partitioner_->route({&keys, 1}, morsel.rows, starts_[index].ordinal, partitions);
+Morsel TupleSource::route(Start start, uint32_t rows, MorselBuffers& buffers) const {
+  auto [morsel, keys] = open(start, rows, buffers);
+  auto* partitions = buffers.partitions.room<PartitionId>(rows);
+  partitioner_->route({&keys, 1}, rows, start.ordinal, partitions);
   morsel.partitions = partitions;
   return morsel;
+}
+
+Morsel TupleSource::load(size_t index, MorselBuffers& buffers) const {
+  Start start = starts_[index];
+  if (shape_.variable) start.evenBytes = 0;
+  return route(start, morsels_[index].rows, buffers);
+}
+
+void TupleSource::forEachPiece(size_t index, MorselBuffers& buffers, const Visit& visit) const {
+  const MorselSize size = morsels_[index];
+  const size_t recordBytes = shape_.recordHeadBytes() + size.dataBytes / size.rows;
+  const uint32_t step = roundUp(kPieceBytes / recordBytes + 1, 16);
+  Start next = starts_[index];
+  for (uint32_t left = size.rows; left > 0;) {
+    Morsel piece = route(next, std::min(step, left), buffers);
+    next.records += piece.offsets ? piece.offsets[piece.rows] : piece.rows * recordBytes;
+    next.ordinal += piece.rows;
+    left -= piece.rows;
+    piece.upcoming = next.records;
+    visit(piece);
+  }
 }
 
 size_t postedBytes(Bytes bytes) {

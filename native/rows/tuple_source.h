@@ -28,19 +28,22 @@ class TupleSource : public Source {
   TupleSource(std::span<const Bytes> parts, std::shared_ptr<const Partitioner> partitioner, Options options);
 
   Morsel load(size_t index, MorselBuffers& buffers) const override;
+  void forEachPiece(size_t index, MorselBuffers& buffers, const Visit& visit) const override;
   const uint8_t* place(size_t index) const override { return starts_[index].records; }
 
  private:
   struct Start {
     const uint8_t* records;
     uint64_t ordinal;
+    uint32_t evenBytes;  // of each record, or 0 if they are to be indexed
   };
 
   void splitFixed(Bytes part);
   void splitVariable(Bytes part);
-  void addMorsel(const uint8_t* records, MorselSize size);
-  // The morsel without its partitions, and its keys.
-  std::pair<Morsel, FlatColumn> open(size_t index, MorselBuffers& buffers) const;
+  void addMorsel(const uint8_t* records, MorselSize size, uint32_t evenBytes);
+  // Some tuples without their partitions, and their keys.
+  std::pair<Morsel, FlatColumn> open(Start start, uint32_t rows, MorselBuffers& buffers) const;
+  Morsel route(Start start, uint32_t rows, MorselBuffers& buffers) const;
 
   const std::shared_ptr<const Partitioner> partitioner_;
   Options options_;

@@ -19,6 +19,14 @@ double mergedShare(const ScatterJob& job, size_t workers) {
   return mergedBytes / job.bytes;
 }
 
+// Whether every worker can have a whole page of every partition, with the pool as it stands.
+bool affordsLocalPages(const ScatterJob& job, const Worker& worker) {
+  const Pool& pool = job.pages.pool();
+  const size_t mostBytes = size_t{worker.teamSize()} * job.pages.partitions() * job.pages.pageBytes();
+  const size_t missingBytes = mostBytes - std::min(mostBytes, job.shuffle.local.bytes());
+  return mostBytes <= pool.limitBytes() / 4 && pool.usedBytes() + missingBytes <= pool.limitBytes() / 8 * 7;
+}
+
 }  // namespace
 
 Kernel chooseKernel(RowShape shape, size_t partitions) {
@@ -33,11 +41,14 @@ Strategy chooseStrategy(const ScatterJob& job, Worker& worker) {
   // With a row or two for a partition, there is nothing to gather.
   if (job.rows < 2 * partitions) return Strategy::kOnDemand;
 
-  // Pages of a worker's own need no counting, which is much of the work for narrow or variable rows. They
-  // also lie on its node.
+  // Pages of a worker's own need no counting and no claims, and lie on its node.
+  if (job.shuffle.local.parks() && job.bytes >= Source::kMorselBytes && affordsLocalPages(job, worker))
+    return Strategy::kLocalPages;
+  // If they are merged after each batch, they pay where it fills them. Counting is much of the work for narrow or
+  // variable rows.
   const RowShape shape = job.source.shape();
   const bool countingIsDear = shape.variable || shape.fixedBytes <= 8 || job.pages.pool().nodes() > 1;
-  const bool fillsPages = job.bytes >= 2 * workers * job.pages.pageBytes() && partitions <= 1024;
+  const bool fillsPages = !job.shuffle.local.parks() && job.bytes >= 2 * workers * job.pages.pageBytes() && partitions <= 1024;
   if (fillsPages && mergedShare(job, workers) <= (countingIsDear ? 0.55 : 0.15)) return Strategy::kLocalPages;
 
   // A claim costs as much as a dozen rows. One histogram for the whole batch makes fewest, but reads it

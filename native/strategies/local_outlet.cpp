@@ -6,50 +6,46 @@
 
 namespace croupier {
 
-LocalOutlet::LocalOutlet(PageWriter& out)
-    : Outlet(out, out.writer.worker.scratch[0]),
-      pages_(out.writer.worker.scratch[1].room<Page>(out.pages.partitions())) {
-  std::fill_n(pages_, out.pages.partitions(), Page{});
+LocalOutlet::LocalOutlet(PageWriter& out, LocalPages& local)
+    : Outlet(out, out.writer.worker.scratch[0]), local_(local), set_(local.take(out.writer.worker.node())) {
+  for (const PageBlock& page : set_.pages) pointAt(page);
 }
 
-LocalOutlet::~LocalOutlet() {
-  for (const Page& page : std::span(pages_, out_.pages.partitions())) {
-    if (page.block) out_.pages.pool().free(page.block, page.capacityBytes);
-  }
+void LocalOutlet::pointAt(const PageBlock& page) {
+  if (!page.block) return point(page.partition, {});
+  point(page.partition, {page.block + kPageHeaderBytes + page.rows * shape_.slotBytes(),
+                         page.block + page.extentBytes, page.dataBytes, page.roomBytes(shape_)});
 }
 
-void LocalOutlet::merge(PartitionId partition) {
-  Page& page = pages_[partition];
+void LocalOutlet::note(PageBlock& page) {
   if (!page.block) return;
-  out_.appendBatched(partition, written(partition, page.block + kPageHeaderBytes));
-  out_.pages.pool().free(page.block, page.capacityBytes);
-  page.block = nullptr;
+  const SlottedRows rows = written(page.partition, page.block + kPageHeaderBytes);
+  if (rows.rows > page.rows) out_.pages.countElsewhere(page.partition, rows.rows - page.rows);
+  page.rows = rows.rows;
+  page.dataBytes = rows.dataBytes;
 }
 
 bool LocalOutlet::refill(PartitionId partition, size_t bytes) {
-  const uint32_t pageBytes = out_.pages.pageBytes();
+  const size_t pageBytes = out_.pages.pageBytes();
   if (kPageHeaderBytes + bytes > pageBytes) return false;
-  Page& page = pages_[partition];
-  if (page.block && page.capacityBytes == pageBytes) {
-    const SlottedRows rows = written(partition, page.block + kPageHeaderBytes);
-    out_.pages.adopt({page.block, pageBytes, rows.rows, rows.dataBytes, partition});
-    page.block = nullptr;
-  }
-  merge(partition);
-  point(partition, {});
-
-  Worker& worker = out_.writer.worker;
-  const size_t foreseen = std::max({bytes, out_.writer.expectedBytes, size_t{page.capacityBytes} * 2});
-  const uint32_t capacity = std::min<size_t>(pageBytes, Pool::blockBytes(kPageHeaderBytes + 2 * foreseen));
-  Pool& pool = out_.pages.pool();
-  if (!pool.tryReserveSpare(Pool::blockBytes(capacity))) return false;
-  page = {pool.allocate(capacity, worker.node(), &worker.blocks), capacity};
-  point(partition, {page.block + kPageHeaderBytes, page.block + capacity, 0, capacity - kPageHeaderBytes});
-  return true;
+  PageBlock& page = set_.pages[partition];
+  note(page);
+  size_t capacity = Pool::blockBytes(
+      std::max({page.usedBytes(shape_) + 2 * bytes, 2 * out_.writer.expectedBytes, size_t{4} * page.extentBytes}));
+  if (capacity > pageBytes * 3 / 4) capacity = pageBytes;
+  if (page.usedBytes(shape_) + bytes > pageBytes) local_.publish(page);
+  const bool grown = local_.grow(page, capacity, out_.writer.worker);
+  if (!grown) local_.moveToShared(page, out_);
+  pointAt(page);
+  return grown;
 }
 
 void LocalOutlet::finish() {
-  for (uint32_t partition = 0; partition < out_.pages.partitions(); ++partition) merge(partition);
+  for (PageBlock& page : set_.pages) {
+    note(page);
+    if (page.block && page.usedBytes(shape_) + shape_.slotBytes() > out_.pages.pageBytes()) local_.publish(page);
+  }
+  local_.giveBack(set_, out_);
 }
 
 }  // namespace croupier

@@ -1,30 +1,28 @@
 #pragma once
 
+#include "strategies/local_pages.h"
 #include "strategies/outlet.h"
 
 namespace croupier {
 
-// Pages of the worker's own. One that fills up is published as it is; what is left at the end is merged into
-// the shared pages. A partition that gets few rows has a block smaller than a page, which is merged when
-// full.
+// Writes to pages of the worker's own, so that a row needs neither counting nor a claim. A page starts small,
+// grows, and is published as it is once it is full.
 class LocalOutlet : public Outlet {
  public:
-  // Uses the worker's scratch 0 and 1.
-  explicit LocalOutlet(PageWriter& out);
-  ~LocalOutlet() override;
+  // Uses the worker's scratch 0.
+  LocalOutlet(PageWriter& out, LocalPages& local);
+  ~LocalOutlet() override { local_.discard(set_); }
 
   void finish() override;
 
  private:
-  struct Page {
-    uint8_t* block;
-    uint32_t capacityBytes;
-  };
-
   bool refill(PartitionId partition, size_t bytes) override;
-  void merge(PartitionId partition);
+  void pointAt(const PageBlock& page);
+  // Brings a page's figures up to its cursor.
+  void note(PageBlock& page);
 
-  Page* const pages_;
+  LocalPages& local_;
+  LocalPages::Set set_;
 };
 
 }  // namespace croupier

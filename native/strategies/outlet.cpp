@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "common/cpu.h"
+
 namespace croupier {
 namespace {
 
@@ -24,10 +26,6 @@ template <size_t kWidth>
   if (bytes > 64) __builtin_prefetch(from + 64, 1);
 }
 
-// Rows take their places a group at a time, and are copied afterwards. A CPU that has seen a cursor's load
-// depend on an earlier store makes it wait until the addresses of all earlier stores are known. Row by row,
-// that includes the last row's place, which waits for its own cursor: three times slower on Zen 3.
-
 }  // namespace
 
 Outlet::Outlet(PageWriter& out, Buffer& cursors) : out_(out), shape_(out.shape), kernel_(out.kernel) {
@@ -43,14 +41,16 @@ Outlet::Outlet(PageWriter& out, Buffer& cursors) : out_(out), shape_(out.shape),
 
 void Outlet::point(PartitionId partition, Room room) {
   if (shape_.variable) {
-    variable_[partition] = {room.slots, room.end, room.dataOffset, room.bytes};
+    const uint32_t slotOffset = room.end - room.slots;
+    variable_[partition] = {room.end, uint64_t{slotOffset} << 32 | room.dataOffset,
+                            slotOffset - room.dataOffset - room.bytes};
   } else {
     fixed_[partition] = {room.slots, room.slots + (room.bytes - room.bytes % shape_.fixedBytes)};
   }
 }
 
 bool Outlet::hasRoomSet(PartitionId partition) const {
-  return shape_.variable ? variable_[partition].slot : fixed_[partition].slot;
+  return shape_.variable ? variable_[partition].end : fixed_[partition].slot;
 }
 
 SlottedRows Outlet::written(PartitionId partition, const uint8_t* slots) const {
@@ -58,14 +58,16 @@ SlottedRows Outlet::written(PartitionId partition, const uint8_t* slots) const {
     return {slots, nullptr, static_cast<uint32_t>(fixed_[partition].slot - slots) / shape_.fixedBytes, 0};
   }
   const VariableCursor& cursor = variable_[partition];
-  return {slots, cursor.end, static_cast<uint32_t>(cursor.slot - slots) / shape_.slotBytes(),
-          cursor.dataOffset};
+  const uint32_t slotsBytes = cursor.end - (cursor.offsets >> 32) - slots;
+  return {slots, cursor.end, slotsBytes / shape_.slotBytes(), static_cast<uint32_t>(cursor.offsets)};
 }
 
-// The two layouts of rows. Each takes a row's place if its cursor has room, and later fills that place.
+// The two layouts of rows. Each takes a row's place if its cursor has room, and later fills that place or gives
+// it back.
 template <size_t kWidth>
 struct Outlet::FixedRows {
   using Place = uint8_t*;
+  static constexpr bool kMayBeWide = kWidth == 0;
   static constexpr size_t kGroupRows = kWidth == 4 || kWidth == 8 ? 8 : 4;
 
   FixedRows(const Outlet& outlet, const Morsel& morsel)
@@ -73,6 +75,7 @@ struct Outlet::FixedRows {
 
   size_t width() const { return kWidth ? kWidth : runTimeWidth; }
   size_t offsetOf(size_t row) const { return row * width(); }
+  size_t bytesOfGroup(size_t) const { return kGroupRows * width(); }
 
   bool take(size_t partition, size_t, Place& place) const {
     FixedCursor& cursor = cursors[partition];
@@ -82,6 +85,7 @@ struct Outlet::FixedRows {
     cursor.slot = place + width();
     return true;
   }
+  void giveBack(size_t partition, size_t) const { cursors[partition].slot -= width(); }
   void fetchNext(Place place) const { fetchForWriting(place + width() + 64, width()); }
   void fill(Place place, size_t row) const { copyFixed<kWidth>(place, records + offsetOf(row), width()); }
 
@@ -90,52 +94,58 @@ struct Outlet::FixedRows {
   size_t runTimeWidth;
 };
 
-template <size_t kFixedBytes>
+// With `kEven`, all records have one length.
+template <size_t kFixedBytes, bool kEven>
 struct Outlet::VariableRows {
-  static constexpr size_t kGroupRows = 2;
   struct Place {
-    uint8_t *slot, *data;
-    uint32_t offset;
+    uint8_t* end;
+    uint64_t offsets;  // the cursor's, after this row
   };
+  static constexpr bool kMayBeWide = kFixedBytes == 0;
+  static constexpr size_t kGroupRows = 4;
 
   VariableRows(const Outlet& outlet, const Morsel& morsel)
       : cursors(outlet.variable_),
         records(morsel.records),
         offsets(morsel.offsets),
-        runTimeBytes(outlet.shape_.fixedBytes) {}
+        runTimeBytes(outlet.shape_.fixedBytes),
+        evenBytes(morsel.evenBytes) {}
 
   size_t fixedBytes() const { return kFixedBytes ? kFixedBytes : runTimeBytes; }
-  size_t offsetOf(size_t row) const { return offsets[row]; }
-  uint32_t lengthOf(size_t row) const { return offsets[row + 1] - offsets[row] - fixedBytes() - 4; }
+  size_t slotBytes() const { return fixedBytes() + 8; }
+  size_t offsetOf(size_t row) const { return kEven ? row * evenBytes : offsets[row]; }
+  size_t bytesOf(size_t row, size_t rows) const { return kEven ? rows * evenBytes : offsets[row + rows] - offsets[row]; }
+  size_t bytesOfGroup(size_t first) const { return bytesOf(first, kGroupRows); }
+  size_t lengthOf(size_t row) const { return bytesOf(row, 1) - fixedBytes() - 4; }
+  uint64_t stepOf(size_t row) const { return lengthOf(row) - (slotBytes() << 32); }
 
   bool take(size_t partition, size_t row, Place& place) const {
     VariableCursor& cursor = cursors[partition];
-    const uint32_t length = lengthOf(row), bytes = fixedBytes() + 8 + length;
-    if (cursor.roomBytes < bytes) [[unlikely]]
+    const uint32_t roomBytes = (cursor.offsets >> 32) - cursor.offsets - cursor.foreignBytes;
+    if (roomBytes < slotBytes() + lengthOf(row)) [[unlikely]]
       return false;
-    cursor.roomBytes -= bytes;
-    place.offset = cursor.dataOffset += length;
-    place.data = cursor.end - place.offset;
-    place.slot = cursor.slot;
-    cursor.slot += fixedBytes() + 8;
+    place = {cursor.end, cursor.offsets += stepOf(row)};
     return true;
   }
+  void giveBack(size_t partition, size_t row) const { cursors[partition].offsets -= stepOf(row); }
+  static uint8_t* slotEnd(Place place) { return place.end - (place.offsets >> 32); }
+  static uint8_t* data(Place place) { return place.end - static_cast<uint32_t>(place.offsets); }
   void fetchNext(Place place) const {
-    fetchForWriting(place.slot + fixedBytes() + 64, fixedBytes());
-    __builtin_prefetch(place.data - 64, 1);
+    fetchForWriting(slotEnd(place) + 64, fixedBytes());
+    __builtin_prefetch(data(place) - 64, 1);
   }
   void fill(Place place, size_t row) const {
-    const uint8_t* record = records + offsets[row];
-    const uint32_t length = lengthOf(row);
-    copyFixed<kFixedBytes>(place.slot, record, fixedBytes());
-    store(place.slot + fixedBytes(), uint64_t{length} << 32 | place.offset);
-    copyShort(place.data, record + fixedBytes() + 4, length);
+    const uint8_t* record = records + offsetOf(row);
+    const size_t length = lengthOf(row);
+    copyFixed<kFixedBytes>(slotEnd(place) - slotBytes(), record, fixedBytes());
+    store<uint64_t>(slotEnd(place) - 8, length << 32 | static_cast<uint32_t>(place.offsets));
+    copyShort(data(place), record + fixedBytes() + 4, length);
   }
 
   VariableCursor* cursors;
   const uint8_t* records;
   const uint32_t* offsets;
-  size_t runTimeBytes;
+  size_t runTimeBytes, evenBytes;
 };
 
 template <class Layout>
@@ -151,53 +161,69 @@ template <class Layout>
   layout.fill(place, row);
 }
 
-template <class Layout, class Rows>
-[[gnu::flatten]] void Outlet::scatterAs(const Morsel& morsel, const Rows rows) {
+// Rows take their places a group at a time, and are copied afterwards. Some CPUs make a load wait until the
+// addresses of all earlier stores are known. Row by row, that includes the last row's place, which waits for its
+// own cursor: three times slower on Zen 3.
+template <class Layout, bool kPrefetch, class Rows>
+Outlet::Progress Outlet::scatterGroups(const Morsel& morsel, const Rows rows,
+                                                                       size_t first) {
+  constexpr size_t kGroupRows = Layout::kGroupRows;
   const Layout layout(*this, morsel);
   const PartitionId* const partitions = morsel.partitions;
-  const uint8_t* const upcoming = morsel.upcoming;
-  const bool prefetch = kernel_.prefetch;
-  constexpr size_t kGroupRows = Layout::kGroupRows;
-
-  // Gives how many rows it has done: fewer than a group if one found no room.
-  const auto scatterGroup = [&](size_t first) {
+  const uint8_t* const upcoming = morsel.upcoming ? morsel.upcoming : morsel.records;
+  for (; first + kGroupRows <= rows.size(); first += kGroupRows) {
+    if constexpr (std::is_same_v<Rows, AllRows>) {
+      for (size_t at = 0, end = layout.bytesOfGroup(first); at < end; at += 64)
+        __builtin_prefetch(upcoming + layout.offsetOf(first) + at, 0, 2);
+    }
     size_t ids[kGroupRows];
-    typename Layout::Place places[kGroupRows] = {};
-    size_t taken = 0;
+    typename Layout::Place places[kGroupRows];
 #pragma GCC unroll 8
     for (size_t at = 0; at < kGroupRows; ++at) ids[at] = partitions[rows[first + at]];
+    asm volatile("" ::: "memory");
 #pragma GCC unroll 8
-    for (; taken < kGroupRows; ++taken) {
-      if (!layout.take(ids[taken], rows[first + taken], places[taken])) break;
+    for (size_t at = 0; at < kGroupRows; ++at) {
+      if (!layout.take(ids[at], rows[first + at], places[at])) return {first, at};
     }
 #pragma GCC unroll 8
     for (size_t at = 0; at < kGroupRows; ++at) {
-      if (at == taken) [[unlikely]]
-        return at;
-      if (prefetch) layout.fetchNext(places[at]);
+      if (kPrefetch) layout.fetchNext(places[at]);
       layout.fill(places[at], rows[first + at]);
     }
-    return kGroupRows;
-  };
-
-  size_t index = 0, fetched = 0;
-  while (index + kGroupRows <= rows.size()) {
-    if (upcoming) {
-      for (const size_t end = layout.offsetOf(rows[index]); fetched < end; fetched += 64)
-        __builtin_prefetch(upcoming + fetched, 0, 2);
-    }
-    const size_t done = scatterGroup(index);
-    index += done;
-    if (done < kGroupRows) [[unlikely]]
-      scatterOne<Layout>(morsel, rows[index++]);
   }
-  for (; index < rows.size(); ++index) scatterOne<Layout>(morsel, rows[index]);
+  return {first, 0};
+}
+
+template <class Layout, class Rows>
+void Outlet::scatterAs(const Morsel& morsel, const Rows rows) {
+  const Layout layout(*this, morsel);
+  for (size_t next = 0; next < rows.size();) {
+    Progress progress;
+    const auto run = [&]() __attribute__((flatten)) {
+      progress = kernel_.prefetch ? scatterGroups<Layout, true>(morsel, rows, next)
+                                  : scatterGroups<Layout, false>(morsel, rows, next);
+    };
+    // Only rows that may be wide gain from wider moves.
+    if constexpr (Layout::kMayBeWide && std::is_same_v<Rows, AllRows>) {
+      withVectors(run);
+    } else {
+      run();
+    }
+    const auto [done, taken] = progress;
+    for (size_t at = done; at < done + taken; ++at) layout.giveBack(morsel.partitions[rows[at]], rows[at]);
+    const size_t end = std::min(rows.size(), done + Layout::kGroupRows);
+    for (next = done; next < end; ++next) scatterOne<Layout>(morsel, rows[next]);
+  }
 }
 
 template <class Rows>
 void Outlet::scatterRows(const Morsel& morsel, Rows rows) {
   const uint32_t bytes = shape_.fixedBytes;
   if (shape_.variable) {
+    if constexpr (std::is_same_v<Rows, AllRows>) {
+      if (!morsel.offsets && bytes == 4) return scatterAs<VariableRows<4, true>>(morsel, rows);
+      if (!morsel.offsets) return scatterAs<VariableRows<8, true>>(morsel, rows);
+    }
     if (bytes == 4) return scatterAs<VariableRows<4>>(morsel, rows);
     if (bytes == 8) return scatterAs<VariableRows<8>>(morsel, rows);
     return scatterAs<VariableRows<0>>(morsel, rows);

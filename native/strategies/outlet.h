@@ -50,19 +50,28 @@ class Outlet {
     uint8_t *slot, *limit;
   };
   struct VariableCursor {
-    uint8_t *slot, *end;
-    uint32_t dataOffset, roomBytes;
+    uint8_t* end;
+    // How far below `end` the data starts, and in the high half, the next slot. One word takes one store.
+    uint64_t offsets;
+    uint32_t foreignBytes;  // between the two, but not part of the room
   };
 
   template <size_t kWidth>
   struct FixedRows;
-  template <size_t kFixedBytes>
+  template <size_t kFixedBytes, bool kEven = false>
   struct VariableRows;
 
   template <class Rows>
   void scatterRows(const Morsel& morsel, Rows rows);
   template <class Layout, class Rows>
   void scatterAs(const Morsel& morsel, Rows rows);
+  // The rows that are written, and those after them that have taken a place but are not.
+  struct Progress {
+    size_t done, taken;
+  };
+  // Stops at a group in which a row finds no room, or that is short of rows.
+  template <class Layout, bool kPrefetch, class Rows>
+  Progress scatterGroups(const Morsel& morsel, Rows rows, size_t first);
   template <class Layout>
   void scatterOne(const Morsel& morsel, size_t row);
 

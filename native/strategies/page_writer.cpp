@@ -2,6 +2,18 @@
 
 namespace croupier {
 
+void copyRows(RowShape shape, const Claim& to, const uint8_t* slots, const uint8_t* end, uint32_t skippedBytes) {
+  const size_t slotBytes = shape.slotBytes(), slotsBytes = to.rows * slotBytes;
+  uint8_t* const toSlots = to.slots;
+  copyShort(toSlots, slots, slotsBytes);
+  if (!shape.variable) return;
+  const uint32_t shift = to.dataOffset - skippedBytes;
+  for (size_t at = shape.fixedBytes; shift != 0 && at < slotsBytes; at += slotBytes) {
+    store(toSlots + at, load<uint32_t>(slots + at) + shift);
+  }
+  copyShort(to.pageEnd - to.dataOffset - to.dataBytes, end - skippedBytes - to.dataBytes, to.dataBytes);
+}
+
 void PageWriter::appendRecord(PartitionId partition, Bytes record) {
   const uint32_t length = record.size() - shape.recordHeadBytes();
   const Claim claim = pages.claim(sync_, partition, {1, length}, writer);
@@ -20,17 +32,8 @@ Demand PageWriter::demandOf(SlottedRows rows) const {
 }
 
 void PageWriter::fill(const Claim& claim, SlottedRows& rows, Demand& demand) {
-  const size_t slotBytes = shape.slotBytes(), slotsBytes = claim.rows * slotBytes;
-  copyShort(claim.slots, rows.slots, slotsBytes);
-  if (shape.variable) {
-    const uint32_t shift = claim.dataOffset - demand.placedBytes;
-    for (size_t at = shape.fixedBytes; at < slotsBytes; at += slotBytes) {
-      store(claim.slots + at, load<uint32_t>(rows.slots + at) + shift);
-    }
-    copyShort(claim.pageEnd - claim.dataOffset - claim.dataBytes,
-              rows.end - demand.placedBytes - claim.dataBytes, claim.dataBytes);
-  }
-  rows.slots += slotsBytes;
+  copyRows(shape, claim, rows.slots, rows.end, demand.placedBytes);
+  rows.slots += size_t{claim.rows} * shape.slotBytes();
   demand.dropFirst(claim.rows);
   pages.complete(claim, writer);
 }
@@ -48,6 +51,14 @@ void PageWriter::appendOneByOne(PartitionId partition, SlottedRows rows) {
     const Demand next{1, demand.dataOfFirst(1)};
     fill(lock ? pages.claimHeld(partition, next, writer) : pages.claim(sync_, partition, next, writer), rows,
          demand);
+  }
+}
+
+void PageWriter::appendCounted(PartitionId partition, SlottedRows rows) {
+  std::lock_guard lock(pages.lockOf(partition));
+  pages.uncountHeld(partition, rows.rows);
+  for (Demand demand = demandOf(rows); demand.rows > 0;) {
+    fill(pages.claimHeld(partition, demand, writer), rows, demand);
   }
 }
 

@@ -12,6 +12,13 @@ struct SlottedRows {
   uint32_t rows, dataBytes;
 };
 
+inline SlottedRows rowsOf(const PageBlock& page) {
+  return {page.block + kPageHeaderBytes, page.block + page.extentBytes, page.rows, page.dataBytes};
+}
+
+// Fills a claim with all slots and then all data of rows whose data starts `skippedBytes` below `end`.
+void copyRows(RowShape shape, const Claim& to, const uint8_t* slots, const uint8_t* end, uint32_t skippedBytes);
+
 // One thread's ways of putting rows on a shuffle's shared pages.
 class PageWriter {
  public:
@@ -23,6 +30,8 @@ class PageWriter {
   void appendBatched(PartitionId partition, SlottedRows rows);
   // Claims room a row at a time: under one hold of the partition's lock, or with a compare-and-swap each.
   void appendOneByOne(PartitionId partition, SlottedRows rows);
+  // For rows that the page manager has counted as being elsewhere. Holds the lock, so the count never wavers.
+  void appendCounted(PartitionId partition, SlottedRows rows);
 
   PageManager& pages;
   const RowShape shape;

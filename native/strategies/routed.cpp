@@ -100,7 +100,8 @@ class Router {
 
 }  // namespace
 
-void scatterRouted(ScatterJob& job, Ownership& ownership, Worker& worker) {
+void scatterRouted(ScatterJob& job, Worker& worker) {
+  Ownership& ownership = job.shuffle.ownership;
   job.write(worker, Sync::kLocked, [&](PageWriter& leader) {
     Exchange exchange(ownership.bounds(job.pages, leader.writer), job.pages.partitions());
     worker.onEveryWorker([&](size_t, Worker& member) {

@@ -3,14 +3,14 @@
 #include <atomic>
 #include <optional>
 
-#include "strategies/page_writer.h"
+#include "strategies/shuffle_pages.h"
 
 namespace croupier {
 
 // One batch on its way to a shuffle's pages: what the workers of any strategy share.
 class ScatterJob {
  public:
-  ScatterJob(const Source& source, PageManager& pages, Allowance& allowance);
+  ScatterJob(const Source& source, ShufflePages& shuffle, Allowance& allowance);
 
   // Calls `work` with a writer for this thread.
   template <class Work>
@@ -38,7 +38,8 @@ class ScatterJob {
   size_t shares(const Worker& worker) const;
 
   const Source& source;
-  PageManager& pages;
+  ShufflePages& shuffle;
+  PageManager& pages;  // the shared ones
   Allowance& allowance;
   size_t rows = 0, bytes = 0;  // bytes of slots and data
   Kernel kernel;
@@ -52,8 +53,8 @@ class ScatterJob {
   std::atomic<size_t> next_{0};
 };
 
-inline ScatterJob::ScatterJob(const Source& source, PageManager& pages, Allowance& allowance)
-    : source(source), pages(pages), allowance(allowance) {
+inline ScatterJob::ScatterJob(const Source& source, ShufflePages& shuffle, Allowance& allowance)
+    : source(source), shuffle(shuffle), pages(shuffle.shared), allowance(allowance) {
   for (const MorselSize& size : source.morsels()) {
     rows += size.rows;
     bytes += bytesOf(size);

@@ -40,7 +40,10 @@ void forEachMorsel(ScatterJob& job, PageWriter& out, Work work) {
 }
 
 void drainInto(Outlet&& outlet, ScatterJob& job, PageWriter& out) {
-  forEachMorsel(job, out, [&](const Morsel& morsel) { outlet.scatter(morsel); });
+  while (const auto index = job.nextMorsel()) {
+    job.source.forEachPiece(*index, out.writer.worker.morsel, [&](const Morsel& piece) { outlet.scatter(piece); });
+    job.placed(*index);
+  }
   outlet.finish();
 }
 
@@ -61,7 +64,7 @@ void buffered(ScatterJob& job, Worker& worker, Sync sync, Flush flush) {
 }
 
 void localPages(ScatterJob& job, Worker& worker) {
-  onEachShare(job, worker, Sync::kLocked, [&](PageWriter& out) { drainInto(LocalOutlet(out), job, out); });
+  onEachShare(job, worker, Sync::kLocked, [&](PageWriter& out) { drainInto(LocalOutlet(out, job.shuffle.local), job, out); });
 }
 
 void hybrid(ScatterJob& job, Worker& worker) {
@@ -144,10 +147,10 @@ std::optional<Strategy> strategyNamed(std::string_view name) {
   return found == kNames.end() ? std::nullopt : std::optional(static_cast<Strategy>(found - kNames.begin()));
 }
 
-Strategy scatter(Strategy strategy, ScatterJob& job, Ownership& ownership, Worker& worker) {
+Strategy scatter(Strategy strategy, ScatterJob& job, Worker& worker) {
   switch (strategy) {
     case Strategy::kAuto:
-      return scatter(chooseStrategy(job, worker), job, ownership, worker);
+      return scatter(chooseStrategy(job, worker), job, worker);
     case Strategy::kOnDemand:
       onDemand(job, worker);
       break;
@@ -179,7 +182,7 @@ Strategy scatter(Strategy strategy, ScatterJob& job, Ownership& ownership, Worke
       localPages(job, worker);
       break;
     case Strategy::kRouted:
-      scatterRouted(job, ownership, worker);
+      scatterRouted(job, worker);
       break;
   }
   return strategy;

@@ -32,11 +32,10 @@ struct Machine {
 // Tuples with 4-byte keys under `modulo`.
 struct TupleShuffle {
   TupleShuffle(Machine& machine, RowShape shape, uint32_t partitions, uint32_t pageBytes,
-               Balancer balancer = Balancer::kMovingAverage)
+               Balancer balancer = Balancer::kMovingAverage, bool parks = true)
       : machine(machine),
         partitioner(makeModuloPartitioner(partitions)),
-        pages(machine.pool, *machine.system, shape, pageBytes, std::vector<uint64_t>(partitions)),
-        ownership(balancer) {}
+        all(machine.pool, *machine.system, {shape, pageBytes, balancer, parks}, std::vector<uint64_t>(partitions)) {}
 
   // `batch` must outlive the result.
   std::future<void> write(Bytes batch, Strategy strategy, uint32_t morselBytes,
@@ -45,19 +44,19 @@ struct TupleShuffle {
       const TupleSource source({&batch, 1}, partitioner, {pages.shape(), 4, 0, morselBytes});
       machine.pool.overdraw(2 * batch.size());
       Allowance allowance(machine.pool, 2 * batch.size());
-      ScatterJob job(source, pages, allowance);
+      ScatterJob job(source, all, allowance);
       job.kernel = kernel.value_or(job.kernel);
-      scatter(strategy, job, ownership, worker);
+      scatter(strategy, job, worker);
       crossNodeBytes += job.crossNodeBytes;
     });
   }
 
-  void flush() { pages.flush(machine.system->nowMs(), 0); }
+  void flush() { machine.start([this](Worker& worker) { all.flush(0, 0, worker); }).get(); }
 
   Machine& machine;
   PartitionerPtr partitioner;
-  PageManager pages;
-  Ownership ownership;
+  ShufflePages all;
+  PageManager& pages = all.shared;
   std::atomic<size_t> crossNodeBytes{0};
 };
 

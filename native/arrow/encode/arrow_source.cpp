@@ -36,8 +36,8 @@ ArrowSource::ArrowSource(const std::vector<Stream>& streams, std::shared_ptr<con
   cutMorsels(bodyBytes, limits, worker);
 }
 
-template <class Visit>
-void ArrowSource::forEachRun(uint64_t first, uint64_t end, size_t step, Visit visit) const {
+template <class VisitRun>
+void ArrowSource::forEachRun(uint64_t first, uint64_t end, size_t step, VisitRun visit) const {
   size_t batch = std::upper_bound(batchStarts_.begin(), batchStarts_.end(), first) - batchStarts_.begin() - 1;
   while (first < end) {
     while (batchStarts_[batch + 1] <= first) ++batch;

@@ -32,8 +32,8 @@ class ArrowSource : public Source {
 
  private:
   // Calls visit(Rows) for rows `first` up to `end` of the source, at most `step` at a time.
-  template <class Visit>
-  void forEachRun(uint64_t first, uint64_t end, size_t step, Visit visit) const;
+  template <class VisitRun>
+  void forEachRun(uint64_t first, uint64_t end, size_t step, VisitRun visit) const;
   std::vector<MorselSize> measure(uint64_t first, uint64_t end, Budget& budget) const;
   void cutMorsels(uint64_t bodyBytes, SizeLimits limits, Worker& worker);
 

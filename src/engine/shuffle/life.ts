@@ -14,13 +14,14 @@ import { ShuffleStore } from "./store.js";
 /**
  * As large as can be while the open pages of all partitions stay a small part of the pool, and of a shuffle of
  * a GiB, and while many readers can each pin one.
+ *
+ * It is a cache line and a page of memory short of a power of two. Pages fill at one pace, so the places being
+ * written would otherwise crowd into a few sets of the caches and the TLB.
  */
 function choosePageBytes(partitions: number, poolBytes: number): number {
-  const perPartition = Math.max(16 * KIB, Math.min(poolBytes / 8, 128 * MIB) / partitions);
-  return Math.max(
-    MIN_PAGE_BYTES,
-    2 ** Math.floor(Math.log2(Math.min(perPartition, 512 * KIB, poolBytes / 256))),
-  );
+  const perPartition = Math.max(16 * KIB, Math.min(poolBytes / 8, 64 * MIB) / partitions);
+  const bytes = 2 ** Math.floor(Math.log2(Math.min(perPartition, 512 * KIB, poolBytes / 256)));
+  return Math.max(MIN_PAGE_BYTES, bytes - 64 - (bytes >= 32 * KIB ? 4 * KIB : 0));
 }
 
 function checkFits({ partitions, pageBytes = 0, tupleBytes, durable }: Spec, { settings }: Services): void {

@@ -18,6 +18,7 @@ interface Functions {
     firstNumbers: Float64Array,
     strategy: string,
     balancer: string,
+    parksLocalPages: boolean,
   ): Pages;
   pagesScatter(
     pages: Pages,
@@ -135,7 +136,7 @@ export class OpenPages implements WorkingSet {
   #open(): Pages {
     if (this.#pages) return this.#pages;
     const { identity, services, state } = this.#store;
-    const { partitions, strategy, balancer = "none" } = identity.spec;
+    const { partitions, strategy, balancer = "none", durable, lingerMs } = identity.spec;
     const firstNumbers = new Float64Array(partitions);
     for (let partition = 0; partition < partitions; partition++) {
       const { pages, rows } = this.#sink.totals(partition);
@@ -150,6 +151,8 @@ export class OpenPages implements WorkingSet {
       firstNumbers,
       strategy,
       balancer,
+      // A checkpoint and the linger timer both have to find every row on the shared pages.
+      !durable && lingerMs === undefined,
     );
     services.evictor.workingSets.add(this);
     return this.#pages;
