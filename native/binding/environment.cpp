@@ -23,8 +23,10 @@ Napi::Value errorValue(Napi::Env env, std::exception_ptr failure) {
 
 void registerEnvironment(Napi::Object exports) {
   exports.Env().SetInstanceData(new Environment);
-  define(exports, "setErrorFactory", [](const Napi::CallbackInfo& info) {
-    info.Env().GetInstanceData<Environment>()->makeError = Napi::Persistent(info[0].As<Napi::Function>());
+  define(exports, "setFactories", [](const Napi::CallbackInfo& info) {
+    Environment& environment = *info.Env().GetInstanceData<Environment>();
+    environment.makeError = Napi::Persistent(info[0].As<Napi::Function>());
+    environment.makeSource = Napi::Persistent(info[1].As<Napi::Function>());
     return info.Env().Undefined();
   });
 }

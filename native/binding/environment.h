@@ -8,7 +8,7 @@ namespace croupier::binding {
 
 // The addon's state, one for each JavaScript environment.
 struct Environment {
-  Napi::FunctionReference makeError;
+  Napi::FunctionReference makeError, makeSource;
 };
 
 // The JavaScript error for any exception.

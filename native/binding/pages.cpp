@@ -12,6 +12,7 @@ struct OpenPages {
   std::shared_ptr<Runtime> runtime;
   Strategy strategy;
   std::unique_ptr<ShufflePages> all;  // null once closed
+  std::optional<Strategy> lastUsed;
 };
 
 // Six numbers a page: its partition, offset in the pool, extent, wire bytes, data bytes and rows.
@@ -31,7 +32,9 @@ Napi::Value describe(Napi::Env env, OpenPages& pages, const std::vector<PageBloc
 }
 
 Balancer balancerNamed(const std::string& name) {
-  return name == "none" ? Balancer::kNone : name == "one-shot" ? Balancer::kOneShot : Balancer::kMovingAverage;
+  return name == "none"       ? Balancer::kNone
+         : name == "one-shot" ? Balancer::kOneShot
+                              : Balancer::kMovingAverage;
 }
 
 Napi::Value open(Info info) {
@@ -48,7 +51,7 @@ Napi::Value open(Info info) {
   return wrap(info.Env(), pages);
 }
 
-// Takes over a reservation of the given size.
+// Takes over a reservation of the given size. Gives the bytes that crossed nodes.
 Napi::Value scatterSource(Info info) {
   const auto pages = unwrap<OpenPages>(info[0]);
   const auto source = unwrap<const Source>(info[1]);
@@ -58,11 +61,9 @@ Napi::Value scatterSource(Info info) {
     Allowance allowance(pages->all->shared.pool(), reservedBytes);
     ScatterJob job(*source, *pages->all, allowance);
     const Strategy used = scatter(pages->strategy, job, worker);
-    return [used, crossNodeBytes = job.crossNodeBytes.load()](Napi::Env env) {
-      auto result = Napi::Object::New(env);
-      result["strategy"] = nameOf(used).data();
-      result["crossNodeBytes"] = static_cast<double>(crossNodeBytes);
-      return result;
+    return [pages, used, crossNodeBytes = job.crossNodeBytes.load()](Napi::Env env) {
+      pages->lastUsed = used;
+      return Napi::Number::New(env, crossNodeBytes);
     };
   });
 }
@@ -101,6 +102,10 @@ void registerPages(Napi::Object exports) {
   define(exports, "pagesCollect", [](Info info) {
     const auto pages = unwrap<OpenPages>(info[0]);
     return describe(info.Env(), *pages, pages->all->shared.published().collect());
+  });
+  define(exports, "pagesStrategy", [](Info info) -> Napi::Value {
+    const auto used = unwrap<OpenPages>(info[0])->lastUsed;
+    return used ? Napi::String::New(info.Env(), nameOf(*used).data()) : info.Env().Undefined();
   });
   define(exports, "pagesOpenBytes", [](Info info) -> Napi::Value {
     return Napi::Number::New(info.Env(), unwrap<OpenPages>(info[0])->all->openBytes());

@@ -3,6 +3,7 @@
 
 #include "binding/runtime.h"
 #include "binding/values.h"
+#include "common/copy.h"
 #include "memory/extent_set.h"
 
 namespace croupier::binding {
@@ -62,6 +63,15 @@ void registerBlocks(Napi::Object exports) {
       pool.cool();
       return Finish();
     });
+  });
+  define(exports, "copyInto", [](Info info) {
+    const MutableBytes to = bytesOf(info[0]);
+    const size_t at = sizeOf(info[1]);
+    const Bytes from = bytesOf(info[2]);
+    if (at + from.size() > to.size())
+      throw Napi::RangeError::New(info.Env(), "A copy past the end of a block");
+    copyToCold(to.data() + at, from);
+    return info.Env().Undefined();
   });
   define(exports, "copyEach", [](Info info) {
     const std::vector<Bytes> from = bytesOfEach(info[1]);

@@ -13,13 +13,26 @@ Finish finishWith(std::shared_ptr<const Source> source) {
   return [source](Napi::Env env) { return sourceValue(env, source); };
 }
 
+// What all batches of a shuffle have in common.
+struct TupleLayout {
+  std::shared_ptr<const Partitioner> partitioner;
+  TupleSource::Options options;
+};
+
+Napi::Value tupleLayout(Info info) {
+  const TupleSource::Options options{shapeOf(info[1]), static_cast<uint32_t>(sizeOf(info[2])), 0,
+                                     TupleSource::morselBytesFor(sizeOf(info[3]))};
+  return wrap(info.Env(),
+              std::make_shared<TupleLayout>(TupleLayout{unwrap<const Partitioner>(info[0]), options}));
+}
+
 Napi::Value openTuples(Info info) {
-  const std::vector<Bytes> parts = bytesOfEach(info[1]);
-  const auto partitioner = unwrap<const Partitioner>(info[2]);
-  const uint32_t morselBytes =
-      std::min<size_t>(TupleSource::morselBytesFor(sizeOf(info[6])), sizeOf(info[7]));
-  const TupleSource::Options options{shapeOf(info[3]), static_cast<uint32_t>(sizeOf(info[4])),
-                                     sizeOf(info[5]), morselBytes};
+  const auto layout = unwrap<TupleLayout>(info[1]);
+  const std::vector<Bytes> parts = bytesOfEach(info[2]);
+  const auto& partitioner = layout->partitioner;
+  TupleSource::Options options = layout->options;
+  options.ordinal = sizeOf(info[3]);
+  options.morselBytes = std::min<size_t>(options.morselBytes, sizeOf(info[4]));
   const bool readsRows = options.shape.variable || partitioner->refusesKeys();
   return startJob(info[0], readsRows ? totalBytes(parts) : 0, [=](Worker&) {
     return finishWith(std::make_shared<TupleSource>(parts, partitioner, options));
@@ -50,6 +63,7 @@ Napi::Value openRuns(Info info) {
 }  // namespace
 
 void registerRows(Napi::Object exports) {
+  define(exports, "tupleLayout", tupleLayout);
   define(exports, "openTuples", openTuples);
   define(exports, "renderTuples", renderTuples);
   define(exports, "openRuns", openRuns);

@@ -72,12 +72,10 @@ Napi::Value sourceValue(Napi::Env env, std::shared_ptr<const Source> source) {
     rows += size.rows;
     dataBytes += size.dataBytes;
   }
-  auto value = Napi::Object::New(env);
-  value["rows"] = static_cast<double>(rows);
-  value["bytes"] = static_cast<double>(rows * source->shape().slotBytes() + dataBytes);
-  value["morsels"] = static_cast<double>(source->morsels().size());
-  value["handle"] = wrap(env, std::move(source));
-  return value;
+  const auto number = [=](size_t value) { return Napi::Number::New(env, value); };
+  return env.GetInstanceData<Environment>()->makeSource.Call(
+      {wrap(env, source), number(rows), number(rows * source->shape().slotBytes() + dataBytes),
+       number(source->morsels().size())});
 }
 
 void define(Napi::Object exports, const char* name, Function function) {

@@ -34,7 +34,8 @@ class PageManager {
 
   // Counts rows that are on a worker's own pages.
   void countElsewhere(PartitionId partition, uint32_t rows);
-  // Takes such rows off the count, for a caller that holds lockOf(partition) and is about to claim room for them.
+  // Takes such rows off the count, for a caller that holds lockOf(partition) and is about to claim room for
+  // them.
   void uncountHeld(PartitionId partition, uint32_t rows) { partitions_[partition].otherRows -= rows; }
   bool hasOpenPage(PartitionId partition) const { return partitions_[partition].open.load() != nullptr; }
 

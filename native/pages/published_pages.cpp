@@ -11,9 +11,7 @@ PublishedPages::~PublishedPages() {
   for (const PageBlock& page : pages_) pool_.free(page.block, page.extentBytes);
 }
 
-uint32_t PublishedPages::wireBytes(const PageBlock& page) const {
-  return roundUp(page.usedBytes(shape_), 8);
-}
+uint32_t PublishedPages::wireBytes(const PageBlock& page) const { return roundUp(page.usedBytes(shape_), 8); }
 
 void PublishedPages::publish(PageBlock page) {
   // A small gap is not worth moving the data for: the page goes out in two pieces instead.

@@ -15,7 +15,9 @@ struct PageBlock {
   uint32_t extentBytes = 0, rows = 0, dataBytes = 0;
   PartitionId partition = 0;
 
-  size_t usedBytes(RowShape shape) const { return kPageHeaderBytes + size_t{rows} * shape.slotBytes() + dataBytes; }
+  size_t usedBytes(RowShape shape) const {
+    return kPageHeaderBytes + size_t{rows} * shape.slotBytes() + dataBytes;
+  }
   uint32_t roomBytes(RowShape shape) const { return extentBytes - usedBytes(shape); }
 };
 

@@ -11,8 +11,8 @@ namespace {
 
 using std::to_string;
 
-// Each offset depends on the length before it. The loops below guess that a length repeats, which lets the CPU
-// run ahead of that chain, if the compiler is kept from using the new length for the equal old one.
+// Each offset depends on the length before it. The loops below guess that a length repeats, which lets the
+// CPU run ahead of that chain, if the compiler is kept from using the new length for the equal old one.
 size_t strideOf(size_t headBytes, uint32_t length) {
   size_t stride = headBytes + length;
   asm volatile("" : "+r"(stride));
@@ -94,7 +94,8 @@ void TupleSource::splitVariable(Bytes part) {
                                        to_string(size - last - head) +
                                        " follow. Send whole tuples: key, u32 length, payload.");
     }
-    addMorsel(bytes + start, {rows, static_cast<uint32_t>(at - start - rows * head)}, lengths == 1 ? at - last : 0);
+    addMorsel(bytes + start, {rows, static_cast<uint32_t>(at - start - rows * head)},
+              lengths == 1 ? at - last : 0);
   }
   if (at < size) {
     throw Error("invalid-batch", "The body ends " + to_string(size - at) + " bytes into the tuple at byte " +

@@ -44,11 +44,12 @@ Strategy chooseStrategy(const ScatterJob& job, Worker& worker) {
   // Pages of a worker's own need no counting and no claims, and lie on its node.
   if (job.shuffle.local.parks() && job.bytes >= Source::kMorselBytes && affordsLocalPages(job, worker))
     return Strategy::kLocalPages;
-  // If they are merged after each batch, they pay where it fills them. Counting is much of the work for narrow or
-  // variable rows.
+  // If they are merged after each batch, they pay where it fills them. Counting is much of the work for
+  // narrow or variable rows.
   const RowShape shape = job.source.shape();
   const bool countingIsDear = shape.variable || shape.fixedBytes <= 8 || job.pages.pool().nodes() > 1;
-  const bool fillsPages = !job.shuffle.local.parks() && job.bytes >= 2 * workers * job.pages.pageBytes() && partitions <= 1024;
+  const bool fillsPages =
+      !job.shuffle.local.parks() && job.bytes >= 2 * workers * job.pages.pageBytes() && partitions <= 1024;
   if (fillsPages && mergedShare(job, workers) <= (countingIsDear ? 0.55 : 0.15)) return Strategy::kLocalPages;
 
   // A claim costs as much as a dozen rows. One histogram for the whole batch makes fewest, but reads it

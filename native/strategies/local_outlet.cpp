@@ -30,8 +30,8 @@ bool LocalOutlet::refill(PartitionId partition, size_t bytes) {
   if (kPageHeaderBytes + bytes > pageBytes) return false;
   PageBlock& page = set_.pages[partition];
   note(page);
-  size_t capacity = Pool::blockBytes(
-      std::max({page.usedBytes(shape_) + 2 * bytes, 2 * out_.writer.expectedBytes, size_t{4} * page.extentBytes}));
+  size_t capacity = Pool::blockBytes(std::max(
+      {page.usedBytes(shape_) + 2 * bytes, 2 * out_.writer.expectedBytes, size_t{4} * page.extentBytes}));
   if (capacity > pageBytes * 3 / 4) capacity = pageBytes;
   if (page.usedBytes(shape_) + bytes > pageBytes) local_.publish(page);
   const bool grown = local_.grow(page, capacity, out_.writer.worker);
@@ -43,7 +43,8 @@ bool LocalOutlet::refill(PartitionId partition, size_t bytes) {
 void LocalOutlet::finish() {
   for (PageBlock& page : set_.pages) {
     note(page);
-    if (page.block && page.usedBytes(shape_) + shape_.slotBytes() > out_.pages.pageBytes()) local_.publish(page);
+    if (page.block && page.usedBytes(shape_) + shape_.slotBytes() > out_.pages.pageBytes())
+      local_.publish(page);
   }
   local_.giveBack(set_, out_);
 }

@@ -49,7 +49,8 @@ LocalPages::~LocalPages() {
 LocalPages::Set LocalPages::take(unsigned node) {
   {
     std::lock_guard lock(mutex_);
-    const auto near = std::find_if(parked_.begin(), parked_.end(), [=](Set& set) { return set.node == node; });
+    const auto near =
+        std::find_if(parked_.begin(), parked_.end(), [=](Set& set) { return set.node == node; });
     if (near != parked_.end()) {
       Set set = std::move(*near);
       parked_.erase(near);
@@ -57,7 +58,8 @@ LocalPages::Set LocalPages::take(unsigned node) {
     }
   }
   Set set{node, std::vector<PageBlock>(shared_.partitions())};
-  for (size_t partition = 0; partition < set.pages.size(); ++partition) set.pages[partition].partition = partition;
+  for (size_t partition = 0; partition < set.pages.size(); ++partition)
+    set.pages[partition].partition = partition;
   return set;
 }
 
@@ -129,7 +131,8 @@ void LocalPages::merge(Worker& worker) {
   Allowance allowance(shared_.pool(), 0);
   const size_t partitions = shared_.partitions();
   try {
-    worker.parallelFor((partitions + kPartitionsPerTask - 1) / kPartitionsPerTask, [&](size_t task, Worker& helper) {
+    worker.parallelFor((partitions + kPartitionsPerTask - 1) / kPartitionsPerTask, [&](size_t task,
+                                                                                       Worker& helper) {
       PageWriter out(shared_, Sync::kLocked, {}, {helper, allowance});
       const size_t first = task * kPartitionsPerTask, end = std::min(partitions, first + kPartitionsPerTask);
       for (size_t partition = first; partition < end; ++partition) mergePartition(sets, partition, out);

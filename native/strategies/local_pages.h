@@ -7,9 +7,9 @@
 
 namespace croupier {
 
-// The part-filled pages that workers have to themselves. Between batches they are parked here, so that the next
-// batch goes on where the last left off and no row is copied twice. The page manager counts their rows, but
-// sees them only once they are merged. Thread safe.
+// The part-filled pages that workers have to themselves. Between batches they are parked here, so that the
+// next batch goes on where the last left off and no row is copied twice. The page manager counts their rows,
+// but sees them only once they are merged. Thread safe.
 class LocalPages {
  public:
   // A page for each partition. One without a block has no rows.

@@ -62,8 +62,8 @@ SlottedRows Outlet::written(PartitionId partition, const uint8_t* slots) const {
   return {slots, cursor.end, slotsBytes / shape_.slotBytes(), static_cast<uint32_t>(cursor.offsets)};
 }
 
-// The two layouts of rows. Each takes a row's place if its cursor has room, and later fills that place or gives
-// it back.
+// The two layouts of rows. Each takes a row's place if its cursor has room, and later fills that place or
+// gives it back.
 template <size_t kWidth>
 struct Outlet::FixedRows {
   using Place = uint8_t*;
@@ -114,7 +114,9 @@ struct Outlet::VariableRows {
   size_t fixedBytes() const { return kFixedBytes ? kFixedBytes : runTimeBytes; }
   size_t slotBytes() const { return fixedBytes() + 8; }
   size_t offsetOf(size_t row) const { return kEven ? row * evenBytes : offsets[row]; }
-  size_t bytesOf(size_t row, size_t rows) const { return kEven ? rows * evenBytes : offsets[row + rows] - offsets[row]; }
+  size_t bytesOf(size_t row, size_t rows) const {
+    return kEven ? rows * evenBytes : offsets[row + rows] - offsets[row];
+  }
   size_t bytesOfGroup(size_t first) const { return bytesOf(first, kGroupRows); }
   size_t lengthOf(size_t row) const { return bytesOf(row, 1) - fixedBytes() - 4; }
   uint64_t stepOf(size_t row) const { return lengthOf(row) - (slotBytes() << 32); }
@@ -162,11 +164,10 @@ template <class Layout>
 }
 
 // Rows take their places a group at a time, and are copied afterwards. Some CPUs make a load wait until the
-// addresses of all earlier stores are known. Row by row, that includes the last row's place, which waits for its
-// own cursor: three times slower on Zen 3.
+// addresses of all earlier stores are known. Row by row, that includes the last row's place, which waits for
+// its own cursor: three times slower on Zen 3.
 template <class Layout, bool kPrefetch, class Rows>
-Outlet::Progress Outlet::scatterGroups(const Morsel& morsel, const Rows rows,
-                                                                       size_t first) {
+Outlet::Progress Outlet::scatterGroups(const Morsel& morsel, const Rows rows, size_t first) {
   constexpr size_t kGroupRows = Layout::kGroupRows;
   const Layout layout(*this, morsel);
   const PartitionId* const partitions = morsel.partitions;

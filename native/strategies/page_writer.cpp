@@ -2,7 +2,8 @@
 
 namespace croupier {
 
-void copyRows(RowShape shape, const Claim& to, const uint8_t* slots, const uint8_t* end, uint32_t skippedBytes) {
+void copyRows(RowShape shape, const Claim& to, const uint8_t* slots, const uint8_t* end,
+              uint32_t skippedBytes) {
   const size_t slotBytes = shape.slotBytes(), slotsBytes = to.rows * slotBytes;
   uint8_t* const toSlots = to.slots;
   copyShort(toSlots, slots, slotsBytes);

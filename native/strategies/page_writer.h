@@ -17,7 +17,8 @@ inline SlottedRows rowsOf(const PageBlock& page) {
 }
 
 // Fills a claim with all slots and then all data of rows whose data starts `skippedBytes` below `end`.
-void copyRows(RowShape shape, const Claim& to, const uint8_t* slots, const uint8_t* end, uint32_t skippedBytes);
+void copyRows(RowShape shape, const Claim& to, const uint8_t* slots, const uint8_t* end,
+              uint32_t skippedBytes);
 
 // One thread's ways of putting rows on a shuffle's shared pages.
 class PageWriter {

@@ -23,8 +23,8 @@ class ShufflePages {
         ownership(options.balancer),
         system_(system) {}
 
-  // Publishes what is parked, and the shared pages of at least this age and size. Returns when the oldest of the
-  // others was opened.
+  // Publishes what is parked, and the shared pages of at least this age and size. Returns when the oldest of
+  // the others was opened.
   std::optional<double> flush(double ageMs, size_t minBytes, Worker& worker) {
     // Or the last flush could miss rows that an earlier one is still moving to shared pages.
     std::lock_guard lock(flushing_);

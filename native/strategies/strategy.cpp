@@ -41,7 +41,8 @@ void forEachMorsel(ScatterJob& job, PageWriter& out, Work work) {
 
 void drainInto(Outlet&& outlet, ScatterJob& job, PageWriter& out) {
   while (const auto index = job.nextMorsel()) {
-    job.source.forEachPiece(*index, out.writer.worker.morsel, [&](const Morsel& piece) { outlet.scatter(piece); });
+    job.source.forEachPiece(*index, out.writer.worker.morsel,
+                            [&](const Morsel& piece) { outlet.scatter(piece); });
     job.placed(*index);
   }
   outlet.finish();
@@ -64,7 +65,8 @@ void buffered(ScatterJob& job, Worker& worker, Sync sync, Flush flush) {
 }
 
 void localPages(ScatterJob& job, Worker& worker) {
-  onEachShare(job, worker, Sync::kLocked, [&](PageWriter& out) { drainInto(LocalOutlet(out, job.shuffle.local), job, out); });
+  onEachShare(job, worker, Sync::kLocked,
+              [&](PageWriter& out) { drainInto(LocalOutlet(out, job.shuffle.local), job, out); });
 }
 
 void hybrid(ScatterJob& job, Worker& worker) {

@@ -35,7 +35,8 @@ struct TupleShuffle {
                Balancer balancer = Balancer::kMovingAverage, bool parks = true)
       : machine(machine),
         partitioner(makeModuloPartitioner(partitions)),
-        all(machine.pool, *machine.system, {shape, pageBytes, balancer, parks}, std::vector<uint64_t>(partitions)) {}
+        all(machine.pool, *machine.system, {shape, pageBytes, balancer, parks},
+            std::vector<uint64_t>(partitions)) {}
 
   // `batch` must outlive the result.
   std::future<void> write(Bytes batch, Strategy strategy, uint32_t morselBytes,
@@ -51,7 +52,9 @@ struct TupleShuffle {
     });
   }
 
-  void flush() { machine.start([this](Worker& worker) { all.flush(0, 0, worker); }).get(); }
+  void flush() {
+    machine.start([this](Worker& worker) { all.flush(0, 0, worker); }).get();
+  }
 
   Machine& machine;
   PartitionerPtr partitioner;

@@ -74,7 +74,7 @@ export class Body {
     if (length > this.#bodies.maxBatchBytes)
       throw batchTooLarge(`at least ${length}`, this.#bodies.maxBatchBytes);
     if (length > this.#block.bytes.length) return this.#grow(length).then(() => this.append(chunk));
-    this.#block.bytes.set(chunk, this.#length);
+    this.#block.set(chunk, this.#length);
     this.#length = length;
     return undefined;
   }

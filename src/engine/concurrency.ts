@@ -65,9 +65,3 @@ export async function allFinished(promises: readonly (Promise<unknown> | undefin
     if (outcome.status === "rejected") throw outcome.reason;
   }
 }
-
-/** The part of an AbortSignal that can be polled, which is cheap to make and to combine. */
-export interface Cancellation {
-  readonly aborted: boolean;
-  readonly reason: unknown;
-}

@@ -4,7 +4,7 @@ import { BufferManager } from "./buffers/buffer-manager.js";
 import { Evictor } from "./buffers/evictor.js";
 import { LocalitySets } from "./buffers/locality-sets.js";
 import { MappedTier } from "./buffers/mapped-tier.js";
-import { type Cancellation, ignore } from "./concurrency.js";
+import { ignore } from "./concurrency.js";
 import type { Workspace } from "./formats/format.js";
 import { HEAP_BYTES_PER_RECORD, IDLE_MS, MEMORY_WAIT_MS, MIB } from "./limits.js";
 import { Budget, type Purpose } from "./memory/budget.js";
@@ -13,6 +13,7 @@ import { Pool } from "./memory/pool.js";
 import { closeRuntime, openRuntime, type Runtime } from "./native/runtime.js";
 import type { Internals, Settings } from "./options.js";
 import { ScanResources } from "./scans/resources.js";
+import type { Cancellation } from "./signals.js";
 import { Folder } from "./storage/folder.js";
 import { TemporaryDisk } from "./storage/node-disk.js";
 

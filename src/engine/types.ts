@@ -1,5 +1,7 @@
 /** The options and results of the engine's API. */
+
 import type { Codec } from "./formats/format.js";
+import type { Signal } from "./signals.js";
 import type { Spec } from "./spec.js";
 
 export interface EngineLog {
@@ -108,7 +110,7 @@ export interface RangeOptions {
   to?: number;
   /** Read pages as they are published, until the seal. Without it the shuffle must be sealed. */
   follow?: boolean;
-  signal?: AbortSignal;
+  signal?: Signal;
 }
 
 export type Operator = "=" | "!=" | "<" | "<=" | ">" | ">=" | "in";
@@ -140,7 +142,7 @@ export interface CursorOptions {
   from?: number;
   maxBytes?: number;
   waitMs?: number;
-  signal?: AbortSignal;
+  signal?: Signal;
 }
 
 /** Published pages `from` up to `to`; none if the two are equal. */

@@ -1,10 +1,10 @@
 /** The HTTP service over an engine, apart from the listener. */
-import multipart from "@fastify/multipart";
 import type { TypeBoxTypeProvider } from "@fastify/type-provider-typebox";
 import Fastify, { type FastifyBaseLogger, LogController } from "fastify";
 import { pino } from "pino";
 import type { Engine } from "../engine/engine.js";
 import { DEFAULT_STALL_TIMEOUT_MS, MAX_PATH_SEGMENT_CHARS, TCP_KEEP_ALIVE_MS } from "./limits.js";
+import { ARROW_STREAM, TUPLES } from "./media-types.js";
 import { requireKnownHost, requireSameOrigin, requireToken } from "./plugins/access.js";
 import { collectMetrics } from "./plugins/metrics.js";
 import { describeRoutes } from "./plugins/openapi.js";
@@ -21,6 +21,7 @@ import { writeRoutes } from "./routes/writes.js";
 import { statusPageRoutes } from "./status-page/assets.js";
 import { statusFeedRoutes } from "./status-page/feed.js";
 import type { App, Routes } from "./types.js";
+import { acceptMultipart } from "./uploads/multipart.js";
 import { compileValidator } from "./validation.js";
 
 export interface AppOptions {
@@ -61,9 +62,10 @@ function createFastify({ tls, logger = pino({ level: "silent" }) }: AppOptions):
   app.setSerializerCompiler(() => JSON.stringify);
   app.setErrorHandler(sendProblem);
   app.setNotFoundHandler(refuseUnknownRoute);
-  // Routes read their own bodies.
+  // Routes read their own bodies. Fastify finds a type that is named faster than the wildcard.
   app.removeAllContentTypeParsers();
-  app.addContentTypeParser("*", (_request, _payload, done) => done(null));
+  for (const type of [TUPLES, ARROW_STREAM, "*"])
+    app.addContentTypeParser(type, (_request, _payload, done) => done(null));
   return app.withTypeProvider<TypeBoxTypeProvider>();
 }
 
@@ -80,7 +82,7 @@ export async function buildApp(engine: Engine, options: AppOptions = {}): Promis
   await app.register(async (guarded) => {
     guarded.addHook("onRequest", requireSameOrigin);
     if (token !== undefined) guarded.addHook("onRequest", requireToken(token));
-    await guarded.register(multipart);
+    await acceptMultipart(guarded);
     for (const routes of API_ROUTES) await guarded.register(routes, { prefix: "/v1", engine });
     await guarded.register(statusFeedRoutes, { engine });
     await guarded.register(metricsRoute, { render: renderMetrics });

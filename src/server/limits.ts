@@ -24,3 +24,6 @@ export const TCP_KEEP_ALIVE_MS = 60_000;
 export const SHUTDOWN_GRACE_MS = 8_000;
 /** The engine has already waited for room before it says `busy`. */
 export const RETRY_AFTER_SECONDS = 1;
+
+/** Node buffers this much of any request outside the pool, so a body no larger gains nothing by a copy into it. */
+export const SMALL_BODY_BYTES = 16_384;

@@ -3,6 +3,8 @@
 #include <array>
 #include <utility>
 
+#include "common/lookahead.h"
+
 namespace croupier::arrow {
 namespace {
 
@@ -27,42 +29,63 @@ void forEachGroup(const std::vector<PageRows>& runs, Visit visit) {
 // Where each row of a group has its next cell.
 class Cursors {
  public:
-  explicit Cursors(const PageRows& group) : count_(group.count) {
-    for (size_t i = 0; i < count_; ++i) {
+  explicit Cursors(const PageRows group) : count_(group.count) {
+    // The next group's slots lie above, and its data below.
+    const uint8_t *slots = group.slot(count_), *data = group.data(count_ - 1) - kDataAheadBytes;
+    const size_t dataStep = group.dataBytes(count_) / count_ + 1;
+    uint32_t lengthBits = 0;
+#pragma GCC unroll 2
+    for (size_t i = 0; i < group.count; ++i) {
       next_[i] = group.data(i);
-      // The next group's slots lie above, and its data below.
-      __builtin_prefetch(group.slot(i + count_), 0, 2);
-      __builtin_prefetch(next_[i] - kDataAheadBytes, 0, 2);
+      lengthBits |= group.length(i);
+      __builtin_prefetch(slots + i * group.slotBytes, 0, 2);
+      __builtin_prefetch(data - i * dataStep, 0, 2);
     }
+    shortRows_ = varintBytes(lengthBits) == 1;
   }
+
+  size_t count() const { return count_; }
+  // The first row's data lies nearest to the end of the page.
+  const uint8_t* highest() const { return next_[0]; }
 
   // Calls visit(i, bytes, length) for one cell of each row.
   template <class Visit>
   [[gnu::always_inline]] void advance(Visit visit) {
-    for (size_t i = 0, count = count_; i < count; ++i) {
-      const uint8_t* bytes = next_[i];
-      const uint32_t length = readVarint(bytes);
-      next_[i] = bytes + length;
-      visit(i, bytes, length);
-    }
+    shortRows_ ? advance<true>(visit) : advance<false>(visit);
   }
 
   void skip() {
-    advance([](size_t, const uint8_t*, uint32_t) {});
+    advance([](size_t, const uint8_t*, size_t) {});
   }
 
  private:
+  template <bool kShort, class Visit>
+  [[gnu::always_inline]] void advance(Visit& visit) {
+    const auto cellOf = [this](size_t i) {
+      const uint8_t* bytes = next_[i];
+      const size_t length = kShort ? *bytes++ : readVarint(bytes);
+      return std::pair(bytes, length);
+    };
+    forEachLocated(
+        count_, cellOf, [&](size_t i, auto cell) __attribute__((always_inline)) {
+          next_[i] = cell.first + cell.second;
+          visit(i, cell.first, cell.second);
+        });
+  }
+
   size_t count_;
+  bool shortRows_;  // every length takes one byte
   const uint8_t* next_[kMaxGroupRows];
 };
 
 template <size_t kWidth>
 void collect(const uint8_t* from, size_t stride, size_t count, uint8_t* to) {
-#pragma GCC unroll 4
-  for (size_t i = 0; i < count; ++i) {
+  size_t i = 0;
+  for (; i + 4 <= count; i += 4) {
     __builtin_prefetch(to + (i + kMaxGroupRows) * kWidth, 1, 2);
-    std::memcpy(to + i * kWidth, from + i * stride, kWidth);
+    for (size_t row = i; row < i + 4; ++row) std::memcpy(to + row * kWidth, from + row * stride, kWidth);
   }
+  for (; i < count; ++i) std::memcpy(to + i * kWidth, from + i * stride, kWidth);
 }
 
 void collect(const uint8_t* from, size_t stride, size_t count, size_t width, uint8_t* to) {
@@ -101,13 +124,23 @@ struct StringData {
   }
 };
 
+// `lengthBits` has every bit that is set in any length.
 template <class Offset, size_t kChunk>
-size_t writeStrings(Cursors& cursors, const uint8_t* pageEnd, uint8_t* ends, StringData data) {
-  cursors.advance([&](size_t i, const uint8_t* bytes, uint32_t length) {
-    data.put<kChunk>(bytes, length, pageEnd);
-    data.used += length;
-    store<Offset>(ends + i * sizeof(Offset), data.used);
-  });
+size_t writeStrings(Cursors& cursors, const uint8_t* pageEnd, uint32_t lengthBits, uint8_t* ends,
+                    StringData data) {
+  const auto writeEach = [&](auto put) __attribute__((always_inline)) {
+    cursors.advance([&](size_t i, const uint8_t* bytes, size_t length) __attribute__((always_inline)) {
+      put(bytes, length);
+      data.used += length;
+      store<Offset>(ends + i * sizeof(Offset), data.used);
+    });
+  };
+  if (lengthBits <= kChunk && data.used + cursors.count() * lengthBits + kChunk <= data.size &&
+      pageEnd - cursors.highest() > ptrdiff_t{kChunk}) {
+    writeEach([&](const uint8_t* bytes, size_t) { std::memcpy(data.bytes + data.used, bytes, kChunk); });
+  } else {
+    writeEach([&](const uint8_t* bytes, size_t length) { data.put<kChunk>(bytes, length, pageEnd); });
+  }
   return data.used;
 }
 
@@ -139,13 +172,19 @@ size_t writeViews(Cursors& cursors, const uint8_t* pageEnd, uint8_t* views, Stri
   return data.used;
 }
 
+template <class Offset>
+auto stringWriter(uint32_t lengthBits) {
+  return lengthBits <= 16   ? writeStrings<Offset, 16>
+         : lengthBits <= 32 ? writeStrings<Offset, 32>
+                            : writeStrings<Offset, 64>;
+}
+
 // Returns how much of the data is used afterwards.
-size_t writeCells(Cursors& cursors, const uint8_t* pageEnd, uint32_t width, uint32_t longest, uint8_t* values,
-                  StringData data) {
+size_t writeCells(Cursors& cursors, const uint8_t* pageEnd, uint32_t width, uint32_t lengthBits,
+                  uint8_t* values, StringData data) {
   if (width == 16) return writeViews(cursors, pageEnd, values, data);
-  const auto write = width == 4 ? (longest <= 16 ? writeStrings<uint32_t, 16> : writeStrings<uint32_t, 64>)
-                                : (longest <= 16 ? writeStrings<uint64_t, 16> : writeStrings<uint64_t, 64>);
-  return write(cursors, pageEnd, values + width, data);
+  const auto write = width == 4 ? stringWriter<uint32_t>(lengthBits) : stringWriter<uint64_t>(lengthBits);
+  return write(cursors, pageEnd, lengthBits, values + width, data);
 }
 
 }  // namespace
@@ -178,15 +217,18 @@ void DirectColumns::countNulls(const PageRows& group) {
 void DirectColumns::measureStrings(const PageRows& group) {
   Cursors cursors(group);
   for (const RowColumn& cell : std::span(layout_.cells()).first(cellsToRead_)) {
-    const uint32_t inlineBytes = cell.type->is(FlatKind::kView) ? 12 : 0;
-    uint64_t dataBytes = 0;
-    uint32_t longest = columns_[cell.index].longest;
-    cursors.advance([&](size_t, const uint8_t*, uint32_t length) {
-      dataBytes += length & -uint32_t{length > inlineBytes};
-      longest = std::max(longest, length);
-    });
+    uint64_t dataBytes = 0, lengthBits = 0;
+    if (cell.type->is(FlatKind::kView)) {
+      cursors.advance(
+          [&](size_t, const uint8_t*, size_t length) { dataBytes += length & -size_t{length > 12}; });
+    } else {
+      cursors.advance([&](size_t, const uint8_t*, size_t length) {
+        dataBytes += length;
+        lengthBits |= length;
+      });
+    }
     columns_[cell.index].dataBytes += dataBytes;
-    columns_[cell.index].longest = longest;
+    columns_[cell.index].lengthBits |= lengthBits;
   }
 }
 
@@ -230,7 +272,7 @@ void DirectColumns::write(uint8_t* body) const {
       const Column& column = columns_[cell.index];
       const uint32_t width = cell.type->flat.width;
       dataUsed[cell.at] =
-          writeCells(cursors, group.pageEnd, width, column.longest, body + column.valuesAt + row * width,
+          writeCells(cursors, group.pageEnd, width, column.lengthBits, body + column.valuesAt + row * width,
                      {body + column.dataAt, column.dataBytes, dataUsed[cell.at]});
     }
   });

@@ -23,8 +23,8 @@ class DirectColumns {
 
   struct Column {
     uint64_t nulls = 0;
-    uint64_t dataBytes = 0;  // of strings; for views, of those that are not inline
-    uint32_t longest = 0;
+    uint64_t dataBytes = 0;   // of strings; for views, of those that are not inline
+    uint32_t lengthBits = 0;  // of strings: those that are set in any length
     size_t validityAt = 0, valuesAt = 0, dataAt = 0;
   };
 

@@ -24,8 +24,9 @@ struct PageRows {
 
   // Variable rows only.
   const uint8_t* data(size_t row) const { return pageEnd - load<uint32_t>(slot(row + 1) - 8); }
+  uint32_t length(size_t row) const { return load<uint32_t>(slot(row + 1) - 4); }
   // The data of the first `rows`, of which there is at least one.
-  size_t dataBytes(size_t rows) const { return data(0) - data(rows - 1) + load<uint32_t>(slot(1) - 4); }
+  size_t dataBytes(size_t rows) const { return data(0) - data(rows - 1) + length(0); }
 };
 
 }  // namespace croupier::arrow

@@ -101,9 +101,8 @@ void ArrowSource::cutMorsels(uint64_t bodyBytes, SizeLimits limits, Worker& work
   }
 }
 
-Morsel ArrowSource::load(size_t index, MorselBuffers& buffers) const {
-  const MorselSize size = morsels_[index];
-  const uint64_t first = morselStarts_[index], end = first + size.rows;
+Morsel ArrowSource::encode(uint64_t first, MorselSize size, MorselBuffers& buffers) const {
+  const uint64_t end = first + size.rows;
   uint8_t* records =
       buffers.records.room<uint8_t>(size_t{size.rows} * shape_.recordHeadBytes() + size.dataBytes);
   PartitionId* partitions = buffers.partitions.room<PartitionId>(size.rows);
@@ -113,7 +112,7 @@ Morsel ArrowSource::load(size_t index, MorselBuffers& buffers) const {
   size_t done = 0;
   forEachRun(first, end, kGroupRows, [&](const Rows& rows) {
     if (offsets) {
-      writeVariableRecords(rows, records, offsets + done, buffers.spare);
+      writeVariableRecords(rows, size.dataBytes, records, offsets + done, buffers.spare);
     } else {
       writeFixedRecords(rows, records + done * shape_.fixedBytes);
     }
@@ -127,6 +126,18 @@ Morsel ArrowSource::load(size_t index, MorselBuffers& buffers) const {
     done += rows.count;
   });
   return {records, offsets, partitions, size.rows};
+}
+
+Morsel ArrowSource::load(size_t index, MorselBuffers& buffers) const {
+  return encode(morselStarts_[index], morsels_[index], buffers);
+}
+
+void ArrowSource::forEachPiece(size_t index, MorselBuffers& buffers, const Visit& visit) const {
+  const auto [rows, dataBytes] = morsels_[index];
+  const uint32_t step =
+      roundUp(kPieceBytes / 2 / (shape_.recordHeadBytes() + dataBytes / rows) + 1, kGroupRows);
+  for (uint32_t done = 0; done < rows; done += step)
+    visit(encode(morselStarts_[index] + done, {std::min(step, rows - done), dataBytes}, buffers));
 }
 
 void ArrowSource::release() {

@@ -23,6 +23,7 @@ class ArrowSource : public Source {
               uint64_t ordinal, SizeLimits limits, Worker& worker);
 
   Morsel load(size_t index, MorselBuffers& buffers) const override;
+  void forEachPiece(size_t index, MorselBuffers& buffers, const Visit& visit) const override;
 
   // Every record batch, whole, empty ones too.
   const std::vector<Rows>& batches() const { return batches_; }
@@ -35,6 +36,8 @@ class ArrowSource : public Source {
   template <class VisitRun>
   void forEachRun(uint64_t first, uint64_t end, size_t step, VisitRun visit) const;
   std::vector<MorselSize> measure(uint64_t first, uint64_t end, Budget& budget) const;
+  // `size` may overstate the data.
+  Morsel encode(uint64_t first, MorselSize size, MorselBuffers& buffers) const;
   void cutMorsels(uint64_t bodyBytes, SizeLimits limits, Worker& worker);
 
   std::vector<std::shared_ptr<const Input>> inputs_;

@@ -30,7 +30,8 @@ void measureRows(const Rows& rows, Budget& budget, uint32_t* dataBytes);
 void writeFixedRecords(const Rows& rows, uint8_t* to);
 
 // Writes up to kGroupRows measured variable rows from `records + offsets[0]` on, and the offset that
-// follows each. It may write Buffer::kSlackBytes past the last.
-void writeVariableRecords(const Rows& rows, uint8_t* records, uint32_t* offsets, Buffer& spare);
+// follows each. Their data takes `mostDataBytes` at most. It may write Buffer::kSlackBytes past the last.
+void writeVariableRecords(const Rows& rows, size_t mostDataBytes, uint8_t* records, uint32_t* offsets,
+                          Buffer& spare);
 
 }  // namespace croupier::arrow

@@ -2,6 +2,7 @@
 
 #include "arrow/read/utf8.h"
 #include "arrow/read/value_checks.h"
+#include "common/cpu.h"
 
 namespace croupier::arrow {
 namespace {
@@ -27,8 +28,12 @@ void checkOffsets(const Array& array, size_t first, size_t end, uint64_t limit) 
   const auto at = [offsets = array.values.data()](size_t i) {
     return load<Offset>(offsets + i * sizeof(Offset));
   };
-  unsigned descends = 0;
-  for (size_t i = first; i < end; ++i) descends |= at(i + 1) < at(i);
+  bool descends;
+  withVectors([=, &descends] {
+    Offset any = 0;
+    for (size_t i = first; i < end; ++i) any |= at(i + 1) < at(i);
+    descends = any;
+  });
   if (descends || at(first) < 0) malformed(*array.type, "has offsets that are negative or descend");
   if (static_cast<uint64_t>(at(end)) > limit) {
     malformed(*array.type, sentence("has an offset of ", at(end), " where its values end at ", limit));

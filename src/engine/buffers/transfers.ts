@@ -1,8 +1,9 @@
 /** Moves blobs between memory and disk. Callers keep them pinned meanwhile. */
 import { groupBy, sum, takeBytes } from "../collections.js";
-import { allFinished, type Cancellation, ignore } from "../concurrency.js";
+import { allFinished, ignore } from "../concurrency.js";
 import type { Budget, Purpose } from "../memory/budget.js";
 import { blockBytes, type Pool } from "../memory/pool.js";
+import type { Cancellation } from "../signals.js";
 import { checksumBlobs } from "../storage/checksums.js";
 import type { Segment, Stream } from "../storage/segments.js";
 import type { Blob, Shelf } from "./blob.js";

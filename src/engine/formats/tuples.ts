@@ -18,14 +18,17 @@ import type {
 } from "./format.js";
 
 interface Functions {
-  openTuples(
-    runtime: RuntimeHandle,
-    parts: readonly Uint8Array[],
+  tupleLayout(
     partitioner: Handle<"partitioner">,
     shape: RowShape,
     keyBytes: number,
-    ordinal: number,
     partitions: number,
+  ): Handle<"tuple-layout">;
+  openTuples(
+    runtime: RuntimeHandle,
+    layout: Handle<"tuple-layout">,
+    parts: readonly Uint8Array[],
+    ordinal: number,
     mostMorselBytes: number,
   ): Promise<NativeSource>;
   renderTuples(runtime: RuntimeHandle, pages: readonly Uint8Array[], to: Uint8Array): Promise<number>;
@@ -36,17 +39,14 @@ const ROWS_AT = 20;
 /** Binary tuples, of a fixed size or not. */
 export class TupleFormat implements RowFormat {
   readonly shape: RowShape;
-  readonly #keyBytes: number;
-  readonly #partitions: number;
-  readonly #partitioner: Handle<"partitioner">;
+  readonly #layout: Handle<"tuple-layout">;
 
   constructor(spec: Spec) {
     const { tupleBytes, keyBytes = 4 } = spec;
     const variable = typeof tupleBytes !== "number";
     this.shape = { fixedBytes: variable ? keyBytes : tupleBytes, variable, encoding: 0 };
-    this.#keyBytes = keyBytes;
-    this.#partitions = spec.partitions;
-    this.#partitioner = createPartitioner(spec, [tupleKeyField(keyBytes)]);
+    const partitioner = createPartitioner(spec, [tupleKeyField(keyBytes)]);
+    this.#layout = addon<Functions>().tupleLayout(partitioner, this.shape, keyBytes, spec.partitions);
   }
 
   async prepare(parts: readonly Uint8Array[], ordinal: number, workspace: Workspace): Promise<PreparedBatch> {
@@ -55,12 +55,9 @@ export class TupleFormat implements RowFormat {
     try {
       const source = await addon<Functions>().openTuples(
         workspace.runtime,
+        this.#layout,
         parts,
-        this.#partitioner,
-        this.shape,
-        this.#keyBytes,
         ordinal,
-        this.#partitions,
         mostMorselBytes,
       );
       return { source, format: this, release: ignore };

@@ -1,7 +1,8 @@
 import { CroupierError } from "../../errors.js";
 import { sum } from "../collections.js";
-import { type Cancellation, type Deferred, defer } from "../concurrency.js";
+import { type Deferred, defer } from "../concurrency.js";
 import { KIB, MIB, READER_PATIENCE } from "../limits.js";
+import type { Cancellation } from "../signals.js";
 import { blockBytes, type Pool, PoolBlock } from "./pool.js";
 
 /**

@@ -1,4 +1,5 @@
-import { type Cancellation, type Deferred, defer } from "../concurrency.js";
+import { type Deferred, defer } from "../concurrency.js";
+import type { Cancellation } from "../signals.js";
 
 interface Waiter {
   readonly bytes: number;

@@ -12,6 +12,7 @@ interface Functions {
   poolUsed(runtime: RuntimeHandle): number;
   poolAllocated(runtime: RuntimeHandle, node: number): number;
   poolCool(runtime: RuntimeHandle): Promise<void>;
+  copyInto(to: Uint8Array, at: number, from: Uint8Array): void;
   copyEach(runtime: RuntimeHandle, from: readonly Uint8Array[], to: readonly Uint8Array[]): Promise<void>;
 }
 
@@ -116,6 +117,11 @@ export class PoolBlock implements Block {
     this.#pool = pool;
     this.address = pool.allocate(length);
     this.bytes = pool.view(this.address, length);
+  }
+
+  /** Faster than `bytes.set` for a socket's chunks: see `native/common/copy.h`. */
+  set(from: Uint8Array, at: number): void {
+    addon<Functions>().copyInto(this.bytes, at, from);
   }
 
   shrink(length: number): void {

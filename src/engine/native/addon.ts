@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
 import { CroupierError, type ErrorCode } from "../../errors.js";
+import type { NativeSource } from "../formats/format.js";
 
 declare const kind: unique symbol;
 /** An opaque reference to a native object. */
@@ -11,7 +12,11 @@ export type Handle<Kind extends string> = { readonly [kind]: Kind };
 export type RuntimeHandle = Handle<"runtime">;
 
 interface Addon {
-  setErrorFactory(make: (code: ErrorCode, detail: string) => Error): void;
+  /** JavaScript makes an object several times as fast as native code sets its properties. */
+  setFactories(
+    makeError: (code: ErrorCode, detail: string) => Error,
+    makeSource: (handle: Handle<"source">, rows: number, bytes: number, morsels: number) => NativeSource,
+  ): void;
 }
 
 let loaded: Addon | undefined;
@@ -49,7 +54,10 @@ function requireBinary(): Addon {
 
 function load(): Addon {
   const binary = requireBinary();
-  binary.setErrorFactory((code, detail) => new CroupierError(code, detail));
+  binary.setFactories(
+    (code, detail) => new CroupierError(code, detail),
+    (handle, rows, bytes, morsels) => ({ handle, rows, bytes, morsels }),
+  );
   return binary;
 }
 

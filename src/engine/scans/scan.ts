@@ -1,13 +1,13 @@
 import { CroupierError } from "../../errors.js";
 import { Blob } from "../buffers/blob.js";
 import { sum } from "../collections.js";
-import type { Cancellation } from "../concurrency.js";
 import { PAGE_HEADER_BYTES } from "../limits.js";
 import type { Purpose } from "../memory/budget.js";
 import { blockBytes, type PoolBlock } from "../memory/pool.js";
 import type { RuntimeHandle } from "../native/addon.js";
 import type { Span } from "../shuffle/reads.js";
 import type { ShuffleStore } from "../shuffle/store.js";
+import type { Cancellation } from "../signals.js";
 import { REF_BYTES, type ScanTuning } from "./limits.js";
 import { native, type PagePlan } from "./native.js";
 import type { Projection, View } from "./views.js";
@@ -30,10 +30,10 @@ export class Scan implements Cancellation {
   readonly purpose: Purpose;
   readonly runtime: RuntimeHandle;
   readonly tuning: ScanTuning;
-  readonly #signal: AbortSignal | undefined;
+  readonly #signal: Cancellation | undefined;
   readonly #made = new Set<Blob>();
 
-  constructor(store: ShuffleStore, span: Span, purpose: Purpose, signal?: AbortSignal) {
+  constructor(store: ShuffleStore, span: Span, purpose: Purpose, signal?: Cancellation) {
     this.store = store;
     this.span = span;
     this.purpose = purpose;

@@ -4,6 +4,7 @@ import type { Chunk } from "../formats/format.js";
 import type { Pipeline } from "../shuffle/pipeline.js";
 import type { Span } from "../shuffle/reads.js";
 import type { ShuffleStore } from "../shuffle/store.js";
+import type { Cancellation } from "../signals.js";
 import type { FormOptions, QueryOptions, RangeOptions } from "../types.js";
 import { cluster } from "./cluster.js";
 import { Indexes } from "./indexes.js";
@@ -45,7 +46,7 @@ export class Scans {
     span: Span,
     query: Query,
     options: FormOptions,
-    signal: AbortSignal,
+    signal: Cancellation,
   ): AsyncGenerator<Chunk, void> {
     const store = this.#store;
     // A query that names a column has found a schema.

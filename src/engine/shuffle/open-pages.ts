@@ -20,11 +20,9 @@ interface Functions {
     balancer: string,
     parksLocalPages: boolean,
   ): Pages;
-  pagesScatter(
-    pages: Pages,
-    source: Handle<"source">,
-    reservedBytes: number,
-  ): Promise<{ strategy: string; crossNodeBytes: number }>;
+  /** Gives the bytes that crossed nodes. */
+  pagesScatter(pages: Pages, source: Handle<"source">, reservedBytes: number): Promise<number>;
+  pagesStrategy(pages: Pages): string | undefined;
   pagesFlush(pages: Pages, ageMs: number, minBytes: number): Promise<number | undefined>;
   pagesPreview(pages: Pages, partitions: Uint32Array): PageNumbers;
   pagesCollect(pages: Pages): PageNumbers;
@@ -40,11 +38,12 @@ export interface PageSink {
 }
 
 function blobsOf(numbers: PageNumbers, shelf: Shelf): Blob[] {
-  return Array.from({ length: (numbers?.length ?? 0) / 6 }, (_, index) => {
+  if (!numbers) return [];
+  return Array.from({ length: numbers.length / 6 }, (_, index) => {
     // All but the address fit 31 bits. Saying so keeps V8 from boxing them.
-    const small = (field: number) => (numbers?.[6 * index + field] as number) | 0;
+    const small = (field: number) => (numbers[6 * index + field] as number) | 0;
     return new Blob(shelf, small(3), small(4), small(5), small(0)).at(
-      numbers?.[6 * index + 1] as number,
+      numbers[6 * index + 1] as number,
       small(2),
     );
   });
@@ -52,20 +51,24 @@ function blobsOf(numbers: PageNumbers, shelf: Shelf): Blob[] {
 
 /** The pages that a shuffle is filling: its native page manager, which exists from the first row to the seal. */
 export class OpenPages implements WorkingSet {
-  /** The strategy that filled pages last. */
-  strategy: string | undefined;
   lastWriteMs = 0;
   readonly #store: ShuffleStore;
   readonly #sink: PageSink;
   readonly #native = addon<Functions>();
   readonly #jobs = new Activity();
   #pages: Pages | undefined;
+  #closingStrategy: string | undefined;
   #earlierRows: number[] = [];
   #lingerTimer: NodeJS.Timeout | undefined;
 
   constructor(store: ShuffleStore, sink: PageSink) {
     this.#store = store;
     this.#sink = sink;
+  }
+
+  /** The strategy that filled pages last. */
+  get strategy(): string | undefined {
+    return this.#pages ? this.#native.pagesStrategy(this.#pages) : this.#closingStrategy;
   }
 
   get openBytes(): number {
@@ -83,9 +86,12 @@ export class OpenPages implements WorkingSet {
     this.lastWriteMs = performance.now();
     this.#jobs.enter();
     try {
-      const result = await this.#native.pagesScatter(this.#open(), source.handle, this.bytesNeeded(source));
-      this.strategy = result.strategy;
-      services.totals.crossNodeBytes += result.crossNodeBytes;
+      const crossNodeBytes = await this.#native.pagesScatter(
+        this.#open(),
+        source.handle,
+        this.bytesNeeded(source),
+      );
+      services.totals.crossNodeBytes += crossNodeBytes;
       this.#collect();
       if (identity.spec.lingerMs !== undefined)
         this.#linger(identity.spec.lingerMs - (performance.now() - this.lastWriteMs));
@@ -112,6 +118,7 @@ export class OpenPages implements WorkingSet {
     while (this.#jobs.busy) await this.#jobs.idle();
     clearTimeout(this.#lingerTimer);
     this.#store.services.evictor.workingSets.delete(this);
+    this.#closingStrategy = this.strategy;
     if (this.#pages) this.#native.pagesClose(this.#pages);
     this.#pages = undefined;
     this.#store.services.budget.notify();

@@ -1,5 +1,6 @@
 import { CroupierError } from "../../errors.js";
 import { MAX_TIMER_MS, MAX_WAITING_READERS } from "../limits.js";
+import type { Signal } from "../signals.js";
 
 /** Where readers wait for a partition's next page. */
 export class PageEvents {
@@ -13,7 +14,7 @@ export class PageEvents {
   }
 
   /** Resolves when there may be news of the partition, when `waitMs` has passed, or when `signal` aborts. */
-  async wait(partition: number, waitMs: number, signal: AbortSignal | undefined): Promise<void> {
+  async wait(partition: number, waitMs: number, signal: Signal | undefined): Promise<void> {
     if (this.#counter.waitingReaders >= MAX_WAITING_READERS) {
       throw new CroupierError(
         "busy",

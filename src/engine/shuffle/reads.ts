@@ -2,9 +2,10 @@ import { ArrowFormat, emptyStream } from "../arrow/index.js";
 import type { Blob } from "../buffers/blob.js";
 import { stamp, wireSpans } from "../buffers/transfers.js";
 import { sum } from "../collections.js";
-import { type Cancellation, ignore } from "../concurrency.js";
+import { ignore } from "../concurrency.js";
 import type { Chunk, Renderer } from "../formats/format.js";
 import { PAGE_HEADER_BYTES } from "../limits.js";
+import { Either, type Signal, Stop } from "../signals.js";
 import { readdressHeader } from "../storage/checksums.js";
 import type { FormOptions, PageRange } from "../types.js";
 import { type Lease, oneAhead, ownChunk, type Reading } from "./chunks.js";
@@ -21,7 +22,7 @@ export interface Span {
 }
 
 /** A pending step must end soon after `stopped` is aborted. */
-type ChunkMaker = (stopped: AbortSignal) => AsyncGenerator<Chunk, void>;
+type ChunkMaker = (stopped: Signal) => AsyncGenerator<Chunk, void>;
 
 /** Serves published pages, a window at a time, so that a reader pins little however slow it is. */
 export class Reads {
@@ -36,7 +37,7 @@ export class Reads {
   }
 
   /** Waits up to `waitMs` for page `from` to be published, or for the end of the partition. */
-  async waitFor(partition: number, from: number, waitMs: number, signal?: AbortSignal): Promise<void> {
+  async waitFor(partition: number, from: number, waitMs: number, signal?: Signal): Promise<void> {
     const { state, events } = this.#store;
     const home = state.directory.home(partition);
     const untilMs = performance.now() + waitMs;
@@ -68,7 +69,7 @@ export class Reads {
   }
 
   /** The span's pages, or else what `scan` makes of them. */
-  open(span: Span, options: FormOptions, signal?: AbortSignal, scan?: ChunkMaker): Reading {
+  open(span: Span, options: FormOptions, signal?: Signal, scan?: ChunkMaker): Reading {
     if (span.from < span.to) this.#store.state.directory.checkHeld(span.partition, span.from);
     return {
       bytes: scan ? undefined : this.#length(span, options),
@@ -87,14 +88,14 @@ export class Reads {
     return sum(pages, (page) => page.rows * recordBytes + page.dataBytes);
   }
 
-  async *#iterate(chunks: ChunkMaker, signal?: AbortSignal): AsyncGenerator<Chunk, void> {
+  async *#iterate(chunks: ChunkMaker, signal?: Signal): AsyncGenerator<Chunk, void> {
     signal?.throwIfAborted();
-    const stopped = new AbortController();
+    const stopped = new Stop();
     const passOn = () => stopped.abort(signal?.reason);
     signal?.addEventListener("abort", passOn);
     this.#expiry.enter();
     try {
-      for await (const chunk of oneAhead(chunks(stopped.signal), () => stopped.abort(null))) {
+      for await (const chunk of oneAhead(chunks(stopped), () => stopped.abort(null))) {
         this.#store.services.totals.bytesOut += sum(chunk.buffers, (buffer) => buffer.length);
         yield chunk;
       }
@@ -107,11 +108,11 @@ export class Reads {
   async *#chunks(
     span: Span,
     { form, codecs = [] }: FormOptions,
-    signal: AbortSignal,
+    signal: Signal,
   ): AsyncGenerator<Chunk, void> {
     const store = this.#store;
     const { buffers, gates } = store.services;
-    const cancellation = either(store, signal);
+    const cancellation = new Either(store, signal);
     // Made as late as can be: a follower may arrive before the schema.
     let renderer: Renderer | undefined;
     for (let next = span.from; next < span.to; ) {
@@ -181,15 +182,4 @@ export class Reads {
     });
     return { buffers: buffers.filter((buffer) => buffer.length > 0), release: ignore };
   }
-}
-
-function either(first: Cancellation, second: Cancellation): Cancellation {
-  return {
-    get aborted() {
-      return first.aborted || second.aborted;
-    },
-    get reason() {
-      return first.aborted ? first.reason : second.reason;
-    },
-  };
 }

@@ -1,7 +1,8 @@
 import { CroupierError } from "../../errors.js";
 import type { Blob, Shelf } from "../buffers/blob.js";
-import { Activity, type Cancellation, Mutex } from "../concurrency.js";
+import { Activity, Mutex } from "../concurrency.js";
 import type { Services } from "../services.js";
+import type { Cancellation } from "../signals.js";
 import { Journal } from "../storage/journal.js";
 import { Segments, type Stream } from "../storage/segments.js";
 import { PageEvents } from "./page-events.js";

@@ -1,9 +1,9 @@
 /** Readers pin a few pages at a time, so that they hold little however slow they are. */
 import type { Blob } from "../buffers/blob.js";
 import { sum } from "../collections.js";
-import type { Cancellation } from "../concurrency.js";
 import { MIB } from "../limits.js";
 import type { Services } from "../services.js";
+import type { Cancellation } from "../signals.js";
 import { Lease } from "./chunks.js";
 
 /** Two pieces a page make the most that one system call writes. */

@@ -1,8 +1,9 @@
 /** Prometheus metrics. No label holds anything that a caller chose. */
-import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
+import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
 import type { Engine } from "../../engine/engine.js";
 import type { EngineStats } from "../../engine/types.js";
 import type { App } from "../types.js";
+import { RequestDurations } from "./durations.js";
 
 type Figure = Exclude<keyof EngineStats, "poolUsedBytes">;
 
@@ -24,8 +25,6 @@ const FIGURES: Record<Figure, readonly [name: string, help: string]> = {
   scannedBytes: ["scanned_bytes_total", "Stored bytes that filtered reads examined"],
 };
 
-const DURATION_BUCKETS_SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30];
-
 /** Starts timing the app's requests, and returns what renders all metrics. */
 export function collectMetrics(app: App, engine: Engine): () => Promise<string> {
   const registry = new Registry();
@@ -43,17 +42,12 @@ export function collectMetrics(app: App, engine: Engine): () => Promise<string> 
     labelNames: ["node"],
     registers,
   });
-  const durations = new Histogram({
-    name: "croupier_http_request_duration_seconds",
-    help: "Time from a request's headers to the end of its reply, by route pattern",
-    labelNames: ["method", "route", "status"],
-    buckets: DURATION_BUCKETS_SECONDS,
-    registers,
-  });
+  const durations = new RequestDurations();
+  registry.registerMetric(durations.asMetric());
 
   app.addHook("onResponse", (request, reply, done) => {
     const route = request.routeOptions.url ?? "unmatched";
-    durations.observe({ method: request.method, route, status: reply.statusCode }, reply.elapsedTime / 1000);
+    durations.observe(request.method, route, reply.statusCode, reply.elapsedTime / 1000);
     done();
   });
 

@@ -1,14 +1,16 @@
 /** Sends pool memory to a reader, without a copy and at the reader's pace. */
+
 import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import type { FastifyReply } from "fastify";
 import type { Chunk } from "../../engine/formats/format.js";
+import type { Signal } from "../../engine/signals.js";
 import { CroupierError } from "../../errors.js";
 
 export interface StreamOptions {
   readonly headers: OutgoingHttpHeaders;
   /** The signal that the chunks are read under. Once it aborts, their end is not the stream's. */
-  readonly signal?: AbortSignal;
+  readonly signal?: Signal;
   /** Send the headers before the first chunk, which may be long in coming. */
   readonly headersFirst?: boolean;
 }

@@ -1,4 +1,5 @@
 import type { FastifyReply } from "fastify";
+import { type Signal, Stop } from "../../engine/signals.js";
 import { CroupierError } from "../../errors.js";
 
 /**
@@ -8,22 +9,22 @@ import { CroupierError } from "../../errors.js";
 export async function whileConnected<Result>(
   reply: FastifyReply,
   { untilShutdown }: { untilShutdown: boolean },
-  work: (signal: AbortSignal) => Promise<Result>,
+  work: (signal: Signal) => Promise<Result>,
 ): Promise<Result> {
   // The socket, not the response: a pipelined response that has not had its turn hears of no close.
   const { socket } = reply.request.raw;
   const { shutdown } = reply.server;
-  const controller = new AbortController();
-  const hungUp = () => controller.abort(new CroupierError("invalid-request", "The reader hung up."));
-  const closing = () => controller.abort(shutdown.reason);
+  const stop = new Stop();
+  const hungUp = () => stop.abort(new CroupierError("invalid-request", "The reader hung up."));
+  const closing = () => stop.abort(shutdown.reason);
   socket.once("close", hungUp);
   if (untilShutdown) shutdown.addEventListener("abort", closing);
   try {
     if (socket.destroyed) hungUp();
     if (untilShutdown) shutdown.throwIfAborted();
-    return await work(controller.signal);
+    return await work(stop);
   } catch (error) {
-    throw controller.signal.aborted ? controller.signal.reason : error;
+    throw stop.aborted ? stop.reason : error;
   } finally {
     socket.off("close", hungUp);
     shutdown.removeEventListener("abort", closing);

@@ -3,17 +3,28 @@ import type { FastifyReply } from "fastify";
 import type { Engine } from "../../engine/engine.js";
 import { freeNow } from "../../engine/native/allocator.js";
 import type { Shuffle } from "../../engine/shuffle.js";
-import { MAX_MULTIPART_FRAMING_BYTES } from "../limits.js";
+import { MAX_MULTIPART_FRAMING_BYTES, SMALL_BODY_BYTES } from "../limits.js";
 import { checkBatchType, essenceOf, MULTIPART } from "../media-types.js";
 import { inflated, isGzip } from "./gzip.js";
 import { readMultipart } from "./multipart.js";
-import { declaredBytes, wireSource } from "./source.js";
+import { declaredBytes, type Source, wireSource } from "./source.js";
 
 const SIZE_REMEDY = "Send the rows as several batches, or raise --max-batch.";
 
+async function readSmall(source: Source, bytes: number): Promise<Buffer> {
+  let body: Buffer | undefined;
+  let filled = 0;
+  await source((chunk) => {
+    body ??= chunk.length === bytes ? chunk : Buffer.alloc(bytes);
+    if (body !== chunk) filled += chunk.copy(body, filled);
+    return undefined;
+  });
+  return body ?? Buffer.alloc(0);
+}
+
 /**
  * Reads a request's body straight into pool memory, with multipart and gzip undone, and lends its parts to
- * `use`. The memory goes back when `use` settles or the request fails.
+ * `use`. The memory goes back when `use` settles or the request fails. A small body stays where Node put it.
  */
 export async function withBatch<Result>(
   engine: Engine,
@@ -31,9 +42,12 @@ export async function withBatch<Result>(
   const source = gzip ? inflated(wire) : wire;
 
   const declared = gzip ? undefined : declaredBytes(reply);
-  const body = await engine.receive(declared && Math.min(declared, engine.maxBatchBytes));
-  // Node's parser makes each chunk for this request alone.
+  // Node's parser keeps to the declared length, and makes each chunk for this request alone.
   const isOurs = !gzip && reply.request.raw instanceof IncomingMessage;
+  if (isOurs && !multipart && declared !== undefined && declared <= SMALL_BODY_BYTES)
+    return await use([await readSmall(source, declared)]);
+
+  const body = await engine.receive(declared && Math.min(declared, engine.maxBatchBytes));
   const appendAndFree = (chunk: Buffer) => body.append(chunk) ?? void freeNow(chunk);
   try {
     if (multipart) await readMultipart(reply.request, source, body, kind);

@@ -1,8 +1,9 @@
 import { PassThrough, type Readable } from "node:stream";
 import { MIMEType } from "node:util";
-import type { Multipart, MultipartFile } from "@fastify/multipart";
-import type { FastifyRequest } from "fastify";
+import multipart, { type Multipart, type MultipartFile } from "@fastify/multipart";
+import type { FastifyInstance, FastifyRequest } from "fastify";
 import type { Body } from "../../engine/body.js";
+import { ignore } from "../../engine/concurrency.js";
 import type { Shuffle } from "../../engine/shuffle.js";
 import { quote } from "../../engine/wording.js";
 import { CroupierError } from "../../errors.js";
@@ -62,6 +63,14 @@ function explain(error: unknown): CroupierError {
     return new CroupierError("too-large", detail);
   }
   return malformed(`The multipart body is malformed: ${messageOf(error)}. Send it again, whole.`);
+}
+
+/** Installs the plugin without its hooks. They clean up files that are never saved here, at a cost to every request. */
+export function acceptMultipart(app: FastifyInstance): Promise<void> {
+  const unhooked: FastifyInstance = Object.create(app, { addHook: { value: ignore } });
+  return new Promise((resolve, reject) =>
+    multipart(unhooked, {}, (error) => (error ? reject(error) : resolve())),
+  );
 }
 
 /** Copies each file of a multipart request into a part of `body`. */

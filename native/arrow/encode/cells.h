@@ -1,0 +1,15 @@
+// The data of variable rows: a cell for each string and each nested value.
+#pragma once
+
+#include "arrow/encode/records.h"
+
+namespace croupier::arrow {
+
+// Adds what a column of strings takes in each of up to kGroupRows rows.
+void measureStringCells(const Array& array, size_t first, size_t count, uint64_t* rowBytes);
+
+// Lays out measured rows from `records + offsets[0]` on, and gives the offset that follows each. Writes their
+// data and its length, and leaves anything in their fixed parts. The data takes `mostDataBytes` at most.
+void writeCells(const Rows& rows, size_t mostDataBytes, uint8_t* records, uint32_t* offsets, Buffer& spare);
+
+}  // namespace croupier::arrow
