@@ -1,6 +1,6 @@
 // From pages to the bodies of Arrow messages. src/engine/arrow/native.ts declares these functions.
 #include "arrow/decode/decoder.h"
-#include "binding/jobs.h"
+#include "binding/arrow_plan.h"
 #include "binding/values.h"
 #include "common/error.h"
 
@@ -8,25 +8,6 @@ namespace croupier::binding {
 namespace {
 
 using namespace arrow;
-
-// As src/engine/arrow/render/planned.ts reads them.
-std::vector<double> describe(const std::deque<OutputMessage>& messages, size_t totalBytes) {
-  std::vector<double> numbers;
-  const auto add = [&](auto... values) { (numbers.push_back(static_cast<double>(values)), ...); };
-  add(totalBytes);
-  for (const OutputMessage& message : messages) {
-    const OutputArrays& arrays = message.arrays;
-    add(message.dictionary ? int64_t{*message.dictionary} : -1, message.rows, message.bodyAt,
-        arrays.bodyBytes);
-    add(2 * arrays.nodes.size());
-    for (const OutputArrays::Node& node : arrays.nodes) add(node.length, node.nulls);
-    add(2 * arrays.buffers.size());
-    for (const OutputArrays::Part& buffer : arrays.buffers) add(buffer.offset, buffer.bytes);
-    add(arrays.variadicCounts.size());
-    for (const uint64_t count : arrays.variadicCounts) add(count);
-  }
-  return numbers;
-}
 
 Napi::Value arrowDecoder(const Napi::CallbackInfo& info) {
   return wrap(info.Env(), std::make_shared<Decoder>(unwrap<RememberedDictionaries>(info[0])));
@@ -47,12 +28,10 @@ Napi::Value arrowPlan(const Napi::CallbackInfo& info) {
   const auto decoder = unwrap<Decoder>(info[1]);
   const size_t targetBytes = sizeOf(info[2]);
   return startJob(info[0], decoder->costBytes(), [decoder, targetBytes](Worker& worker) -> Finish {
-    const auto& messages = decoder->plan(targetBytes, worker);
-    return [numbers = describe(messages, decoder->plannedBytes())](Napi::Env env) {
-      auto array = Napi::Float64Array::New(env, numbers.size());
-      std::copy(numbers.begin(), numbers.end(), array.Data());
-      return array;
-    };
+    PlanNumbers plan;
+    for (const OutputMessage& message : decoder->plan(targetBytes, worker))
+      plan.add(message.dictionary, message.rows, message.arrays);
+    return plan.finish();
   });
 }
 

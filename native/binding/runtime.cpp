@@ -9,8 +9,8 @@
 namespace croupier::binding {
 namespace {
 
-// About 20 microseconds of work, which is what the trip to a worker and back costs.
-constexpr size_t kInlineBytes = 64 * 1024;
+// Under 0.1 ms of work, which is what the trip to a sleeping worker and back costs on a virtual machine.
+constexpr size_t kInlineBytes = 256 * 1024;
 
 struct Job {
   Napi::Promise::Deferred promise;

@@ -25,7 +25,7 @@ std::vector<scans::PlannedPage> plannedOf(Napi::Value numbers);
 
 // What visiting a row that is not in cache costs, as startJob() takes it. It is set low, so that a look-up
 // of a few thousand rows, which takes about 0.1 ms, makes no trip to a worker.
-inline constexpr size_t kRowCostBytes = 16;
+inline constexpr size_t kRowCostBytes = 48;
 
 // The memory of a pool block, which is aligned for any number.
 template <class T>

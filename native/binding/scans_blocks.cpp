@@ -1,6 +1,8 @@
 // Jobs that write and read clustered blocks.
+#include "arrow/decode/direct_columns.h"
+#include "binding/arrow_plan.h"
 #include "binding/scans.h"
-#include "scans/blocks.h"
+#include "scans/column_batch.h"
 
 namespace croupier::binding {
 namespace {
@@ -117,6 +119,41 @@ Napi::Value assemble(Info info) {
   });
 }
 
+// A record batch, and all that it borrows but the pool's memory.
+struct Batch {
+  explicit Batch(Info info)
+      : layout(unwrap<arrow::RowLayout>(info[1])),
+        table(unwrap<Table>(info[2])),
+        blocks(info[0], info[3], table->columns.size()) {}
+
+  std::shared_ptr<const arrow::RowLayout> layout;
+  std::shared_ptr<const Table> table;
+  BlockList blocks;
+  std::optional<ColumnBatch> planned;
+};
+
+Napi::Value planBatch(Info info) {
+  const auto batch = unwrap<Batch>(info[1]);
+  const size_t chosenRows = sizeOf(info[2]), runs = ColumnBatch::countRuns(batch->blocks.views);
+  const size_t costBytes = batch->table->columns.size() * (runs * 8 + chosenRows / 8);
+  return startJob(info[0], costBytes, [batch](Worker&) {
+    const ColumnBatch& planned = batch->planned.emplace(*batch->layout, *batch->table, batch->blocks.views);
+    PlanNumbers plan;
+    plan.add(std::nullopt, planned.rows(), planned.arrays());
+    return plan.finish();
+  });
+}
+
+Napi::Value writeBatch(Info info) {
+  const auto batch = unwrap<Batch>(info[1]);
+  const MutableBytes body = bytesOf(info[2]);
+  return startJob(info[0], body.size(), [batch, body](Worker& worker) {
+    batch->planned->write(body.data(), worker);
+    batch->planned.reset();
+    return Finish();
+  });
+}
+
 }  // namespace
 
 void registerScanBlocks(Napi::Object exports) {
@@ -126,6 +163,12 @@ void registerScanBlocks(Napi::Object exports) {
   define(exports, "blocksMatch", match);
   define(exports, "blocksPlan", plan);
   define(exports, "blocksAssemble", assemble);
+  define(exports, "blocksSuitBatches", [](Info info) -> Napi::Value {
+    return Napi::Boolean::New(info.Env(), arrow::allDirect(*unwrap<arrow::RowLayout>(info[0])));
+  });
+  define(exports, "blocksBatch", [](Info info) { return wrap(info.Env(), std::make_shared<Batch>(info)); });
+  define(exports, "blocksPlanBatch", planBatch);
+  define(exports, "blocksWriteBatch", writeBatch);
 }
 
 }  // namespace croupier::binding

@@ -100,8 +100,7 @@ Minipage::Minipage(const uint8_t* bytes, const Column& column)
 
 size_t Minipage::bytesIn(size_t zone) const {
   const size_t first = zone * kZoneRows, count = rowsIn(zone);
-  if (!offsets_) return count * width_;
-  return 4 * count + loadAt<uint32_t>(offsets_, first + count) - loadAt<uint32_t>(offsets_, first);
+  return values(first, first + count).size() + (offsets_ ? 4 * count : 0);
 }
 
 void Minipage::read(size_t zone, Values& values) const {

@@ -50,7 +50,19 @@ class Minipage {
   size_t bytesIn(size_t zone) const;
   void read(size_t zone, Values& values) const;
 
+  bool hasNulls() const { return nullBits_; }
+  bool isNull(size_t row) const { return nullBits_ && bitAt(nullBits_, row); }
+  // Null unless the values vary in length.
+  const uint8_t* offsets() const { return offsets_; }
+  // Those of rows `first` up to `end`, end to end.
+  Bytes values(size_t first, size_t end) const { return {values_ + startOf(first), values_ + startOf(end)}; }
+  void prefetch(size_t row) const {
+    __builtin_prefetch(offsets_ ? offsets_ + 4 * row : values_ + row * width_);
+  }
+
  private:
+  size_t startOf(size_t row) const { return offsets_ ? loadAt<uint32_t>(offsets_, row) : row * width_; }
+
   const uint8_t* bytes_;
   size_t rows_, width_;
   const uint8_t *nullBits_, *offsets_, *values_;  // the first two may be null

@@ -1,8 +1,10 @@
 import type { Listing, ListOptions } from "./types.js";
 
 export function sum<Item>(items: Iterable<Item>, amount: (item: Item) => number): number {
+  // Callers pass too many kinds of lists for V8 to optimise an iterator away.
+  const list: readonly Item[] = Array.isArray(items) ? items : [...items];
   let total = 0;
-  for (const item of items) total += amount(item);
+  for (let index = 0; index < list.length; index++) total += amount(list[index] as Item);
   return total;
 }
 

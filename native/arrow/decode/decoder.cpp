@@ -11,9 +11,8 @@ constexpr size_t kMaxPlannedBuffers = 4096;
 }  // namespace
 
 Decoder::Decoder(std::shared_ptr<const RememberedDictionaries> remembered)
-    : remembered_(std::move(remembered)), layout_(remembered_->layout()) {
+    : remembered_(std::move(remembered)), layout_(remembered_->layout()), allDirect_(allDirect(layout_)) {
   for (const RowColumn& column : layout_.columns()) {
-    allDirect_ &= isDirect(column);
     if (column.type->isString()) rowOverheadBytes_ += column.type->flat.width;
   }
 }

@@ -47,7 +47,7 @@ class Decoder {
 
   std::shared_ptr<const RememberedDictionaries> remembered_;
   const RowLayout& layout_;
-  bool allDirect_ = true;
+  const bool allDirect_;
   size_t rowOverheadBytes_ = 0;  // of offsets and views
   std::optional<BuiltColumns> built_;
   std::deque<PageRows> waiting_;

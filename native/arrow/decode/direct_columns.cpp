@@ -233,15 +233,8 @@ void DirectColumns::measureStrings(const PageRows& group) {
 }
 
 void DirectColumns::place(const RowColumn& place, OutputArrays& arrays) {
-  const Type& type = *place.type;
   Column& column = columns_[place.index];
-  arrays.nodes.push_back({rows_, column.nulls});
-  if (type.is(FlatKind::kNull)) return;
-  column.validityAt = arrays.reserve(column.nulls > 0 ? bitmapBytes(rows_) : 0);
-  const size_t values = rows_ + type.is(FlatKind::kBinary);
-  column.valuesAt = arrays.reserve(type.is(FlatKind::kBool) ? bitmapBytes(rows_) : values * type.flat.width);
-  if (type.is(FlatKind::kView)) arrays.variadicCounts.push_back(column.dataBytes > 0);
-  if (type.is(FlatKind::kBinary) || column.dataBytes > 0) column.dataAt = arrays.reserve(column.dataBytes);
+  column.places = arrays.reserveFlat(*place.type, rows_, column.nulls, column.dataBytes);
 }
 
 void DirectColumns::write(uint8_t* body) const {
@@ -252,14 +245,14 @@ void DirectColumns::write(uint8_t* body) const {
       const Column& column = columns_[place.index];
       const size_t width = place.type->flat.width;
       if (column.nulls > 0)
-        collectBits(group, place.index / 8, place.index % 8, 1, body + column.validityAt, row);
+        collectBits(group, place.index / 8, place.index % 8, 1, body + column.places.validityAt, row);
       if (place.type->is(FlatKind::kBool)) {
-        collectBits(group, place.at, 0, 0, body + column.valuesAt, row);
+        collectBits(group, place.at, 0, 0, body + column.places.valuesAt, row);
       } else if (place.packed) {
         collect(group.slots + place.at, group.slotBytes, group.count, width,
-                body + column.valuesAt + row * width);
+                body + column.places.valuesAt + row * width);
       } else if (row == 0) {
-        std::memset(body + column.valuesAt, 0, width);  // the first offset
+        std::memset(body + column.places.valuesAt, 0, width);  // the first offset
       }
     }
     if (cellsToRead_ == 0) return;
@@ -271,9 +264,9 @@ void DirectColumns::write(uint8_t* body) const {
       }
       const Column& column = columns_[cell.index];
       const uint32_t width = cell.type->flat.width;
-      dataUsed[cell.at] =
-          writeCells(cursors, group.pageEnd, width, column.lengthBits, body + column.valuesAt + row * width,
-                     {body + column.dataAt, column.dataBytes, dataUsed[cell.at]});
+      dataUsed[cell.at] = writeCells(cursors, group.pageEnd, width, column.lengthBits,
+                                     body + column.places.valuesAt + row * width,
+                                     {body + column.places.dataAt, column.dataBytes, dataUsed[cell.at]});
     }
   });
 }

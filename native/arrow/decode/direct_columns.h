@@ -9,6 +9,9 @@
 namespace croupier::arrow {
 
 inline bool isDirect(const RowColumn& column) { return column.type->isPacked() || column.type->isString(); }
+inline bool allDirect(const RowLayout& layout) {
+  return std::all_of(layout.columns().begin(), layout.columns().end(), isDirect);
+}
 
 // The direct columns of one record batch. It borrows the layout and the pages.
 class DirectColumns {
@@ -25,7 +28,7 @@ class DirectColumns {
     uint64_t nulls = 0;
     uint64_t dataBytes = 0;   // of strings; for views, of those that are not inline
     uint32_t lengthBits = 0;  // of strings: those that are set in any length
-    size_t validityAt = 0, valuesAt = 0, dataAt = 0;
+    OutputArrays::FlatPlaces places;
   };
 
  private:

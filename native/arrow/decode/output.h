@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "arrow/type.h"
 #include "common/bytes.h"
 
 namespace croupier::arrow {
@@ -26,6 +27,24 @@ struct OutputArrays {
     buffers.push_back({bodyBytes, bytes, {}});
     bodyBytes += roundUp(bytes, 8);
     return buffers.back().offset;
+  }
+
+  struct FlatPlaces {
+    size_t validityAt = 0, valuesAt = 0, dataAt = 0;
+  };
+
+  // The node and the buffers of a flat array that is written in place. Views count only data that is not
+  // inline.
+  FlatPlaces reserveFlat(const Type& type, size_t rows, size_t nulls, size_t dataBytes) {
+    FlatPlaces places;
+    nodes.push_back({rows, nulls});
+    if (type.is(FlatKind::kNull)) return places;
+    places.validityAt = reserve(nulls > 0 ? bitmapBytes(rows) : 0);
+    const size_t values = rows + type.is(FlatKind::kBinary);
+    places.valuesAt = reserve(type.is(FlatKind::kBool) ? bitmapBytes(rows) : values * type.flat.width);
+    if (type.is(FlatKind::kView)) variadicCounts.push_back(dataBytes > 0);
+    if (type.is(FlatKind::kBinary) || dataBytes > 0) places.dataAt = reserve(dataBytes);
+    return places;
   }
 
   void add(std::vector<uint8_t> built) {

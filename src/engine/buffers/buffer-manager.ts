@@ -62,11 +62,13 @@ export class BufferManager {
   /** Pins blobs for reading, and brings them into memory. If it rejects, they are not pinned. */
   async pin(blobs: readonly Blob[], purpose: Purpose, signal?: Cancellation): Promise<void> {
     this.hold(blobs);
-    for (const blob of blobs) this.replacement.reference(blob);
-    let missing = blobs.filter((blob) => blob.address === ABSENT);
-    const missBytes = sum(missing, (blob) => blob.bytes);
-    this.missBytes += missBytes;
-    this.hitBytes += sum(blobs, (blob) => blob.bytes) - missBytes;
+    let missing: Blob[] = [];
+    for (const blob of blobs) {
+      this.replacement.reference(blob);
+      if (blob.address === ABSENT) missing.push(blob);
+      else this.hitBytes += blob.bytes;
+    }
+    this.missBytes += sum(missing, (blob) => blob.bytes);
     try {
       // Another reader's load may fail for reasons of its own, and then this one tries.
       for (; missing.length > 0; missing = missing.filter((blob) => blob.address === ABSENT)) {

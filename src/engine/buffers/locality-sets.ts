@@ -26,6 +26,8 @@ const PATTERNS: Record<Pattern, { readonly evict: "oldest" | "newest"; readonly 
 
 /** Demand fades by half while this many pools' worth of bytes go by. */
 const HALF_LIFE_POOLS = 8;
+/** It is brought up to date in steps of this many, since that costs more than the rest of a reference. */
+const FADING_STEP_POOLS = 1 / 8;
 /** A blob has dropped out of its loop, or gone cold, once it has missed this many turns. */
 const MISSED_TURNS = 3;
 /** Such a blob still ranks above a scan that nobody repeats, or a long scan would evict all that was hot. */
@@ -58,20 +60,26 @@ export class LocalitySets implements Replacement {
 
   admit(blob: Blob, outlook: Outlook): void {
     this.#join(blob, outlook);
+    this.#use(blob);
   }
 
   reference(blob: Blob): void {
     const set = setOf(blob);
-    set.demandBytes = this.#demand(set) + blob.bytes;
-    set.demandTime = this.#time;
-    const turn = this.#time - blob.lastUse;
-    this.forget(blob);
-    if (set.pattern === "followed" || set.pattern === "unread") {
-      this.#join(blob, "scanned");
-      return;
+    if (this.#time - set.demandTime > this.#poolBytes * FADING_STEP_POOLS) {
+      set.demandBytes = this.#demand(set);
+      set.demandTime = this.#time;
     }
-    const next = this.#join(blob, turn < this.#poolBytes ? "hot" : "looping");
-    next.turn += (turn - next.turn) / (next.turn === 0 ? 1 : 16);
+    set.demandBytes += blob.bytes;
+    const turn = this.#time - blob.lastUse;
+    const isFirst = set.pattern === "followed" || set.pattern === "unread";
+    const pattern = isFirst ? "scanned" : turn < this.#poolBytes ? "hot" : "looping";
+    if (pattern !== set.pattern) {
+      this.forget(blob);
+      this.#join(blob, pattern);
+    }
+    this.#use(blob);
+    const next = setOf(blob);
+    if (!isFirst) next.turn += (turn - next.turn) / (next.turn === 0 ? 1 : 16);
   }
 
   forget(blob: Blob): void {
@@ -136,17 +144,19 @@ export class LocalitySets implements Replacement {
     return PATTERNS[set.pattern].prior + this.#demand(set) / set.bytes;
   }
 
-  #join(blob: Blob, pattern: Pattern): LocalitySet {
+  #join(blob: Blob, pattern: Pattern): void {
     const sets = this.#byShelf.get(blob.shelf) ?? {};
     this.#byShelf.set(blob.shelf, sets);
     sets[pattern] ??= new LocalitySet(pattern);
     const set = sets[pattern];
     if (set.bytes === 0) this.#inhabited.add(set);
     set.bytes += blob.bytes;
-    this.#time += blob.bytes;
     blob.set = set;
+  }
+
+  #use(blob: Blob): void {
+    this.#time += blob.bytes;
     blob.lastUse = this.#time;
-    return set;
   }
 }
 

@@ -1,7 +1,11 @@
 /** Reads a clustered layout. Only the blocks and columns that can matter are brought into memory. */
+
+import { ArrowFormat, plannedChunk } from "../arrow/index.js";
 import type { Blob } from "../buffers/blob.js";
-import { sum } from "../collections.js";
+import { sum, takeBytes } from "../collections.js";
+import type { Chunk, Codec } from "../formats/format.js";
 import type { PoolBlock } from "../memory/pool.js";
+import { asWindow, windowBytes } from "../shuffle/windows.js";
 import type { Layout } from "./layouts.js";
 import { MAX_STEP_BLOBS, SUMMARY_BYTES, ZONE_ROWS } from "./limits.js";
 import { native } from "./native.js";
@@ -17,6 +21,13 @@ interface Visit {
   readonly wanted: readonly Blob[];
   /** Where its bits are among those of the step. */
   readonly bitsAt: number;
+}
+
+/** A block with rows that pass, and about what those take. */
+interface Hit {
+  readonly visit: Visit;
+  readonly chosen: number;
+  readonly bytes: number;
 }
 
 interface Step {
@@ -83,46 +94,96 @@ function visiting<Result>(
   });
 }
 
-async function readStep(
-  scan: Scan,
-  visits: readonly Visit[],
-  bits: PoolBlock,
-  filter: Filter,
-  view: View,
-): Promise<Blob[]> {
-  const { runtime } = scan;
+/** Sets the bits of a step's rows that pass, and gives the blocks that have any. */
+async function match(scan: Scan, visits: readonly Visit[], bits: PoolBlock, filter: Filter): Promise<Hit[]> {
   const counts = await visiting(scan, visits, "tested", bits, (blocks) =>
-    native().blocksMatch(runtime, filter.handle, blocks),
+    native().blocksMatch(scan.runtime, filter.handle, blocks),
   );
   scan.examined(counts[visits.length] as number);
-  const hits = visits.filter((_, at) => counts[at] !== 0);
-  if (hits.length === 0) return [];
-  return visiting(scan, hits, "wanted", bits, (blocks) => {
-    const plan = native().blocksPlan(runtime, view.table, blocks);
-    return scan.makePages(view, plan, async (to) =>
-      scan.examined(await native().blocksAssemble(runtime, view.table, blocks, plan, to)),
-    );
+  return visits.flatMap((visit, at) => {
+    const chosen = counts[at] as number;
+    const rowBytes = sum(visit.wanted, (blob) => blob.bytes) / visit.rows + ROW_OVERHEAD_BYTES;
+    return chosen === 0 ? [] : [{ visit, chosen, bytes: Math.ceil(chosen * rowBytes) }];
   });
 }
 
+const visitsOf = (hits: readonly Hit[]) => hits.map(({ visit }) => visit);
+
+async function* steps(scan: Scan, layout: Layout, filter: Filter, view: View): AsyncGenerator<Step, void> {
+  const { layouts } = scan.store.state;
+  layouts.enter(layout);
+  try {
+    yield* stepsOf(await possibleBlocks(scan, layout, filter), filter, view, scan.tuning.windowBytes);
+  } finally {
+    layouts.leave(layout);
+  }
+}
+
 /** The rows of a current layout that pass the filter: a page of `view` for each block that has any. */
-export async function* fromBlocks(
+export async function* pagesFromBlocks(
   scan: Scan,
   layout: Layout,
   filter: Filter,
   view: View,
 ): AsyncGenerator<Blob[], void> {
-  const { layouts } = scan.store.state;
-  layouts.enter(layout);
-  try {
-    const blocks = await possibleBlocks(scan, layout, filter);
-    for (const { visits, bytes, bitBytes } of stepsOf(blocks, filter, view, scan.tuning.windowBytes)) {
-      const pages = await scan.step(2 * bytes, () =>
-        scan.withBlock(bitBytes, (bits) => readStep(scan, visits, bits, filter, view)),
+  const { runtime } = scan;
+  const assemble = (blocks: Float64Array) => {
+    const plan = native().blocksPlan(runtime, view.table, blocks);
+    return scan.makePages(view, plan, async (to) =>
+      scan.examined(await native().blocksAssemble(runtime, view.table, blocks, plan, to)),
+    );
+  };
+  for await (const { visits, bytes, bitBytes } of steps(scan, layout, filter, view)) {
+    const pages = await scan.step(2 * bytes, () =>
+      scan.withBlock(bitBytes, async (bits) => {
+        const hits = await match(scan, visits, bits, filter);
+        return hits.length === 0 ? [] : visiting(scan, visitsOf(hits), "wanted", bits, assemble);
+      }),
+    );
+    if (pages.length > 0) yield pages;
+  }
+}
+
+/** Whether `batchesFromBlocks` can give these columns. */
+export function suitsBatches({ format }: View): boolean {
+  return format instanceof ArrowFormat && native().blocksSuitBatches(format.layout);
+}
+
+/** The same rows as Arrow record batches, copied column by column. Each is as large as a reader's window. */
+export async function* batchesFromBlocks(
+  scan: Scan,
+  layout: Layout,
+  filter: Filter,
+  view: View,
+  codec: Codec | undefined,
+): AsyncGenerator<Chunk, void> {
+  const { runtime, store } = scan;
+  const workspace = store.services.workspace("read", scan);
+  const batchOf = (hits: readonly Hit[], bits: PoolBlock) =>
+    visiting(scan, visitsOf(hits), "wanted", bits, async (blocks) => {
+      const batch = native().blocksBatch(runtime, (view.format as ArrowFormat).layout, view.table, blocks);
+      const plan = await native().blocksPlanBatch(
+        runtime,
+        batch,
+        sum(hits, (hit) => hit.chosen),
       );
-      if (pages.length > 0) yield pages;
+      const write = (body: Uint8Array) => {
+        scan.examined(body.length);
+        return native().blocksWriteBatch(runtime, batch, body);
+      };
+      return asWindow(store.services, await plannedChunk(plan, write, codec, workspace));
+    });
+  for await (const { visits, bytes, bitBytes } of steps(scan, layout, filter, view)) {
+    const bits = await scan.allocate(bitBytes);
+    try {
+      const hits = await scan.step(bytes, () => match(scan, visits, bits, filter));
+      for (let next = 0; next < hits.length; ) {
+        const some = takeBytes(hits, windowBytes(store.services), next);
+        yield await scan.step(2 * bytes, () => batchOf(some, bits));
+        next += some.length;
+      }
+    } finally {
+      bits.free();
     }
-  } finally {
-    layouts.leave(layout);
   }
 }

@@ -144,6 +144,16 @@ interface Functions {
     plan: PagePlan,
     to: Uint8Array,
   ): Promise<number>;
+  /** See `native/scans/column_batch.h`. A batch is planned once, and then written once. */
+  blocksSuitBatches(layout: LayoutHandle): boolean;
+  blocksBatch(
+    runtime: RuntimeHandle,
+    layout: LayoutHandle,
+    table: TableHandle,
+    blocks: Blocks,
+  ): Handle<"column-batch">;
+  blocksPlanBatch(runtime: RuntimeHandle, batch: Handle<"column-batch">, rows: number): Promise<Float64Array>;
+  blocksWriteBatch(runtime: RuntimeHandle, batch: Handle<"column-batch">, body: Uint8Array): Promise<void>;
 }
 
 export function native(): Functions {

@@ -10,7 +10,7 @@ import { ownChunk } from "../shuffle/chunks.js";
 import { pinWindow, WINDOW_PAGES, windowBytes } from "../shuffle/windows.js";
 import { checksumParts } from "../storage/checksums.js";
 import type { FormOptions } from "../types.js";
-import type { PageStream, Scan } from "./scan.js";
+import type { Scan } from "./scan.js";
 import type { View } from "./views.js";
 
 const [CHECKSUM_AT, SUMMED_FROM, PARTITION_AT, NUMBER_AT] = [4, 8, 16, 24];
@@ -35,10 +35,10 @@ async function wirePages(scan: Scan, pages: readonly Blob[], firstNumber: number
   return { buffers, release: ignore };
 }
 
-/** `input` has rows of `view`. */
+/** `input` has rows of `view`: on pages, or as chunks that need only the start and the end of their stream. */
 export async function* chunksOf(
   scan: Scan,
-  input: PageStream,
+  input: AsyncIterable<readonly Blob[] | Chunk>,
   view: View,
   { form, codecs = [] }: FormOptions,
 ): AsyncGenerator<Chunk, void> {
@@ -47,6 +47,11 @@ export async function* chunksOf(
   const workspace = services.workspace("read", scan);
   let sent = 0;
   for await (const made of input) {
+    if ("buffers" in made) {
+      // One chunk, so that no reader can leave between the schema and the memory that it must release.
+      yield sent++ > 0 ? made : { ...made, buffers: [...(renderer?.start() ?? []), ...made.buffers] };
+      continue;
+    }
     for (let next = 0; next < made.length; ) {
       if (scan.aborted) throw scan.reason;
       const pages = takeBytes(made, windowBytes(services), next, next + WINDOW_PAGES);

@@ -5,17 +5,27 @@
  *     pages or an index -> where, on the key -> latest -> the rest of where -> sort -> columns
  */
 import type { Blob } from "../buffers/blob.js";
-import { fromBlocks } from "./block-reads.js";
+import type { Chunk } from "../formats/format.js";
+import type { FormOptions } from "../types.js";
+import { batchesFromBlocks, pagesFromBlocks, suitsBatches } from "./block-reads.js";
 import type { Indexes } from "./indexes.js";
+import type { Layout } from "./layouts.js";
 import type { Condition } from "./native.js";
 import { probed } from "./probe.js";
 import type { Query } from "./query.js";
 import type { Scan, Target } from "./scan.js";
 import { selected } from "./select.js";
 import { Sorter } from "./sort.js";
-import type { View, Views } from "./views.js";
+import type { Filter, View, Views } from "./views.js";
 
 type Pages = AsyncGenerator<readonly Blob[], void>;
+
+type BlockReader<Piece> = (
+  scan: Scan,
+  layout: Layout,
+  filter: Filter,
+  view: View,
+) => AsyncGenerator<Piece, void>;
 
 const columnsOf = (items: readonly { readonly column: number }[]) => items.map(({ column }) => column);
 
@@ -23,23 +33,21 @@ export class Planner {
   readonly #scan: Scan;
   readonly #views: Views;
   readonly #indexes: Indexes;
-  /** If the reader gets the pages themselves, they keep to the shuffle's size. */
-  readonly #maxPageBytes: number | undefined;
+  readonly #options: FormOptions;
 
-  constructor(scan: Scan, views: Views, indexes: Indexes, maxPageBytes: number | undefined) {
+  constructor(scan: Scan, views: Views, indexes: Indexes, options: FormOptions) {
     this.#scan = scan;
     this.#views = views;
     this.#indexes = indexes;
-    // A wire page is padded to a multiple of 8.
-    this.#maxPageBytes = maxPageBytes && maxPageBytes - (maxPageBytes % 8);
+    this.#options = options;
   }
 
-  /** The query's rows, on pages of `output`. */
-  plan({ where, sort, latest }: Query, output: View): Pages {
+  /** The query's rows: on pages of `output`, or as messages that are ready for the reader. */
+  plan({ where, sort, latest }: Query, output: View): AsyncGenerator<readonly Blob[] | Chunk, void> {
+    if (!latest && sort.length === 0)
+      return this.#stored(where, output, (...read) => this.#sentFromBlocks(...read));
     const view = this.#views.widened(output, columnsOf(sort));
-    const rows = latest
-      ? this.#latest(latest, where, view)
-      : this.#stored(where, view, sort.length > 0 ? "sort" : "send");
+    const rows = latest ? this.#latest(latest, where, view) : this.#toSort(where, view, pagesFromBlocks);
     if (sort.length === 0) return rows;
     return new Sorter(this.#scan, view, view.order(sort)).sorted(rows, this.#target(view, output));
   }
@@ -55,59 +63,74 @@ export class Planner {
       keys.length,
     );
     const newest = new Sorter(this.#scan, view, order).sorted(
-      this.#stored(early, view, "latest"),
+      // Blocks have lost the order of the pages, which breaks ties.
+      this.#toSort(early, view, undefined),
       this.#target(view, newestView),
     );
     if (late.length === 0) return newest;
     return selected(this.#scan, newest, newestView.filter(late), this.#target(newestView, output));
   }
 
+  /** A sort can take the published pages as they are. */
+  async *#toSort(
+    where: readonly Condition[],
+    view: View,
+    fromBlocks: BlockReader<Blob[]> | undefined,
+  ): Pages {
+    if (where.length === 0 && view === this.#views.whole) yield this.#scan.pages();
+    else yield* this.#stored(where, view, fromBlocks);
+  }
+
   /** The stored rows that meet the conditions, by the cheapest way to them. */
-  async *#stored(where: readonly Condition[], view: View, next: "send" | "sort" | "latest"): Pages {
+  async *#stored<Piece>(
+    where: readonly Condition[],
+    view: View,
+    fromBlocks: BlockReader<Piece> | undefined,
+  ): AsyncGenerator<readonly Blob[] | Piece, void> {
     const scan = this.#scan;
     const { whole } = this.#views;
     const { directory, layouts } = scan.store.state;
     const { partition, from, to } = scan.span;
-    const pages = scan.pages();
-    if (where.length === 0 && view === whole && next !== "send") {
-      yield pages;
-      return;
-    }
     const filter = whole.filter(where);
-    const target = this.#target(whole, view);
     const coversAll = from === 0 && to >= directory.count(partition);
-    // Blocks have lost the order of the pages, by which `latest` breaks ties.
-    const layoutNow = () =>
-      coversAll && next !== "latest" ? layouts.get(directory.home(partition)) : undefined;
+    const layoutNow = () => (coversAll && fromBlocks ? layouts.get(directory.home(partition)) : undefined);
     const clustered = layoutNow()?.by.some((column) => filter.columns.includes(column));
+    const pages = clustered ? [] : scan.pages();
     const candidates =
       coversAll && !clustered && (await this.#indexes.candidates(scan, pages, whole, filter));
     if (candidates) {
       try {
-        yield* probed(scan, pages, candidates.rows, filter, target);
+        yield* probed(scan, pages, candidates.rows, filter, this.#target(whole, view));
       } finally {
         candidates.free();
       }
       return;
     }
     const layout = layoutNow();
-    if (!layout) yield* selected(scan, [pages], filter, target);
-    else if (next !== "send" || this.#maxPageBytes === undefined)
-      yield* fromBlocks(scan, layout, filter, view);
-    else
-      yield* selected(
-        scan,
-        fromBlocks(scan, layout, filter, view),
-        view.filter([]),
-        this.#target(view, view),
-      );
+    if (layout && fromBlocks) yield* fromBlocks(scan, layout, filter, view);
+    else yield* selected(scan, [pages], filter, this.#target(whole, view));
+  }
+
+  #sentFromBlocks(
+    scan: Scan,
+    layout: Layout,
+    filter: Filter,
+    view: View,
+  ): AsyncGenerator<Blob[] | Chunk, void> {
+    const { form, codecs = [] } = this.#options;
+    if (form === "rows" && suitsBatches(view))
+      return batchesFromBlocks(scan, layout, filter, view, codecs[0]);
+    const pages = pagesFromBlocks(scan, layout, filter, view);
+    return form === "rows" ? pages : selected(scan, pages, view.filter([]), this.#target(view, view));
   }
 
   #target(from: View, to: View): Target {
-    const { pageBytes } = this.#scan.tuning;
+    const { tuning, store } = this.#scan;
+    // If the reader gets the pages themselves, they keep to the shuffle's size, padded to a multiple of 8.
+    const { pageBytes } = this.#options.form === "pages" ? store.identity : tuning;
     return {
       projection: from.projection(to),
-      pageBytes: Math.min(pageBytes, this.#maxPageBytes ?? pageBytes),
+      pageBytes: Math.min(tuning.pageBytes, pageBytes - (pageBytes % 8)),
     };
   }
 }

@@ -18,7 +18,11 @@ interface Batch {
 
 /** The position of the first number from `start` on that is `least` or more. */
 function search(numbers: Uint32Array, start: number, least: number): number {
-  let [low, high] = [start, numbers.length];
+  // It is seldom far, so the search starts small.
+  let low = start;
+  let high = start + 4;
+  while (high < numbers.length && (numbers[high] as number) < least) high += high - start;
+  high = Math.min(high, numbers.length);
   while (low < high) {
     const middle = (low + high) >>> 1;
     if ((numbers[middle] as number) < least) low = middle + 1;

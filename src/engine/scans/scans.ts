@@ -55,13 +55,7 @@ export class Scans {
     store.check();
     const scan = new Scan(store, span, "read", signal);
     const output = query.columns ? views.of(query.columns) : views.whole;
-    const planner = new Planner(
-      scan,
-      views,
-      this.#indexes,
-      options.form === "pages" ? store.identity.pageBytes : undefined,
-    );
-    const pages = planner.plan(query, output);
+    const pages = new Planner(scan, views, this.#indexes, options).plan(query, output);
     const end = async () => {
       await pages.return();
       scan.end();

@@ -1,6 +1,7 @@
 /** Readers pin a few pages at a time, so that they hold little however slow they are. */
 import type { Blob } from "../buffers/blob.js";
 import { sum } from "../collections.js";
+import type { Chunk } from "../formats/format.js";
 import { MIB } from "../limits.js";
 import type { Services } from "../services.js";
 import type { Cancellation } from "../signals.js";
@@ -31,4 +32,16 @@ export async function pinWindow(
     current.readerBytes -= pinnedBytes;
     buffers.unpin(pages);
   });
+}
+
+/** Counts a chunk that pins no pages among what readers hold, until it is released. */
+export function asWindow({ current }: Services, chunk: Chunk): Chunk {
+  const bytes = sum(chunk.buffers, (buffer) => buffer.length);
+  current.readerBytes += bytes;
+  const lease = new Lease(() => {
+    current.readerBytes -= bytes;
+  });
+  const counted = lease.lendTo(chunk);
+  lease.end();
+  return counted;
 }

@@ -10,7 +10,7 @@ export interface Plan {
   readonly messages: readonly PlannedMessage[];
 }
 
-/** Reads what `describe` in `native/binding/arrow_decode.cpp` wrote. */
+/** Reads what `native/binding/arrow_plan.h` wrote. */
 export function readPlan(numbers: Float64Array): Plan {
   let at = 0;
   const next = () => numbers[at++] as number;

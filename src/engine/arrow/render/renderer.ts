@@ -35,6 +35,24 @@ async function compressedChunk(
   return { buffers, release: () => block.free() };
 }
 
+/** The messages that native code has planned, with the bodies that `write` gives them. */
+export async function plannedChunk(
+  numbers: Float64Array,
+  write: (bodies: Uint8Array) => Promise<void>,
+  codec: Codec | undefined,
+  workspace: Workspace,
+): Promise<Chunk> {
+  const plan = readPlan(numbers);
+  const block = await workspace.allocate(Math.max(1, plan.bytes));
+  try {
+    await write(block.bytes);
+    return codec ? await compressedChunk(plan, block, codec, workspace) : plainChunk(plan, block);
+  } catch (error) {
+    block.free();
+    throw error;
+  }
+}
+
 export class ArrowRenderer implements Renderer {
   readonly #schemaMessage: Uint8Array;
   readonly #decoder: DecoderHandle;
@@ -65,16 +83,8 @@ export class ArrowRenderer implements Renderer {
 
   async #step(workspace: Workspace): Promise<Chunk> {
     const { runtime, maxBatchBytes } = workspace;
-    const plan = readPlan(await native().arrowPlan(runtime, this.#decoder, renderStepBytes(maxBatchBytes)));
-    const block = await workspace.allocate(Math.max(1, plan.bytes));
-    try {
-      await native().arrowWrite(runtime, this.#decoder, block.bytes);
-      return this.#codec
-        ? await compressedChunk(plan, block, this.#codec, workspace)
-        : plainChunk(plan, block);
-    } catch (error) {
-      block.free();
-      throw error;
-    }
+    const plan = await native().arrowPlan(runtime, this.#decoder, renderStepBytes(maxBatchBytes));
+    const write = (bodies: Uint8Array) => native().arrowWrite(runtime, this.#decoder, bodies);
+    return plannedChunk(plan, write, this.#codec, workspace);
   }
 }

@@ -1,0 +1,166 @@
+#include "scans/column_batch.h"
+
+#include "common/copy.h"
+
+namespace croupier::scans {
+namespace {
+
+constexpr size_t kInlineViewBytes = 12;
+
+// Calls visit(first row, bits) for each word of the block's bits, with those set where a run starts or has
+// ended.
+template <class Visit>
+void forEachEdges(const BlockView& block, Visit visit) {
+  const size_t words = zonesOf(block.rows) * kZoneBitBytes / 8;
+  uint64_t before = 0;
+  for (size_t word = 0; word < words; ++word) {
+    const auto bits = loadAt<uint64_t>(block.chosen, word);
+    if (const uint64_t edges = bits ^ (bits << 1 | before)) visit(word * 64, edges);
+    before = bits >> 63;
+  }
+  visit(words * 64, before);
+}
+
+void copyRun(uint8_t* to, Bytes from) {
+  from.size() <= 256 ? copyShort(to, from.data(), from.size()) : copyToCold(to, from);
+}
+
+}  // namespace
+
+size_t ColumnBatch::countRuns(std::span<const BlockView> blocks) {
+  size_t count = 0;
+  for (const BlockView& block : blocks)
+    forEachEdges(block, [&](size_t, uint64_t edges) { count += std::popcount(edges); });
+  return count / 2;
+}
+
+ColumnBatch::ColumnBatch(const arrow::RowLayout& layout, const Table& table,
+                         std::span<const BlockView> blocks)
+    : layout_(layout), table_(table), blocks_(blocks) {
+  for (const BlockView& block : blocks) findRuns(block);
+  for (size_t column = 0; column < table.columns.size(); ++column) place(column);
+}
+
+void ColumnBatch::findRuns(const BlockView& block) {
+  std::optional<uint32_t> first;
+  forEachEdges(block, [&](size_t firstRow, uint64_t edges) {
+    for (; edges != 0; edges &= edges - 1) {
+      const uint32_t row = firstRow + std::countr_zero(edges);
+      if (first) {
+        runs_.push_back({*first, row});
+        rows_ += row - *first;
+      }
+      first = first ? std::nullopt : std::optional(row);
+    }
+  });
+  runEnds_.push_back(runs_.size());
+}
+
+template <class Visit>
+void ColumnBatch::forEachRun(size_t column, Visit visit) const {
+  // A run lies too far from the last for the hardware to fetch it ahead.
+  constexpr size_t kAheadRuns = 4;
+  size_t row = 0, next = 0;
+  for (size_t block = 0; block < blocks_.size(); ++block) {
+    const Minipage minipage(blocks_[block].minipages[column], table_.columns[column]);
+    for (const size_t end = runEnds_[block]; next < end; ++next) {
+      if (next + kAheadRuns < end) minipage.prefetch(runs_[next + kAheadRuns].first);
+      visit(minipage, runs_[next], row);
+      row += runs_[next].end - runs_[next].first;
+    }
+  }
+}
+
+void ColumnBatch::place(size_t column) {
+  const arrow::Type& type = *layout_.columns()[column].type;
+  const bool mayHaveNulls = std::any_of(blocks_.begin(), blocks_.end(), [&](const BlockView& block) {
+    return Minipage(block.minipages[column], table_.columns[column]).hasNulls();
+  });
+  size_t nulls = 0, dataBytes = 0;
+  if (mayHaveNulls) {
+    forEachRun(column, [&](const Minipage& from, Run run, size_t) {
+      for (size_t row = run.first; row < run.end; ++row) nulls += from.isNull(row);
+    });
+  }
+  if (type.is(FlatKind::kBinary)) {
+    forEachRun(column, [&](const Minipage& from, Run run, size_t) {
+      dataBytes += from.values(run.first, run.end).size();
+    });
+  } else if (type.is(FlatKind::kView)) {
+    forEachRun(column, [&](const Minipage& from, Run run, size_t) {
+      for (size_t row = run.first; row < run.end; ++row) {
+        const size_t length = from.values(row, row + 1).size();
+        dataBytes += length > kInlineViewBytes ? length : 0;
+      }
+    });
+  }
+  buffers_.push_back({nulls > 0, arrays_.reserveFlat(type, rows_, nulls, dataBytes)});
+}
+
+template <class BitOf>
+void ColumnBatch::writeBits(size_t column, uint8_t* bitmap, BitOf bitOf) const {
+  std::memset(bitmap, 0, arrow::bitmapBytes(rows_));
+  forEachRun(column, [&](const Minipage& from, Run run, size_t to) {
+    for (size_t row = run.first; row < run.end; ++row, ++to) bitmap[to / 8] |= bitOf(from, row) << to % 8;
+  });
+}
+
+template <class Offset>
+void ColumnBatch::writeStrings(size_t column, uint8_t* offsets, uint8_t* data) const {
+  store<Offset>(offsets, 0);
+  size_t used = 0;
+  forEachRun(column, [&](const Minipage& from, Run run, size_t row) {
+    const uint8_t* const __restrict starts = from.offsets() + size_t{4} * run.first;
+    uint8_t* const __restrict ends = offsets + (row + 1) * sizeof(Offset);
+    const Offset shift = used - load<uint32_t>(starts);
+    for (size_t i = 0, count = run.end - run.first; i < count; ++i)
+      store<Offset>(ends + i * sizeof(Offset), loadAt<uint32_t>(starts, i + 1) + shift);
+    const Bytes bytes = from.values(run.first, run.end);
+    copyRun(data + used, bytes);
+    used += bytes.size();
+  });
+}
+
+void ColumnBatch::writeViews(size_t column, uint8_t* views, uint8_t* data) const {
+  size_t used = 0;
+  forEachRun(column, [&](const Minipage& from, Run run, size_t) {
+    for (size_t row = run.first; row < run.end; ++row, views += 16) {
+      const Bytes value = from.values(row, row + 1);
+      std::memset(views, 0, 16);
+      store<uint32_t>(views, value.size());
+      copyShort(views + 4, value.data(), value.size() > kInlineViewBytes ? 4 : value.size());
+      if (value.size() <= kInlineViewBytes) continue;
+      store<uint32_t>(views + 12, used);
+      copyShort(data + used, value.data(), value.size());
+      used += value.size();
+    }
+  });
+}
+
+void ColumnBatch::writeColumn(size_t column, uint8_t* body) const {
+  const arrow::Type& type = *layout_.columns()[column].type;
+  if (type.is(FlatKind::kNull)) return;
+  const auto [validityAt, valuesAt, dataAt] = buffers_[column].places;
+  uint8_t *const values = body + valuesAt, *const data = body + dataAt;
+  const size_t width = type.flat.width;
+  if (buffers_[column].hasNulls)
+    writeBits(column, body + validityAt, [](const Minipage& from, size_t row) { return !from.isNull(row); });
+  if (type.is(FlatKind::kBool)) {
+    writeBits(column, values, [](const Minipage& from, size_t row) { return from.values(row, row + 1)[0]; });
+  } else if (type.is(FlatKind::kView)) {
+    writeViews(column, values, data);
+  } else if (type.is(FlatKind::kBinary)) {
+    width == 4 ? writeStrings<uint32_t>(column, values, data) : writeStrings<uint64_t>(column, values, data);
+  } else {
+    forEachRun(column, [=](const Minipage& from, Run run, size_t row) {
+      copyRun(values + row * width, from.values(run.first, run.end));
+    });
+  }
+}
+
+void ColumnBatch::write(uint8_t* body, Worker& worker) const {
+  worker.parallelFor(buffers_.size(), [&](size_t column, Worker&) { writeColumn(column, body); });
+  arrays_.write(body);
+}
+
+}  // namespace croupier::scans
