@@ -84,6 +84,7 @@ class Rows {
 
   void prefetchSlot(RowRef ref) const {
     __builtin_prefetch(slot(ref));
+    __builtin_prefetch(slot(ref) + slotBytes_ / 2);
     __builtin_prefetch(slot(ref) + slotBytes_ - 1);
   }
 

@@ -22,14 +22,18 @@ struct Workload {
   size_t rowsPerBatch = 1500;
   uint32_t longestPayload = 40;
   std::optional<Kernel> kernel = {};
+  bool parks = true;
+  // Payloads keep one length for this many rows.
+  size_t evenRows = 1;
+  uint32_t morselBytes = 6000;
 };
 
 struct Batches {
   Batches(const Workload& load, size_t count) : bodies(count) {
     std::mt19937 random(load.partitions + load.shape.fixedBytes);
     for (auto& body : bodies) {
-      for (size_t row = 0; row < load.rowsPerBatch; ++row) {
-        const uint32_t length = random() % (row % 16 == 0 ? load.longestPayload + 1 : 24);
+      for (uint32_t row = 0, length = 0; row < load.rowsPerBatch; ++row) {
+        if (row % load.evenRows == 0) length = random() % (row % 16 == 0 ? load.longestPayload + 1 : 24);
         std::string tuple(load.shape.variable ? 8 + length : load.shape.fixedBytes, 0);
         for (char& byte : tuple) byte = static_cast<char>(random());
         if (row % 3 == 0) std::memset(tuple.data(), 0, 4);  // one hot partition
@@ -82,10 +86,11 @@ void expectSameRows(Machine& machine, Strategy strategy, const Workload& load, b
                                   << " partitions");
   const Batches batches(load, 6);
   {
-    TupleShuffle shuffle(machine, load.shape, load.partitions, load.pageBytes);
+    TupleShuffle shuffle(machine, load.shape, load.partitions, load.pageBytes, Balancer::kMovingAverage,
+                         load.parks);
     std::vector<std::future<void>> writes;
     for (const auto& body : batches.bodies)
-      writes.push_back(shuffle.write(body, strategy, 6000, load.kernel));
+      writes.push_back(shuffle.write(body, strategy, load.morselBytes, load.kernel));
     for (auto& write : writes) {
       while (flushMeanwhile && write.wait_for(std::chrono::microseconds(50)) != std::future_status::ready)
         shuffle.flush();
@@ -94,7 +99,7 @@ void expectSameRows(Machine& machine, Strategy strategy, const Workload& load, b
     shuffle.flush();
     const size_t longestRowBytes = load.shape.slotBytes() + (load.shape.variable ? load.longestPayload : 0);
     EXPECT_TRUE(readBack(shuffle, full, longestRowBytes) == batches.rows);
-    EXPECT_EQ(shuffle.pages.openBytes(), 0u);
+    EXPECT_EQ(shuffle.all.openBytes(), 0u);
   }
   EXPECT_EQ(machine.pool.usedBytes(), 0u);
 }
@@ -129,6 +134,18 @@ TEST_P(EachStrategy, FinishesInAFullPool) {
     expectSameRows(machine, GetParam(), {shape, 9, 65536}, false);
 }
 
+TEST_P(EachStrategy, TakesLongRunsOfOneLength) {
+  Machine machine(64 * kMiB, 3);
+  expectSameRows(machine, GetParam(),
+                 {.shape = kVariable,
+                  .partitions = 7,
+                  .pageBytes = 8192,
+                  .rowsPerBatch = 12'000,
+                  .evenRows = 5000,
+                  .morselBytes = 80'000},
+                 true);
+}
+
 TEST_P(EachStrategy, WorksOnFourNodes) {
   Machine machine(64 * kMiB, 8, 4);
   expectSameRows(machine, GetParam(), {fixed(16), 64, 4096, 12'000}, true);
@@ -145,6 +162,46 @@ INSTANTIATE_TEST_SUITE_P(Strategies, EachStrategy, testing::ValuesIn(allStrategi
   std::replace(name.begin(), name.end(), '-', '_');
   return name;
 });
+
+TEST(LocalPages, FillPagesWhenMergedAfterEachBatch) {
+  Machine machine(64 * kMiB, 5);
+  for (const RowShape shape : {fixed(16), kVariable}) {
+    const Workload load{.shape = shape, .partitions = 7, .pageBytes = 4099, .parks = false};
+    expectSameRows(machine, Strategy::kLocalPages, load, true);
+    expectSameRows(machine, Strategy::kLocalPages, load, false, true);
+  }
+}
+
+TEST(LocalPages, AreCountedWhileParkedAndMergeWithSharedPages) {
+  Machine machine(64 * kMiB, 5);
+  for (const RowShape shape : {fixed(16), kVariable}) {
+    const Batches batches({shape, 7, 4099}, 8);
+    TupleShuffle shuffle(machine, shape, 7, 4099);
+    std::vector<std::future<void>> writes;
+    for (const auto& body : batches.bodies)
+      writes.push_back(
+          shuffle.write(body, writes.size() % 3 ? Strategy::kLocalPages : Strategy::kHybrid, 6000));
+    for (auto& write : writes) write.get();
+    const auto countRows = [&] {
+      size_t rows = 0;
+      for (PartitionId partition = 0; partition < 7; ++partition) rows += shuffle.pages.rows(partition);
+      return rows;
+    };
+    EXPECT_GT(shuffle.all.local.bytes(), 0u);
+    EXPECT_EQ(countRows(), batches.rows.size());
+    shuffle.flush();
+    EXPECT_EQ(countRows(), batches.rows.size());
+    EXPECT_TRUE(readBack(shuffle, true, shape.slotBytes() + 40 * shape.variable) == batches.rows);
+  }
+  EXPECT_EQ(machine.pool.usedBytes(), 0u);
+}
+
+TEST(LocalPages, AreFreedWithTheirShuffle) {
+  Machine machine(64 * kMiB, 3);
+  const Batches batches({fixed(16), 7, kMiB}, 1);
+  TupleShuffle(machine, fixed(16), 7, kMiB).write(batches.bodies[0], Strategy::kLocalPages, 6000).get();
+  EXPECT_EQ(machine.pool.usedBytes(), 0u);
+}
 
 TEST(Kernels, AllGiveTheSameRows) {
   Machine machine(64 * kMiB, 3);

@@ -48,6 +48,13 @@ test("Arrow's integration files keep their rows when columns are reversed, from 
       if (ordered) await shuffle.cluster(ordered.name);
       assert.deepEqual(await rowsOf(shuffle, reversed), await rowsOf(copy), name);
       await engine.delete("copy");
+      // Flat columns go from blocks to Arrow without becoming rows.
+      for (const column of columns) {
+        const alone = { columns: [column] };
+        const again = await sealed(engine, SPEC, [await read(shuffle, alone)], "copy");
+        assert.deepEqual(await rowsOf(again), await rowsOf(shuffle, alone), `${name}: ${column}`);
+        await engine.delete("copy");
+      }
     }
     await deleteAndCheck(engine);
   }
