@@ -34,7 +34,7 @@ export async function run(): Promise<void> {
           const own = shuffling(engine, { partitions, key }, batches, (shuffle) => drain(shuffle, "rows"));
           const times = await race(
             { own, polars: by("Polars"), pyarrow: by("pyarrow"), datafusion: by("DataFusion") },
-            3,
+            5,
           );
           const ratios = speedRatios(times.own, fastest(times.polars, times.pyarrow, times.datafusion));
           const megabytes = Math.round(sum(batches, (batch) => batch.length) / 1e6);

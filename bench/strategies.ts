@@ -30,12 +30,10 @@ function contenders(
 async function sweep(engine: Engine, threads: number, keys: "even" | "Zipf"): Promise<Map<string, number[]>> {
   const data = keys === "even" ? tuples(BYTES, 16) : withZipfKeys(tuples(BYTES, 16), 16);
   const batches = batchesOf(data, 32 * MB, 16);
-  const row = table(`Strategies: 16-byte tuples, ${keys} keys, ${threads} threads, GB/s`, [
-    "Partitions",
-    ...STRATEGIES,
-    "auto / best",
-    "Target",
-  ]);
+  const row = table(
+    `Strategies: 16-byte tuples, ${keys} keys, ${threads === 1 ? "1 thread" : `${threads} threads`}, GB/s`,
+    ["Partitions", ...STRATEGIES, "auto / best", "Target"],
+  );
   const lines = new Map(STRATEGIES.map((strategy) => [strategy as string, [] as number[]]));
   for (const partitions of PARTITIONS) {
     const times = await race(contenders(engine, STRATEGIES, partitions, batches), 2);

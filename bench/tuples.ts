@@ -1,6 +1,6 @@
 /** The embedded engine on tuples, beside memcpy. */
 import type { SpecInput } from "#built/index.js";
-import { batchesOf, MB, tuples, variableTuples } from "./support/data.js";
+import { batchesOf, MB, mixedTuples, tuples, variableTuples } from "./support/data.js";
 import { fastest, race, speedRatios } from "./support/measure.js";
 import { atLeast, rate, spread, table } from "./support/report.js";
 import { copier, shuffling, withEngine } from "./support/shuffles.js";
@@ -10,11 +10,18 @@ const ROUNDS = 7;
 
 /** The targets at 32 and at 1,024 partitions. */
 const WORK = [
-  { tupleBytes: 4, targets: [0.18, 0.16] },
-  { tupleBytes: 16, targets: [0.42, 0.35] },
-  { tupleBytes: 100, targets: [0.52, 0.37] },
-  { tupleBytes: "variable", targets: [0.25, 0.18] },
+  { tuple: 4, targets: [0.18, 0.16] },
+  { tuple: 16, targets: [0.42, 0.35] },
+  { tuple: 100, targets: [0.52, 0.37] },
+  { tuple: "variable", targets: [0.25, 0.18] },
+  { tuple: "mixed", targets: [] },
 ] as const;
+
+function batchesFor(tuple: (typeof WORK)[number]["tuple"]): Buffer[] {
+  if (tuple === "mixed") return mixedTuples(BYTES, 12, 32 * MB);
+  if (tuple === "variable") return batchesOf(variableTuples(BYTES, 12), 32 * MB, 20);
+  return batchesOf(tuples(BYTES, tuple), 32 * MB, tuple);
+}
 
 export async function run(): Promise<void> {
   const row = table("Tuples, embedded: 256 MB from first write to seal", [
@@ -24,10 +31,12 @@ export async function run(): Promise<void> {
   const [copyOne, copyTwo] = [copier(1, BYTES), copier(2, BYTES)];
   await withEngine({ threads: 1 }, (one) =>
     withEngine({ threads: 2 }, async (two) => {
-      for (const { tupleBytes, targets } of WORK) {
-        const data = tupleBytes === "variable" ? variableTuples(BYTES, 12) : tuples(BYTES, tupleBytes);
-        const batches = batchesOf(data, 32 * MB, tupleBytes === "variable" ? 20 : tupleBytes);
+      for (const { tuple, targets } of WORK) {
+        const batches = batchesFor(tuple);
+        const data = Buffer.from((batches[0] as Buffer).buffer);
+        const tupleBytes = tuple === "mixed" ? "variable" : tuple;
         for (const [index, partitions] of [32, 1024].entries()) {
+          const target = targets[index];
           const hash: SpecInput = { partitions, tupleBytes };
           const modulo: SpecInput = { ...hash, partitioner: "modulo" };
           const times = await race(
@@ -52,10 +61,10 @@ export async function run(): Promise<void> {
               speedRatios(own, times.modulo1),
             ];
             row(
-              ...[tupleBytes, partitions, threads, rate(data.length, copy), rate(data.length, own)],
+              ...[tuple, partitions, threads, rate(data.length, copy), rate(data.length, own)],
               ...[
                 spread(toCopy),
-                atLeast(toCopy, targets[index] as number),
+                target === undefined ? "" : atLeast(toCopy, target),
                 spread(toModulo),
                 atLeast(toModulo, 0.8),
               ],

@@ -20,6 +20,19 @@ export function variableTuples(bytes: number, payloadBytes: number): Buffer {
   return data;
 }
 
+/** The same with payloads of 0 to twice this length, in batches of `batchBytes` or a little less. */
+export function mixedTuples(bytes: number, payloadBytes: number, batchBytes: number): Buffer[] {
+  return batchesOf(tuples(bytes, 1), batchBytes, 1).map((batch) => {
+    let at = 0;
+    while (at + 8 + 2 * payloadBytes <= batch.length) {
+      const length = batch.readUInt32LE(at + 4) % (2 * payloadBytes + 1);
+      batch.writeUInt32LE(length, at + 4);
+      at += 8 + length;
+    }
+    return batch.subarray(0, at);
+  });
+}
+
 /** Gives the tuples keys from 1 to a million, each about as often as one over its value. */
 export function withZipfKeys(data: Buffer, tupleBytes: number): Buffer {
   for (let at = 0; at < data.length; at += tupleBytes)

@@ -27,6 +27,18 @@ bool affordsLocalPages(const ScatterJob& job, const Worker& worker) {
   return mostBytes <= pool.limitBytes() / 4 && pool.usedBytes() + missingBytes <= pool.limitBytes() / 8 * 7;
 }
 
+// Whether workers' pages will get enough rows to be worth merging at the seal: from this batch, or going by
+// those so far.
+bool repaysMerging(const ScatterJob& job, const Worker& worker) {
+  constexpr size_t kEnoughBytes = 4096;
+  const size_t pages = size_t{worker.teamSize()} * job.pages.partitions();
+  if (worker.teamSize() == 1 || job.bytes >= pages * kEnoughBytes) return true;
+  size_t rows = 0;
+  for (size_t partition = 0; partition < job.pages.partitions(); ++partition)
+    rows += job.pages.rows(partition);
+  return rows * (job.bytes / job.rows) >= pages * job.pages.pageBytes();
+}
+
 }  // namespace
 
 Kernel chooseKernel(RowShape shape, size_t partitions) {
@@ -42,7 +54,8 @@ Strategy chooseStrategy(const ScatterJob& job, Worker& worker) {
   if (job.rows < 2 * partitions) return Strategy::kOnDemand;
 
   // Pages of a worker's own need no counting and no claims, and lie on its node.
-  if (job.shuffle.local.parks() && job.bytes >= Source::kMorselBytes && affordsLocalPages(job, worker))
+  if (job.shuffle.local.parks() && job.bytes >= Source::kMorselBytes && affordsLocalPages(job, worker) &&
+      repaysMerging(job, worker))
     return Strategy::kLocalPages;
   // If they are merged after each batch, they pay where it fills them. Counting is much of the work for
   // narrow or variable rows.

@@ -92,6 +92,36 @@ TEST(ArrowRows, HaveTheDocumentedBytes) {
   EXPECT_EQ(rows[0].data, (Data{2, 'h', 'i', 6, 2, 2, 7, 0, 0, 0}));
 }
 
+// Strings of one length have paths of their own. In half the cases, one row has its two lengths swapped.
+TEST(ArrowRows, KeepStringsOfOneLength) {
+  const Shuffle shuffle(parentType(
+      Kind::kStruct,
+      {flatType({FlatKind::kInt, 8}), flatType({FlatKind::kBinary, 4}), flatType({FlatKind::kBinary, 8})}));
+  std::mt19937 random(1);
+  for (size_t round = 0; round < 200; ++round) {
+    const size_t count = 1 + random() % 1200, odd = round % 2 ? random() % count : count;
+    const size_t lengths[] = {random() % (round % 5 ? 9 : 40), random() % 9};
+    std::vector<Row> rows(count, {Data(9), {}});
+    Data columns[2];
+    for (size_t row = 0; row < count; ++row) {
+      store<uint64_t>(&rows[row].fixed[1], random());
+      for (size_t column = 0; column < 2; ++column) {
+        rows[row].data.push_back(lengths[column ^ (row == odd)]);
+        for (size_t left = rows[row].data.back(); left > 0; --left)
+          columns[column].push_back(rows[row].data.emplace_back(random()));
+      }
+    }
+    const auto messages = shuffle.decode(rows, 1 + random() % 700, 1 << 20);
+    ASSERT_EQ(messages.size(), 1u);
+    for (size_t column = 0; column < 2; ++column) {
+      const uint64_t* buffer = &messages[0].buffers[2 * (4 + 3 * column)];
+      const auto start = messages[0].body.begin() + buffer[0];
+      ASSERT_EQ(Data(start, start + buffer[1]), columns[column]) << "round " << round;
+    }
+    ASSERT_TRUE(shuffle.encode(messages) == rows) << "round " << round;
+  }
+}
+
 TEST(ArrowRows, AreLittleEndianWhateverWasSent) {
   const Shuffle shuffle(parentType(
       Kind::kStruct,

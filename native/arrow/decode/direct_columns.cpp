@@ -194,6 +194,7 @@ DirectColumns::DirectColumns(const RowLayout& layout, std::vector<PageRows> runs
   for (const RowColumn& cell : layout.cells()) {
     if (isDirect(cell)) cellsToRead_ = cell.at + 1;
   }
+  if (!runs_.empty()) even_ = EvenCells::guess(layout, runs_[0]);
   forEachGroup(runs_, [&](const PageRows& group, size_t) {
     rows_ += group.count;
     countNulls(group);
@@ -215,6 +216,14 @@ void DirectColumns::countNulls(const PageRows& group) {
 }
 
 void DirectColumns::measureStrings(const PageRows& group) {
+  if (even_ && even_->holds(group)) {
+    for (const RowColumn& cell : layout_.cells()) {
+      columns_[cell.index].dataBytes += group.count * even_->length(cell.at);
+      columns_[cell.index].lengthBits |= even_->length(cell.at);
+    }
+    return;
+  }
+  even_.reset();
   Cursors cursors(group);
   for (const RowColumn& cell : std::span(layout_.cells()).first(cellsToRead_)) {
     uint64_t dataBytes = 0, lengthBits = 0;
@@ -255,20 +264,36 @@ void DirectColumns::write(uint8_t* body) const {
         std::memset(body + column.places.valuesAt, 0, width);  // the first offset
       }
     }
-    if (cellsToRead_ == 0) return;
-    Cursors cursors(group);
-    for (const RowColumn& cell : std::span(layout_.cells()).first(cellsToRead_)) {
-      if (!isDirect(cell)) {
-        cursors.skip();
-        continue;
-      }
-      const Column& column = columns_[cell.index];
-      const uint32_t width = cell.type->flat.width;
-      dataUsed[cell.at] = writeCells(cursors, group.pageEnd, width, column.lengthBits,
-                                     body + column.places.valuesAt + row * width,
-                                     {body + column.places.dataAt, column.dataBytes, dataUsed[cell.at]});
+    if (even_) {
+      writeEvenStrings(group, row, body);
+    } else if (cellsToRead_ > 0) {
+      writeUnevenStrings(group, row, body, dataUsed);
     }
   });
+}
+
+void DirectColumns::writeEvenStrings(const PageRows& group, size_t row, uint8_t* body) const {
+  for (const RowColumn& cell : layout_.cells()) {
+    const Column& column = columns_[cell.index];
+    even_->write(cell.at, group, row, cell.type->flat.width, body + column.places.valuesAt,
+                 {body + column.places.dataAt, column.dataBytes});
+  }
+}
+
+void DirectColumns::writeUnevenStrings(const PageRows& group, size_t row, uint8_t* body,
+                                       std::span<size_t> dataUsed) const {
+  Cursors cursors(group);
+  for (const RowColumn& cell : std::span(layout_.cells()).first(cellsToRead_)) {
+    if (!isDirect(cell)) {
+      cursors.skip();
+      continue;
+    }
+    const Column& column = columns_[cell.index];
+    const uint32_t width = cell.type->flat.width;
+    dataUsed[cell.at] = writeCells(cursors, group.pageEnd, width, column.lengthBits,
+                                   body + column.places.valuesAt + row * width,
+                                   {body + column.places.dataAt, column.dataBytes, dataUsed[cell.at]});
+  }
 }
 
 }  // namespace croupier::arrow

@@ -2,6 +2,7 @@
 // over the pages finds the size of each buffer, and a second writes it in place.
 #pragma once
 
+#include "arrow/decode/even_cells.h"
 #include "arrow/decode/output.h"
 #include "arrow/decode/page_rows.h"
 #include "arrow/row_layout.h"
@@ -34,12 +35,15 @@ class DirectColumns {
  private:
   void countNulls(const PageRows& group);
   void measureStrings(const PageRows& group);
+  void writeEvenStrings(const PageRows& group, size_t row, uint8_t* body) const;
+  void writeUnevenStrings(const PageRows& group, size_t row, uint8_t* body, std::span<size_t> dataUsed) const;
 
   const RowLayout& layout_;
   std::vector<PageRows> runs_;
   size_t rows_ = 0;
   size_t cellsToRead_ = 0;  // up to the last direct one
   std::vector<Column> columns_;
+  std::optional<EvenCells> even_;
 };
 
 }  // namespace croupier::arrow

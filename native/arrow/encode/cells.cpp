@@ -12,19 +12,21 @@ namespace {
 struct Cells {
   const uint8_t* bytes[kGroupRows];
   uint32_t lengths[kGroupRows];
-  uint32_t longest;
+  uint32_t shortest, longest;
   uint32_t readableBytes;  // from any of them on
 };
 
 void locateStrings(const Array& array, size_t first, size_t count, Cells& cells) {
   withVectors([&array, first, count, &cells] {
-    uint32_t longest = 0, readableBytes = UINT32_MAX;
+    uint32_t shortest = UINT32_MAX, longest = 0, readableBytes = UINT32_MAX;
     forEachString(array, first, count, [&](size_t i, StringAt string) {
       cells.bytes[i] = string.bytes;
       cells.lengths[i] = string.length;
+      shortest = std::min(shortest, string.length);
       longest = std::max(longest, string.length);
       readableBytes = std::min(readableBytes, static_cast<uint32_t>(string.following));
     });
+    cells.shortest = shortest;
     cells.longest = longest;
     cells.readableBytes = readableBytes;
   });
@@ -32,6 +34,7 @@ void locateStrings(const Array& array, size_t first, size_t count, Cells& cells)
 
 // Encodes the values at `to`, in a Buffer, and returns their end.
 uint8_t* locateNested(const Rows& rows, size_t column, uint8_t* to, Cells& cells) {
+  cells.shortest = UINT32_MAX;
   cells.longest = 0;
   cells.readableBytes = Buffer::kSlackBytes;
   for (size_t i = 0; i < rows.count; ++i) {
@@ -39,6 +42,7 @@ uint8_t* locateNested(const Rows& rows, size_t column, uint8_t* to, Cells& cells
     if (const Element element = resolve(rows.array(column), rows.first + i))
       to = writePayload(rows.match(column), element, to);
     cells.lengths[i] = to - cells.bytes[i];
+    cells.shortest = std::min(cells.shortest, cells.lengths[i]);
     cells.longest = std::max(cells.longest, cells.lengths[i]);
   }
   return to;
@@ -81,6 +85,30 @@ void copyCells(const Cells& cells, size_t count, size_t spareBytes, uint8_t* rec
   copyCells<0>(cells, count, records, cursors);
 }
 
+// As with codes and flags, every cell has one length, and fits a word with it.
+bool fitsWords(const Cells& cells) {
+  return cells.shortest == cells.longest && cells.longest < 8 && cells.readableBytes >= 8;
+}
+
+// For columns that all fit words. What a word has too much lies in the next cell or the next head.
+size_t writeEvenRecords(std::span<const Cells> columns, size_t count, size_t headBytes, uint8_t* records,
+                        uint32_t* offsets) {
+  size_t stride = headBytes;
+  for (const Cells& cells : columns) stride += 1 + cells.longest;
+  uint8_t* to = records + offsets[0] + headBytes;
+  for (size_t i = 0; i < count; ++i) store<uint32_t>(to + i * stride - 4, stride - headBytes);
+  for (const Cells& cells : columns) {
+    const size_t length = cells.longest;
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count; ++i)
+      store<uint64_t>(to + i * stride, load<uint64_t>(cells.bytes[i]) << 8 | length);
+    to += 1 + length;
+  }
+  vectorFill(offsets + 1, count,
+             [first = offsets[0], step = uint32_t(stride)](uint32_t i) { return first + (i + 1) * step; });
+  return stride;
+}
+
 }  // namespace
 
 void measureStringCells(const Array& array, size_t first, size_t count, uint64_t* rowBytes) {
@@ -96,7 +124,8 @@ void measureStringCells(const Array& array, size_t first, size_t count, uint64_t
   });
 }
 
-void writeCells(const Rows& rows, size_t mostDataBytes, uint8_t* records, uint32_t* offsets, Buffer& spare) {
+size_t writeCells(const Rows& rows, size_t mostDataBytes, uint8_t* records, uint32_t* offsets,
+                  Buffer& spare) {
   const RowLayout& layout = rows.input->layout();
   const size_t count = rows.count, headBytes = layout.shape().recordHeadBytes();
   const bool allStrings = std::all_of(layout.cells().begin(), layout.cells().end(),
@@ -105,7 +134,6 @@ void writeCells(const Rows& rows, size_t mostDataBytes, uint8_t* records, uint32
   const std::span columns(spare.room<Cells>(layout.cells().size() + nestedRoom), layout.cells().size());
   auto* nested = reinterpret_cast<uint8_t*>(columns.data() + columns.size());
 
-  uint32_t dataBytes[kGroupRows] = {};
   for (const RowColumn& column : layout.cells()) {
     Cells& cells = columns[column.at];
     if (column.values->isString()) {
@@ -113,8 +141,13 @@ void writeCells(const Rows& rows, size_t mostDataBytes, uint8_t* records, uint32
     } else {
       nested = locateNested(rows, column.index, nested, cells);
     }
-    addCellBytes(cells, count, dataBytes);
   }
+  // The excess of a word, 7 bytes at most, must stop short of the length at the end of a head.
+  if (headBytes >= 7 + 4 && std::all_of(columns.begin(), columns.end(), fitsWords))
+    return writeEvenRecords(columns, count, headBytes, records, offsets);
+
+  uint32_t dataBytes[kGroupRows] = {};
+  for (const Cells& cells : columns) addCellBytes(cells, count, dataBytes);
 
   uint32_t cursors[kGroupRows];
   for (uint32_t i = 0, at = offsets[0]; i < count; ++i) {
@@ -128,6 +161,7 @@ void writeCells(const Rows& rows, size_t mostDataBytes, uint8_t* records, uint32
   forEachLocated(
       count, [=](size_t i) { return records + offsets[i] + headBytes - 4; },
       [&](size_t i, uint8_t* length) { store(length, dataBytes[i]); });
+  return 0;
 }
 
 }  // namespace croupier::arrow

@@ -10,6 +10,7 @@ void measureStringCells(const Array& array, size_t first, size_t count, uint64_t
 
 // Lays out measured rows from `records + offsets[0]` on, and gives the offset that follows each. Writes their
 // data and its length, and leaves anything in their fixed parts. The data takes `mostDataBytes` at most.
-void writeCells(const Rows& rows, size_t mostDataBytes, uint8_t* records, uint32_t* offsets, Buffer& spare);
+// Returns the length of a record if it has found that all have the same, and else 0.
+size_t writeCells(const Rows& rows, size_t mostDataBytes, uint8_t* records, uint32_t* offsets, Buffer& spare);
 
 }  // namespace croupier::arrow

@@ -130,8 +130,11 @@ void writeFixedRecords(const Rows& rows, uint8_t* to) {
 
 void writeVariableRecords(const Rows& rows, size_t mostDataBytes, uint8_t* records, uint32_t* offsets,
                           Buffer& spare) {
-  writeCells(rows, mostDataBytes, records, offsets, spare);
-  writeFixedParts(rows, UnevenRecords{records, offsets});
+  if (const size_t evenBytes = writeCells(rows, mostDataBytes, records, offsets, spare)) {
+    writeFixedParts(rows, EvenRecords{records + offsets[0], evenBytes});
+  } else {
+    writeFixedParts(rows, UnevenRecords{records, offsets});
+  }
 }
 
 }  // namespace croupier::arrow
