@@ -46,6 +46,12 @@ void printHead(const std::string& title, const std::vector<std::string>& columns
   std::printf("\n");
 }
 
+// As src/engine/shuffle/life.ts chooses for a large pool.
+uint32_t pageBytesFor(uint32_t partitions) {
+  const size_t bytes = std::clamp(64 * kMiB / partitions, 16 * kKiB, 512 * kKiB);
+  return bytes - 64 - (bytes >= 32 * kKiB ? 4 * kKiB : 0);
+}
+
 void kernels(uint32_t width, unsigned threads) {
   const std::pair<const char*, Kernel> kernels[] = {
       {"plain", {}},
@@ -67,7 +73,7 @@ void kernels(uint32_t width, unsigned threads) {
   Machine machine(kPoolBytes, threads), smallPaged(kPoolBytes, threads);
   for (const uint32_t partitions : {2, 32, 256, 1024, 4096, 16384, 65536}) {
     const auto print = [&](Machine& on, std::optional<Kernel> kernel) {
-      const uint32_t pageBytes = std::clamp(128 * kMiB / partitions, 16 * kKiB, kMiB);
+      const uint32_t pageBytes = pageBytesFor(partitions);
       const uint32_t morselBytes = TupleSource::morselBytesFor(partitions);
       const auto fill = [&](TupleShuffle& shuffle) {
         shuffle.write(data, Strategy::kHybrid, morselBytes, kernel).get();

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { beforeEach, test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { assertProblem, MIB, type Payload } from "../support/server.js";
@@ -163,6 +164,18 @@ test("a client that reads only after sending all of a refused body still gets it
   assert.ifError(await new Promise((resolve) => client.socket.write(body, resolve)));
   await once(client.listen().socket, "end");
   assert.match(client.text, /^HTTP\/1.1 413 .*"too-large"/s);
+});
+
+test("a small body that arrives in pieces is put together", async () => {
+  const batch = tuples(100);
+  const client = await server.raw("POST", "s/batches", { "content-length": batch.length });
+  for (let at = 0; at < batch.length; at += 171) {
+    client.socket.write(batch.subarray(at, at + 171));
+    await sleep(5);
+  }
+  await client.listen().hears(/^HTTP\/1.1 200 /);
+  client.socket.destroy();
+  assert.deepEqual(await sealedKeys(server, "s"), range(100));
 });
 
 test("a body that is cut on a tuple boundary is refused", async () => {

@@ -72,4 +72,6 @@ export interface RowFormat {
   prepare(parts: readonly Uint8Array[], ordinal: number, workspace: Workspace): Promise<PreparedBatch>;
   /** `codecs` are those that the reader takes, best first. */
   renderer(codecs: readonly Codec[]): Renderer;
+  /** The length of a rendered stream, if it follows from these. */
+  renderedBytes?(rows: number, dataBytes: number): number;
 }

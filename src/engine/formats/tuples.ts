@@ -75,6 +75,10 @@ export class TupleFormat implements RowFormat {
     return { start: () => [], render: (pages, workspace) => this.#render(pages, workspace), end: () => [] };
   }
 
+  renderedBytes(rows: number, dataBytes: number): number {
+    return rows * (this.shape.fixedBytes + (this.shape.variable ? 4 : 0)) + dataBytes;
+  }
+
   async *#render(pages: readonly Uint8Array[], workspace: Workspace): AsyncGenerator<Chunk> {
     if (!this.shape.variable) {
       const slotsOf = (page: Uint8Array) => {

@@ -1,4 +1,4 @@
-import { ArrowFormat, emptyStream } from "../arrow/index.js";
+import { emptyStream } from "../arrow/index.js";
 import type { Blob } from "../buffers/blob.js";
 import { stamp, wireSpans } from "../buffers/transfers.js";
 import { sum } from "../collections.js";
@@ -83,9 +83,10 @@ export class Reads {
     if (!this.#pipeline.complete && to > directory.count(partition)) return undefined;
     const pages = directory.pages(partition, from, to, Number.POSITIVE_INFINITY);
     if (form === "pages") return sum(pages, (page) => page.bytes);
-    if (!format || format instanceof ArrowFormat) return undefined;
-    const recordBytes = format.shape.fixedBytes + (format.shape.variable ? 4 : 0);
-    return sum(pages, (page) => page.rows * recordBytes + page.dataBytes);
+    return format?.renderedBytes?.(
+      sum(pages, (page) => page.rows),
+      sum(pages, (page) => page.dataBytes),
+    );
   }
 
   async *#iterate(chunks: ChunkMaker, signal?: Signal): AsyncGenerator<Chunk, void> {
