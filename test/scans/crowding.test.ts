@@ -46,6 +46,23 @@ test("what a query leaves out of its rows takes no memory", async (t) => {
   await deleteAndCheck(engine);
 });
 
+test("readers of clustered blocks that start together and stall leave most of the pool free", async (t) => {
+  const engine = await openEngine(t, { memoryBytes: 32 * MIB, diskBytes: 0 }, { memoryWaitMs: 50 });
+  const shuffle = await sealed(engine, { partitions: 1, key: "name" }, photos(1000));
+  await shuffle.cluster("name");
+  const stored = poolUsed(engine);
+  const readers = Array.from({ length: 32 }, () =>
+    shuffle.read(0, { form: "rows", where: [["name", ">", "a"]] })[Symbol.asyncIterator](),
+  );
+  const firsts = await Promise.allSettled(readers.map((reader) => reader.next()));
+  const heldBytes = poolUsed(engine) - stored;
+  for (const first of firsts) if (first.status === "fulfilled") first.value.value.release();
+  await Promise.all(readers.map((reader) => reader.return?.()));
+  assert.equal(firsts.filter(({ status }) => status === "rejected").length, 0);
+  assert.ok(heldBytes < 12 * MIB, `${heldBytes} bytes`);
+  await deleteAndCheck(engine);
+});
+
 function variableTuple(key: number, payloadBytes: number): Buffer {
   const tuple = Buffer.alloc(8 + payloadBytes, key % 256);
   tuple.writeUInt32LE(key);

@@ -178,9 +178,12 @@ export async function* batchesFromBlocks(
     try {
       const hits = await scan.step(bytes, () => match(scan, visits, bits, filter));
       for (let next = 0; next < hits.length; ) {
-        const some = takeBytes(hits, windowBytes(store.services), next);
-        yield await scan.step(2 * bytes, () => batchOf(some, bits));
-        next += some.length;
+        yield await scan.step(2 * bytes, () => {
+          // Sized after the wait for a turn, or readers who start together would all get the largest window.
+          const some = takeBytes(hits, windowBytes(store.services), next);
+          next += some.length;
+          return batchOf(some, bits);
+        });
       }
     } finally {
       bits.free();
