@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { type TestContext, test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
+import { OpenPages } from "../../src/engine/shuffle/open-pages.js";
 import type { Engine, EngineOptions, Shuffle } from "../../src/index.js";
 import { scratchFolder } from "../support/command.js";
 import {
@@ -142,6 +143,32 @@ test("readers that stall leave the pool to others, and can go on later", async (
     await reader.return?.();
   }
   await deleteAll(engine);
+});
+
+test("the event loop turns while the only pages to shed are those that a worker is filling", async (context) => {
+  const engine = await open(context, { memoryBytes: 128 * MIB, diskBytes: 0 });
+  const shuffle = await engine.create("s", {
+    partitions: 16,
+    tupleBytes: 4,
+    strategy: "local-pages",
+    pageBytes: 16 * KIB,
+  });
+  const batch = new Uint8Array(
+    Uint32Array.from({ length: engine.maxBatchBytes / 4 }, (_, key) => key).buffer,
+  );
+  const sheds = context.mock.method(OpenPages.prototype, "shed").mock;
+  let mostInOneTurn = 0;
+  let next = setImmediate(function count() {
+    mostInOneTurn = Math.max(mostInOneTurn, sheds.callCount());
+    sheds.resetCalls();
+    next = setImmediate(count);
+  });
+  const writes = Array.from({ length: 4 }, () => shuffle.write(batch));
+  await Promise.allSettled([...writes, Promise.race(writes).then(() => engine.delete("s"))]);
+  await sleep(1);
+  clearImmediate(next);
+  assert.ok(mostInOneTurn <= 2, `${mostInOneTurn} in one turn`);
+  assertEmpty(engine);
 });
 
 test("many half-sent bodies do not shut out a whole one", async (context) => {

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { CroupierError } from "../../errors.js";
 import { sum } from "../collections.js";
 import { Activity, allFinished } from "../concurrency.js";
@@ -98,6 +99,8 @@ export class Evictor implements Reclaimer {
     this.#shedding = true;
     void this.#activity.during(async () => {
       await idlest.shed(sets.length > 1);
+      // Pages that a worker is filling cannot be shed, and a small flush never leaves the event loop.
+      await nextTurn();
       this.#shedding = false;
       this.#budget.notify();
     });
