@@ -22,7 +22,7 @@ import type { Servers } from "./support/servers.js";
 const CONNECTIONS = 4;
 const BODIES = 32;
 const SMALL_BATCHES = 8000;
-const ROUNDS = 5;
+const ROUNDS = 9;
 const PAGES = "application/vnd.croupier.pages";
 const agent = new Agent({ keepAlive: true });
 

@@ -112,7 +112,7 @@ async function clustered(): Promise<void> {
         const where = COLUMNS[data.name].flatMap((column) => data.range(column, 437, 537));
         const times = await race(
           { before: () => timeRead(plain, where), after: () => timeRead(shuffle, where) },
-          10 * ROUNDS,
+          40 * ROUNDS,
         );
         const ratios = speedRatios(times.after, times.before);
         const examined = (engine.stats().scannedBytes - scannedBytes) / plainEngine.stats().scannedBytes;

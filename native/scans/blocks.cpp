@@ -151,6 +151,7 @@ BlockMatch matchBlock(const Filter& filter, const BlockView& block) {
     uint8_t kept[kZoneRows] = {}, passes[kZoneRows];
     std::fill_n(kept, count, 1);
     for (size_t test = 0; test < tests.size(); ++test) {
+      if (!minipages[test].hasNulls() && tests[test].passesAll(minipages[test].ranks(zone))) continue;
       Values values(tests[test].column());
       minipages[test].read(zone, values);
       tests[test].apply(values, passes);

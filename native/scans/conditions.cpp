@@ -92,6 +92,12 @@ std::vector<RankRange> Test::ranges(Bytes prefix) const {
   return {*whole};
 }
 
+bool Test::passesAll(RankRange ranks) const {
+  if (column_.ranking != Column::Ranking::kExact || !lists_.empty()) return false;
+  const auto range = hull({});
+  return range && range->low <= ranks.low && ranks.high <= range->high;
+}
+
 void Test::apply(const Values& values, uint8_t* passes) const {
   const size_t count = values.size();
   const auto range = hull({});

@@ -34,6 +34,8 @@ class Test {
 
   // Sets `passes` to 1 or 0 for each value.
   void apply(const Values& values, uint8_t* passes) const;
+  // Whether it follows from their ranks alone that all values in this range pass.
+  bool passesAll(RankRange ranks) const;
   // Ascending ranges that hold the rank, under `prefix`, of every value that passes.
   std::vector<RankRange> ranges(Bytes prefix) const;
 
