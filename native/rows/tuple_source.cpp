@@ -11,8 +11,9 @@ namespace {
 
 using std::to_string;
 
-// Each offset depends on the length before it. The loops below guess that a length repeats, which lets the
-// CPU run ahead of that chain, if the compiler is kept from using the new length for the equal old one.
+// Each offset depends on the length before it. While a length repeats, a loop can guess so and run ahead of that
+// chain, if the compiler is kept from using the new length for the equal old one. Once the guess has failed, it
+// would cost more than the chain.
 size_t strideOf(size_t headBytes, uint32_t length) {
   size_t stride = headBytes + length;
   asm volatile("" : "+r"(stride));
@@ -23,14 +24,10 @@ size_t strideOf(size_t headBytes, uint32_t length) {
 template <class Key>
 void indexTuples(const uint8_t* records, uint32_t rows, uint32_t* offsets, Key* keys) {
   size_t at = 0;
-  for (size_t row = 0; row < rows;) {
-    const uint32_t length = load<uint32_t>(records + at + sizeof(Key));
-    const size_t stride = strideOf(sizeof(Key) + 4, length);
-    do {
-      offsets[row] = at;
-      keys[row] = load<Key>(records + at);
-      at += stride;
-    } while (++row < rows && load<uint32_t>(records + at + sizeof(Key)) == length);
+  for (size_t row = 0; row < rows; ++row) {
+    offsets[row] = at;
+    keys[row] = load<Key>(records + at);
+    at += sizeof(Key) + 4 + load<uint32_t>(records + at + sizeof(Key));
   }
   offsets[rows] = at;
 }
@@ -77,17 +74,18 @@ void TupleSource::splitVariable(Bytes part) {
   while (at + head <= size) {
     const size_t start = at, stop = std::min(size - head + 1, start + options_.morselBytes);
     size_t last = at;
-    uint32_t rows = 0, lengths = 0;
-    for (; at < stop; ++lengths) {
-      const uint32_t length = lengthAt(at);
-      const size_t stride = strideOf(head, length);
-      do {
-        __builtin_prefetch(bytes + at + 4096);
-        last = at;
-        at += stride;
-        ++rows;
-      } while (at < stop && lengthAt(at) == length);
-    }
+    uint32_t rows = 0;
+    const auto pass = [&](size_t stride) {
+      __builtin_prefetch(bytes + at + 4096);
+      last = at;
+      at += stride;
+      ++rows;
+    };
+    const uint32_t firstLength = lengthAt(at);
+    const size_t firstStride = strideOf(head, firstLength);
+    while (at < stop && lengthAt(at) == firstLength) pass(firstStride);
+    const bool even = at >= stop;
+    while (at < stop) pass(head + lengthAt(at));
     if (at > size) {
       throw Error("invalid-batch", "The tuple at byte " + to_string(last) + " declares a payload of " +
                                        to_string(lengthAt(last)) + " bytes, but only " +
@@ -95,7 +93,7 @@ void TupleSource::splitVariable(Bytes part) {
                                        " follow. Send whole tuples: key, u32 length, payload.");
     }
     addMorsel(bytes + start, {rows, static_cast<uint32_t>(at - start - rows * head)},
-              lengths == 1 ? at - last : 0);
+              even ? at - last : 0);
   }
   if (at < size) {
     throw Error("invalid-batch", "The body ends " + to_string(size - at) + " bytes into the tuple at byte " +

@@ -43,7 +43,7 @@ bool repaysMerging(const ScatterJob& job, const Worker& worker) {
 
 Kernel chooseKernel(RowShape shape, size_t partitions) {
   // The narrowest rows visit a line sixteen times, and with many partitions it has left the cache in between.
-  const bool combines = !shape.variable && shape.fixedBytes == 4 && partitions >= 256 && partitions <= 16384;
+  const bool combines = !shape.variable && shape.fixedBytes == 4 && partitions > 1024 && partitions <= 8192;
   return {.prefetch = partitions > 4, .combineBytes = combines ? 256u : 0u, .stream = combines};
 }
 

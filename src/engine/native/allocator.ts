@@ -9,10 +9,18 @@ export function tuneAllocator(): void {
 const WORTH_FREEING_BYTES = 16_384;
 
 /**
+ * The first chunks are never freed. One of them tends to lie right behind the 64 KiB that Node reads into, and a
+ * copy over that distance is 15 times slower on Zen 3: see `native/common/copy.h`. Every later chunk would reuse it.
+ */
+const KEPT_CHUNKS = 8;
+const firstChunks: ArrayBufferLike[] = [];
+
+/**
  * Frees a chunk that nobody will read again, unless it shares its memory. Left to the collector, every 64 MiB
  * of a body would cost a full collection, and each chunk would land in memory that the cache has forgotten.
  */
 export function freeNow({ buffer, length }: Uint8Array): void {
   if (length < WORTH_FREEING_BYTES || length !== buffer.byteLength) return;
-  addon<{ detachBuffer(buffer: ArrayBufferLike): void }>().detachBuffer(buffer);
+  if (firstChunks.length < KEPT_CHUNKS) firstChunks.push(buffer);
+  else addon<{ detachBuffer(buffer: ArrayBufferLike): void }>().detachBuffer(buffer);
 }
