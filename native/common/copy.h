@@ -5,8 +5,8 @@
 
 namespace croupier {
 
-// memcpy into memory that is not in the cache. From a few KiB on, glibc 2.36 uses `rep movsb`. Zen 3 runs that
-// slowly on cold memory, and at 2 GB/s if the target lies under 32 bytes past the source, modulo 4,096.
+// memcpy into memory that is not in the cache. From a few KiB on, glibc 2.36 uses `rep movsb`. Zen 3 runs
+// that slowly on cold memory, and at 2 GB/s if the target lies under 32 bytes past the source, modulo 4,096.
 inline void copyToCold(uint8_t* to, Bytes from) {
   withVectors([=] {
     size_t at = 0;

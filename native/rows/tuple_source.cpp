@@ -11,9 +11,9 @@ namespace {
 
 using std::to_string;
 
-// Each offset depends on the length before it. While a length repeats, a loop can guess so and run ahead of that
-// chain, if the compiler is kept from using the new length for the equal old one. Once the guess has failed, it
-// would cost more than the chain.
+// Each offset depends on the length before it. While a length repeats, a loop can guess so and run ahead of
+// that chain, if the compiler is kept from using the new length for the equal old one. Once the guess has
+// failed, it would cost more than the chain.
 size_t strideOf(size_t headBytes, uint32_t length) {
   size_t stride = headBytes + length;
   asm volatile("" : "+r"(stride));
@@ -92,8 +92,7 @@ void TupleSource::splitVariable(Bytes part) {
                                        to_string(size - last - head) +
                                        " follow. Send whole tuples: key, u32 length, payload.");
     }
-    addMorsel(bytes + start, {rows, static_cast<uint32_t>(at - start - rows * head)},
-              even ? at - last : 0);
+    addMorsel(bytes + start, {rows, static_cast<uint32_t>(at - start - rows * head)}, even ? at - last : 0);
   }
   if (at < size) {
     throw Error("invalid-batch", "The body ends " + to_string(size - at) + " bytes into the tuple at byte " +

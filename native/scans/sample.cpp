@@ -1,6 +1,7 @@
 #include "scans/sample.h"
 
 #include <random>
+#include <utility>
 
 namespace croupier::scans {
 namespace {
@@ -29,6 +30,17 @@ Splitters::Splitters(std::span<const uint64_t> sortedSample, size_t parts) : low
   for (size_t part = 1; part < parts && !sortedSample.empty(); ++part) {
     lows_[part] = sortedSample[part * sortedSample.size() / parts];
   }
+  base_ = lows_[parts > 1];
+  firstParts_.resize(4 * parts);
+  while ((lows_.back() - base_) >> shift_ >= firstParts_.size()) ++shift_;
+  size_t first = 0;
+  for (size_t cell = 0; cell < firstParts_.size(); ++cell) {
+    size_t last = first;
+    while (last + 1 < parts && cellOf(lows_[last + 1]) <= cell) ++last;
+    searchedParts_ = std::max(searchedParts_, std::bit_ceil(last - first + 1));
+    firstParts_[cell] = std::exchange(first, last);
+  }
+  for (uint16_t& part : firstParts_) part = std::min<size_t>(part, parts - searchedParts_);
 }
 
 size_t Splitters::partOf(uint64_t key) const {
@@ -41,8 +53,10 @@ void Splitters::partsOf(const uint64_t* keys, size_t count, uint16_t* parts) con
   const uint64_t* lows = lows_.data();
   size_t i = 0;
   for (; i + kLanes <= count; i += kLanes) {
-    size_t at[kLanes] = {};
-    for (size_t step = lows_.size() / 2; step > 0; step /= 2) {
+    size_t at[kLanes];
+#pragma GCC unroll 8
+    for (size_t lane = 0; lane < kLanes; ++lane) at[lane] = firstParts_[cellOf(keys[i + lane])];
+    for (size_t step = searchedParts_ / 2; step > 0; step /= 2) {
 #pragma GCC unroll 8
       for (size_t lane = 0; lane < kLanes; ++lane) {
         at[lane] += step & -size_t{lows[at[lane] + step] <= keys[i + lane]};

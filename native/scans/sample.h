@@ -18,7 +18,16 @@ class Splitters {
   void partsOf(const uint64_t* keys, size_t count, uint16_t* parts) const;
 
  private:
+  size_t cellOf(uint64_t key) const {
+    return std::min<uint64_t>((std::max(key, base_) - base_) >> shift_, firstParts_.size() - 1);
+  }
+
   std::vector<uint64_t> lows_;
+  // The keys are cut into cells of equal width. Unless they are skewed, that leaves few parts to search.
+  uint64_t base_;
+  unsigned shift_ = 0;
+  std::vector<uint16_t> firstParts_;
+  size_t searchedParts_ = 1;
 };
 
 struct Sample {

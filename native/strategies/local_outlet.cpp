@@ -8,6 +8,7 @@ namespace croupier {
 
 LocalOutlet::LocalOutlet(PageWriter& out, LocalPages& local)
     : Outlet(out, out.writer.worker.scratch[0]), local_(local), set_(local.take(out.writer.worker.node())) {
+  ownsWholeRooms_ = true;
   for (const PageBlock& page : set_.pages) pointAt(page);
 }
 

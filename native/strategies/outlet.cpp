@@ -67,6 +67,8 @@ SlottedRows Outlet::written(PartitionId partition, const uint8_t* slots) const {
 template <size_t kWidth>
 struct Outlet::FixedRows {
   using Place = uint8_t*;
+  using Exact = FixedRows;
+  static constexpr size_t kExactRows = 0;
   static constexpr bool kMayBeWide = kWidth == 0;
   static constexpr size_t kGroupRows = kWidth == 4 || kWidth == 8 ? 8 : 4;
 
@@ -94,9 +96,13 @@ struct Outlet::FixedRows {
   size_t runTimeWidth;
 };
 
-// With `kEven`, all records have one length.
-template <size_t kFixedBytes, bool kEven>
+// With `kEven`, all records have one length. With a `kChunk`, data of up to that many bytes is copied as that
+// many, which needs no branch on the length. The excess comes from the records before, and lands in free room
+// below.
+template <size_t kFixedBytes, bool kEven, size_t kChunk>
 struct Outlet::VariableRows {
+  using Exact = VariableRows<kFixedBytes, kEven, 0>;
+  static constexpr size_t kExactRows = kChunk / 4;  // the first have too little before them
   struct Place {
     uint8_t* end;
     uint64_t offsets;  // the cursor's, after this row
@@ -124,7 +130,7 @@ struct Outlet::VariableRows {
   bool take(size_t partition, size_t row, Place& place) const {
     VariableCursor& cursor = cursors[partition];
     const uint32_t roomBytes = (cursor.offsets >> 32) - cursor.offsets - cursor.foreignBytes;
-    if (roomBytes < slotBytes() + lengthOf(row)) [[unlikely]]
+    if (roomBytes < slotBytes() + lengthOf(row) + kChunk) [[unlikely]]
       return false;
     place = {cursor.end, cursor.offsets += stepOf(row)};
     return true;
@@ -141,7 +147,9 @@ struct Outlet::VariableRows {
     const size_t length = lengthOf(row);
     copyFixed<kFixedBytes>(slotEnd(place) - slotBytes(), record, fixedBytes());
     store<uint64_t>(slotEnd(place) - 8, length << 32 | static_cast<uint32_t>(place.offsets));
-    copyShort(data(place), record + fixedBytes() + 4, length);
+    const uint8_t* const from = record + fixedBytes() + 4;
+    if (kChunk == 0 || length > kChunk) return copyShort(data(place), from, length);
+    copyShort(data(place) + length - kChunk, from + length - kChunk, kChunk);
   }
 
   VariableCursor* cursors;
@@ -198,7 +206,10 @@ Outlet::Progress Outlet::scatterGroups(const Morsel& morsel, const Rows rows, si
 template <class Layout, class Rows>
 void Outlet::scatterAs(const Morsel& morsel, const Rows rows) {
   const Layout layout(*this, morsel);
-  for (size_t next = 0; next < rows.size();) {
+  using Exact = typename Layout::Exact;
+  size_t next = 0;
+  for (; next < std::min(rows.size(), Layout::kExactRows); ++next) scatterOne<Exact>(morsel, rows[next]);
+  while (next < rows.size()) {
     Progress progress;
     const auto run = [&]() __attribute__((flatten)) {
       progress = kernel_.prefetch ? scatterGroups<Layout, true>(morsel, rows, next)
@@ -213,21 +224,34 @@ void Outlet::scatterAs(const Morsel& morsel, const Rows rows) {
     const auto [done, taken] = progress;
     for (size_t at = done; at < done + taken; ++at) layout.giveBack(morsel.partitions[rows[at]], rows[at]);
     const size_t end = std::min(rows.size(), done + Layout::kGroupRows);
-    for (next = done; next < end; ++next) scatterOne<Layout>(morsel, rows[next]);
+    for (next = done; next < end; ++next) scatterOne<Exact>(morsel, rows[next]);
   }
+}
+
+template <size_t kFixedBytes, class Rows>
+void Outlet::scatterVariable(const Morsel& morsel, Rows rows) {
+  if constexpr (std::is_same_v<Rows, AllRows>) {
+    const size_t bytes = morsel.offsets ? morsel.offsets[morsel.rows] / morsel.rows : morsel.evenBytes;
+    const size_t meanLength = bytes - shape_.recordHeadBytes();
+    if constexpr (kFixedBytes > 0) {
+      if (!morsel.offsets && ownsWholeRooms_ && meanLength <= 16)
+        return scatterAs<VariableRows<kFixedBytes, true, 16>>(morsel, rows);
+      if (!morsel.offsets) return scatterAs<VariableRows<kFixedBytes, true, 0>>(morsel, rows);
+    }
+    if (ownsWholeRooms_ && meanLength <= 24)
+      return scatterAs<VariableRows<kFixedBytes, false, 32>>(morsel, rows);
+  }
+  scatterAs<VariableRows<kFixedBytes, false, 0>>(morsel, rows);
 }
 
 template <class Rows>
 void Outlet::scatterRows(const Morsel& morsel, Rows rows) {
   const uint32_t bytes = shape_.fixedBytes;
+  if (rows.size() == 0) return;
   if (shape_.variable) {
-    if constexpr (std::is_same_v<Rows, AllRows>) {
-      if (!morsel.offsets && bytes == 4) return scatterAs<VariableRows<4, true>>(morsel, rows);
-      if (!morsel.offsets) return scatterAs<VariableRows<8, true>>(morsel, rows);
-    }
-    if (bytes == 4) return scatterAs<VariableRows<4>>(morsel, rows);
-    if (bytes == 8) return scatterAs<VariableRows<8>>(morsel, rows);
-    return scatterAs<VariableRows<0>>(morsel, rows);
+    if (bytes == 4) return scatterVariable<4>(morsel, rows);
+    if (bytes == 8) return scatterVariable<8>(morsel, rows);
+    return scatterVariable<0>(morsel, rows);
   }
   if (bytes == 4) return scatterAs<FixedRows<4>>(morsel, rows);
   if (bytes == 8) return scatterAs<FixedRows<8>>(morsel, rows);

@@ -39,6 +39,8 @@ class Outlet {
   PageWriter& out_;
   const RowShape shape_;
   Kernel kernel_;
+  // All between a room's slots and its data may be scribbled on.
+  bool ownsWholeRooms_ = false;
 
   // For fixed rows of up to kWidestCombined bytes, where `refill` always finds room, and nobody reads a room
   // before this returns.
@@ -58,11 +60,13 @@ class Outlet {
 
   template <size_t kWidth>
   struct FixedRows;
-  template <size_t kFixedBytes, bool kEven = false>
+  template <size_t kFixedBytes, bool kEven, size_t kChunk>
   struct VariableRows;
 
   template <class Rows>
   void scatterRows(const Morsel& morsel, Rows rows);
+  template <size_t kFixedBytes, class Rows>
+  void scatterVariable(const Morsel& morsel, Rows rows);
   template <class Layout, class Rows>
   void scatterAs(const Morsel& morsel, Rows rows);
   // The rows that are written, and those after them that have taken a place but are not.

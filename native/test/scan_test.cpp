@@ -117,6 +117,27 @@ std::vector<Row> sorted(const std::vector<Row>& rows, const Order& order) {
   return pages.gather({work.data(), count});
 }
 
+TEST(Splitters, GiveTheLastPartThatStartsAtOrBelowAKey) {
+  std::mt19937_64 random(1);
+  for (size_t round = 0; round < 400; ++round) {
+    const uint64_t base = round % 3 ? random() : 0, mask = UINT64_MAX >> random() % 64;
+    std::vector<uint64_t> keys(500);
+    for (uint64_t& key : keys) key = base + ((random() & mask) >> (round % 2 ? random() % 64 : 0));
+    std::vector<uint64_t> sample(keys.begin(), keys.begin() + round % 200);
+    std::sort(sample.begin(), sample.end());
+    keys[0] = 0;
+    keys[1] = UINT64_MAX;
+    const Splitters splitters(sample, size_t{1} << round % 9);
+    std::vector<uint16_t> parts(keys.size());
+    splitters.partsOf(keys.data(), keys.size(), parts.data());
+    for (size_t i = 0; i < keys.size(); ++i) {
+      size_t expected = splitters.parts() - 1;
+      while (splitters.low(expected) > keys[i]) --expected;
+      ASSERT_EQ(parts[i], expected) << "round " << round;
+    }
+  }
+}
+
 TEST(ScanFilter, KeepsTheRowsWithinItsBoundsInOrder) {
   const auto rows = randomRows(20'001);
   const Pages pages(rows, 17'000);
