@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { cpSync } from "node:fs";
 import { readdir, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { test } from "node:test";
+import { type TestContext, test } from "node:test";
 import { tableFromArrays, tableFromIPC, tableToIPC } from "apache-arrow";
 import type { Disk } from "../../src/engine/storage/disk.js";
 import { NodeDisk } from "../../src/engine/storage/node-disk.js";
@@ -189,18 +189,58 @@ test("a layout survives the journal's being rewritten as a snapshot", (t) =>
     await restarted.close();
   }));
 
-test("a damaged block is reported, never served", (t) =>
+/** Leaves a clustered shuffle in the folder, and has `harm` change each file of its blocks. */
+async function harmBlocks(t: TestContext, dataDir: string, harm: (bytes: Buffer) => Buffer): Promise<void> {
+  const engine = await openEngine(t, { dataDir });
+  await (await sealed(engine, { ...SPEC, durable: true }, [BATCH])).cluster(["x", "y"]);
+  await engine.close();
+  for (const name of await readdir(dataDir)) {
+    const bytes = await readFile(join(dataDir, name));
+    if (bytes.toString("latin1", 8, 12) === "CRBK") await writeFile(join(dataDir, name), harm(bytes));
+  }
+}
+
+async function sortedIds(shuffle: Shuffle, options: QueryOptions): Promise<Int32Array> {
+  return Int32Array.from(
+    tableFromIPC(await read(shuffle, options))
+      .getChild("id")
+      ?.toArray(),
+  ).sort();
+}
+
+for (const [what, options, harm] of [
+  ["overwritten", { columns: "id" }, (bytes: Buffer) => bytes.fill(0xff, 200, 208)],
+  ["cut off", { columns: "id", sort: "x" }, (bytes: Buffer) => bytes.subarray(0, 100)],
+] as const)
+  test(`the pages stand in for a block that is ${what}, until clustering again mends it`, (t) =>
+    withFolder(async (dataDir) => {
+      await harmBlocks(t, dataDir, harm);
+      const warnings: string[] = [];
+      const log = { info() {}, warn: (message: string) => void warnings.push(message) };
+      const restarted = await openEngine(t, { dataDir, log }, { scans: NO_INDEX });
+      const shuffle = restarted.get("s");
+      assert.deepEqual(await sortedIds(shuffle, options), id);
+      assert.equal(await readBox(restarted, shuffle), 1);
+      assert.equal(warnings.length, 1);
+      assert.match(warnings.join(), /no row is lost/);
+      await shuffle.cluster(["x", "y"]);
+      await restarted.close();
+
+      const mended = await openEngine(t, { dataDir, log }, { scans: NO_INDEX });
+      assert.deepEqual(await sortedIds(mended.get("s"), options), id);
+      assert.ok((await readBox(mended, mended.get("s"))) < 0.1);
+      assert.equal(warnings.length, 1);
+      await deleteAndCheck(mended);
+      await mended.close();
+    }));
+
+test("damage that is found after the first rows fails that read, and the next one is whole", (t) =>
   withFolder(async (dataDir) => {
-    const engine = await openEngine(t, { dataDir });
-    await (await sealed(engine, { ...SPEC, durable: true }, [BATCH])).cluster(["x", "y"]);
-    await engine.close();
-    for (const name of await readdir(dataDir)) {
-      const bytes = await readFile(join(dataDir, name));
-      if (bytes.toString("latin1", 8, 12) === "CRBK")
-        await writeFile(join(dataDir, name), bytes.fill(0xff, 200, 208));
-    }
-    const restarted = await openEngine(t, { dataDir });
-    await assert.rejects(read(restarted.get("s"), { columns: "id" }), { code: "corrupt" });
-    assert.equal(tableFromIPC(await read(restarted.get("s"))).numRows, ROWS);
+    await harmBlocks(t, dataDir, (bytes) => bytes.fill(0xff, bytes.length >> 1));
+    const restarted = await openEngine(t, { dataDir }, { scans: { ...NO_INDEX, windowBytes: 64 * KIB } });
+    const shuffle = restarted.get("s");
+    await assert.rejects(read(shuffle, { columns: "id" }), { code: "corrupt", message: /read again/ });
+    assert.deepEqual(await sortedIds(shuffle, { columns: "id" }), id);
+    await deleteAndCheck(restarted);
     await restarted.close();
   }));

@@ -1,4 +1,5 @@
 /** Moves blobs between memory and disk. Callers keep them pinned meanwhile. */
+import { CroupierError } from "../../errors.js";
 import { groupBy, sum, takeBytes } from "../collections.js";
 import { allFinished, ignore } from "../concurrency.js";
 import type { Budget, Purpose } from "../memory/budget.js";
@@ -91,6 +92,19 @@ function adjacentRuns(blobs: readonly Blob[]): number[][] {
   return runs;
 }
 
+const ROWS_LOST = "Its rows are lost: delete the shuffle, write it again, and check the disk.";
+/** For blobs that only copy rows from the pages. */
+const COPY_REMEDIES: Partial<Record<Stream, string>> = {
+  blocks: "It is a clustered copy, so no row is lost: check the disk, read again, and cluster again.",
+  scans: "It is a query's own copy, so no row is lost: check the disk, and read again.",
+};
+
+function damage({ shelf, offset }: Blob, segment: Segment, what: string): CroupierError {
+  const place = `byte ${offset} of ${shelf.segments.nameOf(segment)}`;
+  const remedy = COPY_REMEDIES[shelf.stream] ?? ROWS_LOST;
+  return new CroupierError("corrupt", `The data at ${place} ${what}. ${remedy}`);
+}
+
 /** Reads blobs into the pool, all or none. A damaged one is `corrupt`. */
 export async function load(
   budget: Budget,
@@ -110,13 +124,12 @@ export async function load(
   });
   try {
     await allFinished(
-      adjacentRuns(blobs).map((run) => {
+      adjacentRuns(blobs).map(async (run) => {
         const members = run.flatMap((index) => copies[index] ?? []);
-        const [first] = members;
-        return first?.blob.shelf.segments.read(
-          { segment: first.segment, offset: first.blob.offset },
-          members.map(({ view }) => view),
-        );
+        const { blob, segment } = members[0] as (typeof copies)[number];
+        const views = members.map(({ view }) => view);
+        if (!(await blob.shelf.segments.read({ segment, offset: blob.offset }, views)))
+          throw damage(blob, segment, "is missing or cut short");
       }),
     );
     const sums = await checksumBlobs(
@@ -128,7 +141,7 @@ export async function load(
       const magic = MAGICS[blob.shelf.stream] ?? "CRPG";
       const whole = ((sums[index] as number) | 0) === blob.checksum && view.readInt32LE(4) === blob.checksum;
       if (whole && view.toString("latin1", 0, 4) === magic) return;
-      throw blob.shelf.segments.damage(segment, blob.offset, "does not match its checksum");
+      throw damage(blob, segment, "does not match its checksum");
     });
   } catch (error) {
     for (const { blob, address } of copies) pool.free(address, blob.bytes);

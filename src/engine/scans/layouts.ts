@@ -18,13 +18,21 @@ export class Layouts {
   readonly #current = new Map<number, Layout>();
   /** Being current counts as a user. */
   readonly #users = new Map<Layout, number>();
+  readonly #damaged = new WeakSet<Layout>();
 
   constructor(drop: (blobs: readonly Blob[]) => void) {
     this.#drop = drop;
   }
 
+  /** The current layout, unless it is known to be damaged. */
   get(partition: number): Layout | undefined {
-    return this.#current.get(partition);
+    const layout = this.#current.get(partition);
+    return layout && !this.#damaged.has(layout) ? layout : undefined;
+  }
+
+  /** Hides a layout from `get`. Its blobs stay until it is replaced, since the journal still names them. */
+  markDamaged(layout: Layout): void {
+    this.#damaged.add(layout);
   }
 
   /** Takes over the layout's blobs. Without one, the partition has none from now on. */

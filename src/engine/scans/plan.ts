@@ -4,6 +4,7 @@
  *     pages, an index or blocks -> where -> sort -> columns
  *     pages or an index -> where, on the key -> latest -> the rest of where -> sort -> columns
  */
+import { CroupierError } from "../../errors.js";
 import type { Blob } from "../buffers/blob.js";
 import type { Chunk } from "../formats/format.js";
 import type { FormOptions } from "../types.js";
@@ -107,8 +108,28 @@ export class Planner {
       return;
     }
     const layout = layoutNow();
-    if (layout && fromBlocks) yield* fromBlocks(scan, layout, filter, view);
-    else yield* selected(scan, [pages], filter, this.#target(whole, view));
+    if (!layout || !fromBlocks) yield* selected(scan, [pages], filter, this.#target(whole, view));
+    else if (!(yield* this.#ifSound(layout, fromBlocks(scan, layout, filter, view))))
+      yield* this.#stored<Piece>(where, view, undefined);
+  }
+
+  /** Passes on a layout's rows. False if it proved damaged before the first, so that the pages can stand in. */
+  async *#ifSound<Piece>(layout: Layout, pieces: AsyncIterable<Piece>): AsyncGenerator<Piece, boolean> {
+    const { store } = this.#scan;
+    let begun = false;
+    try {
+      for await (const piece of pieces) {
+        begun = true;
+        yield piece;
+      }
+      return true;
+    } catch (error) {
+      if (store.aborted || !(error instanceof CroupierError) || error.code !== "corrupt") throw error;
+      store.state.layouts.markDamaged(layout);
+      store.services.settings.log.warn(`Shuffle "${store.identity.id}": ${error.message}`);
+      if (begun) throw error;
+      return false;
+    }
   }
 
   #sentFromBlocks(

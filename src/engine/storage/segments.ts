@@ -1,4 +1,3 @@
-import { CroupierError } from "../../errors.js";
 import { sum } from "../collections.js";
 import { Activity, type Deferred, defer, ignore } from "../concurrency.js";
 import { errorCode, readAll, writeAll } from "./disk.js";
@@ -74,19 +73,11 @@ export class Segments {
     return outcome.promise;
   }
 
-  async read({ segment, offset }: Placement, buffers: readonly Uint8Array[]): Promise<void> {
-    const whole = await this.#folder
+  /** False if the segment is missing or ends too soon. */
+  read({ segment, offset }: Placement, buffers: readonly Uint8Array[]): Promise<boolean> {
+    return this.#folder
       .use(this.nameOf(segment), (file) => readAll(file, buffers, offset))
       .catch((error: Error) => (errorCode(error.cause) === "ENOENT" ? false : Promise.reject(error)));
-    if (!whole) throw this.damage(segment, offset, "is missing or cut short");
-  }
-
-  damage(segment: Segment, offset: number, what: string): CroupierError {
-    const remedy = "Its rows are lost: delete the shuffle, write it again, and check the disk.";
-    return new CroupierError(
-      "corrupt",
-      `The data at byte ${offset} of ${this.nameOf(segment)} ${what}. ${remedy}`,
-    );
   }
 
   release(segment: Segment): void {
