@@ -37,3 +37,7 @@ export class CroupierError extends Error {
     return ERROR_STATUS[this.code];
   }
 }
+
+export function hasCode(error: unknown, code: ErrorCode): error is CroupierError {
+  return error instanceof CroupierError && error.code === code;
+}

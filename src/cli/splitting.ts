@@ -1,13 +1,14 @@
 /** The work of `croupier split`: an engine of its own, fed as a client feeds a server. */
+
 import { access, constants, mkdtemp, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { hasCode } from "../client/errors.js";
 import { DEFAULT_BATCH_BYTES, DEFAULT_BUSY_MS } from "../client/limits.js";
 import { batchesOf } from "../client/writing/batches.js";
 import { Sender } from "../client/writing/sender.js";
 import { Engine } from "../engine/engine.js";
 import type { Shuffle } from "../engine/shuffle.js";
 import { parseSpec, type Spec } from "../engine/spec.js";
+import { hasCode } from "../errors.js";
 import type { SplitFlags } from "./commands/split.js";
 import { counted, printable } from "./format.js";
 import { type Inputs, openInputs } from "./inputs.js";

@@ -22,10 +22,6 @@ export function nameSome(writers: readonly string[]): string {
 
 export const invalid = (detail: string) => new CroupierError("invalid-request", detail);
 
-export function hasCode(error: unknown, code: CroupierError["code"]): error is CroupierError {
-  return error instanceof CroupierError && error.code === code;
-}
-
 /** A server no longer holds its part of a shuffle, or cannot be reached. Its code is `lost`. */
 export class ServerLostError extends CroupierError {
   override readonly name = "ServerLostError";

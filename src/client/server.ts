@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Listing } from "../engine/types.js";
-import { hasCode, rerunAdvice, ServerLostError, type Shard, shuffleGone } from "./errors.js";
+import { hasCode } from "../errors.js";
+import { rerunAdvice, ServerLostError, type Shard, shuffleGone } from "./errors.js";
 import {
   bytesOf,
   Dropped,

@@ -1,8 +1,9 @@
 import { ignore, Mutex } from "../../engine/concurrency.js";
 import type { Spec } from "../../engine/spec.js";
 import type { CommitResult, WriteResult } from "../../engine/types.js";
+import { hasCode } from "../../errors.js";
 import { shardOf } from "../crc32.js";
-import { hasCode, invalid } from "../errors.js";
+import { invalid } from "../errors.js";
 import { ABORT_MS } from "../limits.js";
 import type { Server } from "../server.js";
 import type { Attempt, AttemptSummary, Data, SendOptions, WriteSummary } from "../types.js";

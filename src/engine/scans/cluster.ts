@@ -1,6 +1,6 @@
 /** Writes clustered layouts beside the pages. They become current together, in one change. */
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { CroupierError } from "../../errors.js";
+import { hasCode } from "../../errors.js";
 import { Blob } from "../buffers/blob.js";
 import { sum, takeBytes } from "../collections.js";
 import { blockBytes } from "../memory/pool.js";
@@ -139,7 +139,7 @@ export async function cluster(store: ShuffleStore, whole: View, by: readonly num
     try {
       layouts.push([home, await layOut(scan, whole, by)]);
     } catch (error) {
-      if (error instanceof CroupierError && error.code === "released") continue;
+      if (hasCode(error, "released")) continue;
       store.services.buffers.drop(blobsOf(layouts));
       throw error;
     } finally {

@@ -4,7 +4,7 @@
  *     pages, an index or blocks -> where -> sort -> columns
  *     pages or an index -> where, on the key -> latest -> the rest of where -> sort -> columns
  */
-import { CroupierError } from "../../errors.js";
+import { hasCode } from "../../errors.js";
 import type { Blob } from "../buffers/blob.js";
 import type { Chunk } from "../formats/format.js";
 import type { FormOptions } from "../types.js";
@@ -124,7 +124,7 @@ export class Planner {
       }
       return true;
     } catch (error) {
-      if (store.aborted || !(error instanceof CroupierError) || error.code !== "corrupt") throw error;
+      if (store.aborted || !hasCode(error, "corrupt")) throw error;
       store.state.layouts.markDamaged(layout);
       store.services.settings.log.warn(`Shuffle "${store.identity.id}": ${error.message}`);
       if (begun) throw error;

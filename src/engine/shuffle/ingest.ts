@@ -1,4 +1,4 @@
-import { CroupierError } from "../../errors.js";
+import { CroupierError, hasCode } from "../../errors.js";
 import { ArrowFormat } from "../arrow/index.js";
 import { batchTooLarge } from "../body.js";
 import { sum } from "../collections.js";
@@ -106,7 +106,7 @@ export class Ingest {
       result = await store.submit({ ...change, runs }, runs);
     } catch (error) {
       // Only writes lead to a full checkpoint, so without this the writer's retries would all be refused too.
-      if (error instanceof CroupierError && error.code === "storage-full") void this.#pipeline.makeRoom();
+      if (hasCode(error, "storage-full")) void this.#pipeline.makeRoom();
       throw error;
     } finally {
       prepared.release();

@@ -1,4 +1,4 @@
-import { CroupierError } from "../../errors.js";
+import { CroupierError, hasCode } from "../../errors.js";
 import type { Blob, Shelf } from "../buffers/blob.js";
 import { Activity, Mutex } from "../concurrency.js";
 import type { Services } from "../services.js";
@@ -65,7 +65,7 @@ export class ShuffleStore implements Cancellation {
   fail(cause: unknown): CroupierError {
     if (this.reason) return this.reason;
     const { id } = this.identity;
-    const code = cause instanceof CroupierError && cause.code === "corrupt" ? "corrupt" : "internal";
+    const code = hasCode(cause, "corrupt") ? "corrupt" : "internal";
     const reason = new CroupierError(
       code,
       `Shuffle "${id}" has lost rows, and can only be deleted. ${(cause as Error).message}`,
