@@ -38,13 +38,13 @@ const BOX: QueryOptions = {
 };
 const IN_BOX = id.filter((row) => Math.abs((x[row] as number) - 499.5) < 50 && (y[row] as number) < 10);
 
+const sortedIds = (stream: Uint8Array) =>
+  Int32Array.from(tableFromIPC(stream).getChild("id")?.toArray()).sort();
+
 /** Checks a read of the box, and gives the share of the stored bytes that it examined. */
 async function readBox(engine: Engine, shuffle: Shuffle, partition = 0): Promise<number> {
   const examined = await examinedBy(engine, async () => {
-    const ids = tableFromIPC(await read(shuffle, BOX, partition))
-      .getChild("id")
-      ?.toArray();
-    assert.deepEqual(Int32Array.from(ids).sort(), IN_BOX);
+    assert.deepEqual(sortedIds(await read(shuffle, BOX, partition)), IN_BOX);
   });
   return examined / shuffle.status().bytes;
 }
@@ -80,7 +80,7 @@ test("readers carry on while a shuffle is clustered again, and the old layout is
   ]);
   assert.ok(poolUsed(engine) > 1.3 * clusteredBytes);
   for await (const piece of slow) pieces.push(piece);
-  assert.deepEqual(Int32Array.from(tableFromIPC(Buffer.concat(pieces)).getChild("id")?.toArray()).sort(), id);
+  assert.deepEqual(sortedIds(Buffer.concat(pieces)), id);
   assert.equal(poolUsed(engine), clusteredBytes);
 });
 
@@ -200,14 +200,6 @@ async function harmBlocks(t: TestContext, dataDir: string, harm: (bytes: Buffer)
   }
 }
 
-async function sortedIds(shuffle: Shuffle, options: QueryOptions): Promise<Int32Array> {
-  return Int32Array.from(
-    tableFromIPC(await read(shuffle, options))
-      .getChild("id")
-      ?.toArray(),
-  ).sort();
-}
-
 for (const [what, options, harm] of [
   ["overwritten", { columns: "id" }, (bytes: Buffer) => bytes.fill(0xff, 200, 208)],
   ["cut off", { columns: "id", sort: "x" }, (bytes: Buffer) => bytes.subarray(0, 100)],
@@ -219,7 +211,7 @@ for (const [what, options, harm] of [
       const log = { info() {}, warn: (message: string) => void warnings.push(message) };
       const restarted = await openEngine(t, { dataDir, log }, { scans: NO_INDEX });
       const shuffle = restarted.get("s");
-      assert.deepEqual(await sortedIds(shuffle, options), id);
+      assert.deepEqual(sortedIds(await read(shuffle, options)), id);
       assert.equal(await readBox(restarted, shuffle), 1);
       assert.equal(warnings.length, 1);
       assert.match(warnings.join(), /no row is lost/);
@@ -227,7 +219,7 @@ for (const [what, options, harm] of [
       await restarted.close();
 
       const mended = await openEngine(t, { dataDir, log }, { scans: NO_INDEX });
-      assert.deepEqual(await sortedIds(mended.get("s"), options), id);
+      assert.deepEqual(sortedIds(await read(mended.get("s"), options)), id);
       assert.ok((await readBox(mended, mended.get("s"))) < 0.1);
       assert.equal(warnings.length, 1);
       await deleteAndCheck(mended);
@@ -240,7 +232,8 @@ test("damage that is found after the first rows fails that read, and the next on
     const restarted = await openEngine(t, { dataDir }, { scans: { ...NO_INDEX, windowBytes: 64 * KIB } });
     const shuffle = restarted.get("s");
     await assert.rejects(read(shuffle, { columns: "id" }), { code: "corrupt", message: /read again/ });
-    assert.deepEqual(await sortedIds(shuffle, { columns: "id" }), id);
+    assert.equal(tableFromIPC(await read(shuffle)).numRows, ROWS);
+    assert.deepEqual(sortedIds(await read(shuffle, { columns: "id" })), id);
     await deleteAndCheck(restarted);
     await restarted.close();
   }));
