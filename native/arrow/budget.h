@@ -6,7 +6,7 @@
 
 namespace croupier::arrow {
 
-// Set, with their reasons, in src/engine/arrow/limits.ts.
+// Set, with their reasons, in src/protocol/arrow/limits.ts.
 struct SizeLimits {
   uint64_t rowBytes;    // at most 1 GiB
   uint64_t batchBytes;  // at most 8 GiB

@@ -46,7 +46,7 @@ void printHead(const std::string& title, const std::vector<std::string>& columns
   std::printf("\n");
 }
 
-// As src/engine/shuffle/life.ts chooses for a large pool.
+// As src/engine/lifetime.ts chooses for a large pool.
 uint32_t pageBytesFor(uint32_t partitions) {
   const size_t bytes = std::clamp(64 * kMiB / partitions, 16 * kKiB, 512 * kKiB);
   return bytes - 64 - (bytes >= 32 * kKiB ? 4 * kKiB : 0);

@@ -1,4 +1,4 @@
-// From pages to the bodies of Arrow messages. src/engine/arrow/native.ts declares these functions.
+// From pages to the bodies of Arrow messages. src/engine/native/arrow.ts declares these functions.
 #include "arrow/decode/decoder.h"
 #include "binding/arrow_plan.h"
 #include "binding/values.h"

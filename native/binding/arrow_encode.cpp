@@ -1,4 +1,4 @@
-// From posted Arrow to a source. src/engine/arrow/native.ts declares these functions.
+// From posted Arrow to a source. src/engine/native/arrow.ts declares these functions.
 #include "arrow/encode/arrow_source.h"
 #include "arrow/encode/first_dictionaries.h"
 #include "binding/jobs.h"
@@ -22,7 +22,7 @@ struct Place {
   }
 };
 
-// Written by src/engine/arrow/ingest/message-list.ts.
+// Written by src/engine/formats/arrow/ingest/message-list.ts.
 struct MessageEntry {
   double stream, dictionary, delta, bigEndian, unionValidity, rows;
   Place nodes, variadic, buffers, body;

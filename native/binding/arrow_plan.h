@@ -7,7 +7,7 @@
 
 namespace croupier::binding {
 
-// Describes messages whose bodies lie end to end, as src/engine/arrow/render/planned.ts reads them.
+// Describes messages whose bodies lie end to end, as src/engine/formats/arrow/render/planned.ts reads them.
 class PlanNumbers {
  public:
   void add(std::optional<uint32_t> dictionary, size_t rows, const arrow::OutputArrays& arrays) {

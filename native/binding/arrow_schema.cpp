@@ -1,4 +1,4 @@
-// The handles that describe Arrow schemas. src/engine/arrow/native.ts declares these functions.
+// The handles that describe Arrow schemas. src/engine/native/arrow.ts declares these functions.
 #include "arrow/decode/entry_table.h"
 #include "arrow/encode/input.h"
 #include "binding/values.h"

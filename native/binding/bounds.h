@@ -5,7 +5,7 @@
 
 namespace croupier::binding {
 
-// Copies a Bound of src/engine/literals/bound.ts.
+// Copies a Bound of src/protocol/literals/bound.ts.
 inline Bound boundOf(Napi::Value value) {
   const auto bound = value.As<Napi::Object>();
   const Napi::Value ceiling = bound.Get("ceiling");

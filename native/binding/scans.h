@@ -1,4 +1,4 @@
-// What the bindings of scans share. src/engine/scans/native.ts declares their functions.
+// What the bindings of scans share. src/engine/native/query.ts declares their functions.
 #pragma once
 
 #include "binding/runtime.h"

@@ -9,7 +9,7 @@
 
 namespace croupier {
 
-// A literal placed among a column's values. Mirrors `src/engine/literals/bound.ts`.
+// A literal placed among a column's values. Mirrors `src/protocol/literals/bound.ts`.
 //
 //   x >= literal   is   reachable && x >= ceiling
 //   x == literal   is   exact && x == ceiling

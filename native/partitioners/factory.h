@@ -1,5 +1,5 @@
 // Makes each partitioner. `partitions` is 1 to 65,536. The caller has checked that the partitioner takes the
-// key's types: see docs/partitioners.md and src/engine/partitioners/key-types.ts.
+// key's types: see docs/partitioners.md and src/protocol/partitioners.ts.
 #pragma once
 
 #include <memory>

@@ -9,7 +9,7 @@
 
 namespace croupier::scans {
 
-// In the order of OPERATORS in src/engine/scans/query.ts.
+// In the order of OPERATORS in src/engine/query/plan/parse.ts.
 enum class Operator : uint8_t { kEqual, kNotEqual, kLess, kAtMost, kGreater, kAtLeast, kIn };
 
 struct Condition {

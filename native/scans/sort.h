@@ -5,7 +5,7 @@
 
 namespace croupier::scans {
 
-// Two entries and a piece number. Mirrored in src/engine/scans/limits.ts.
+// Two entries and a piece number. Mirrored in src/engine/query/limits.ts.
 inline constexpr size_t kSortBytesPerRow = 34;
 
 // Leaves measured references at the start of `work`, in order, and counts them. `work` is aligned to 8 and

@@ -1,5 +1,5 @@
 /** Single values as JSON can hold them: what a double would round, and dates and bytes, become text. */
-import type { FlatType } from "../engine/flat-type.js";
+import type { FlatType } from "../protocol/flat-type.js";
 
 const FRACTION_DIGITS = { day: 0, second: 0, milli: 3, micro: 6, nano: 9 } as const;
 const DAY_MS = 86_400_000;

@@ -1,5 +1,5 @@
 /** Figures and tables for people. */
-import type { Spec } from "../engine/spec.js";
+import type { Spec } from "../protocol/spec.js";
 
 const UNITS = ["B", "KiB", "MiB", "GiB", "TiB", "PiB"];
 

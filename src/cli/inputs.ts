@@ -1,7 +1,7 @@
 /** The files that `push` and `split` read. */
 import { access, constants, stat } from "node:fs/promises";
 import type { Data } from "../client/index.js";
-import { sum } from "../engine/collections.js";
+import { sum } from "../common/collections.js";
 import { within } from "./run.js";
 import { usageError } from "./settings.js";
 

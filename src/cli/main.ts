@@ -1,6 +1,6 @@
 /** The `croupier` command. Each subcommand is a file in commands/. */
 import { Command } from "commander";
-import { CroupierError } from "../errors.js";
+import { CroupierError } from "../protocol/errors.js";
 import { VERSION } from "../version.js";
 import { buildCommand } from "./commands/build.js";
 import { createCommand } from "./commands/create.js";

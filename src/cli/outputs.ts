@@ -2,7 +2,7 @@
 import { randomUUID } from "node:crypto";
 import { mkdir, mkdtemp, open, readdir, realpath, rename, rm, rmdir, stat } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
-import { ignore } from "../engine/concurrency.js";
+import { ignore } from "../common/concurrency.js";
 import { usageError } from "./settings.js";
 
 export type Form = "arrow" | "tuples" | "pages";

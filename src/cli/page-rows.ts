@@ -1,8 +1,8 @@
 /** Reads the Arrow rows of a page, as docs/arrow-rows.md lays them out, into values that JSON can hold. */
-import { type Field, valuesOf } from "../engine/arrow/schema/field.js";
-import { flatTypeOf } from "../engine/arrow/schema/flat-types.js";
-import type { FlatType } from "../engine/flat-type.js";
-import { CroupierError } from "../errors.js";
+import { type Field, valuesOf } from "../protocol/arrow/schema/field.js";
+import { flatTypeOf } from "../protocol/arrow/schema/flat-types.js";
+import { CroupierError } from "../protocol/errors.js";
+import type { FlatType } from "../protocol/flat-type.js";
 import { flatValue } from "./flat-values.js";
 
 const MAX_PACKED_BYTES = 256;

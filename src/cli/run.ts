@@ -2,7 +2,7 @@
 import { constants } from "node:os";
 import { getSystemErrorMap } from "node:util";
 import { Command, InvalidArgumentError, Option } from "commander";
-import { CroupierError } from "../errors.js";
+import { CroupierError } from "../protocol/errors.js";
 import { messageOf } from "../server/text.js";
 import { printable } from "./format.js";
 import type { Reader } from "./values.js";

@@ -1,11 +1,11 @@
 /** The schema that `create --schema` fixes. */
 import { schemaIn, streamParts } from "../client/arrow/messages.js";
 import { schemaMessageOf } from "../client/writing/batches.js";
-import type { Field } from "../engine/arrow/schema/field.js";
-import { findKeyColumn, keyFieldOf } from "../engine/arrow/schema/keys.js";
-import { parseBoundaries } from "../engine/partitioners/boundaries.js";
-import { checkKeyType } from "../engine/partitioners/key-types.js";
-import { keyNames, parseSpec, type SpecInput } from "../engine/spec.js";
+import type { Field } from "../protocol/arrow/schema/field.js";
+import { findKeyColumn, keyFieldOf } from "../protocol/arrow/schema/keys.js";
+import { parseBoundaries } from "../protocol/boundaries.js";
+import { checkKeyType } from "../protocol/partitioners.js";
+import { keyNames, parseSpec, type SpecInput } from "../protocol/spec.js";
 import { openInputs } from "./inputs.js";
 import { usageError } from "./settings.js";
 

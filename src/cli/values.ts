@@ -1,6 +1,6 @@
 /** Readers for the values of flags. Each throws a message that completes "--flag ...". */
 import { readFileSync } from "node:fs";
-import { quote } from "../engine/wording.js";
+import { quote } from "../common/wording.js";
 import { messageOf } from "../server/text.js";
 
 export type Reader<Value> = (text: string) => Value;

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
-import { groupBy } from "../engine/collections.js";
-import { checkId } from "../engine/ids.js";
-import type { SpecInput } from "../engine/spec.js";
-import type { ShuffleStatus } from "../engine/types.js";
-import { CroupierError, hasCode } from "../errors.js";
+import { groupBy } from "../common/collections.js";
+import { CroupierError, hasCode } from "../protocol/errors.js";
+import { checkId } from "../protocol/ids.js";
+import type { SpecInput } from "../protocol/spec.js";
+import type { ShuffleStatus } from "../protocol/types.js";
 import { invalid, shuffleGone } from "./errors.js";
 import { notCroupier, parseJson } from "./http.js";
 import { type Call, onEach, Server } from "./server.js";

@@ -1,4 +1,4 @@
-import { CroupierError } from "../errors.js";
+import { CroupierError } from "../protocol/errors.js";
 import { shardOf } from "./crc32.js";
 import { MAX_NAMED_WRITERS } from "./limits.js";
 

@@ -1,8 +1,8 @@
 /** One HTTP exchange, with no retry. */
 import http, { type IncomingHttpHeaders, type IncomingMessage, type OutgoingHttpHeaders } from "node:http";
 import https from "node:https";
-import { sum } from "../engine/collections.js";
-import { CroupierError, ERROR_STATUS, type ErrorCode } from "../errors.js";
+import { sum } from "../common/collections.js";
+import { CroupierError, ERROR_STATUS, type ErrorCode } from "../protocol/errors.js";
 
 /** Idle connections keep no process alive. */
 const AGENTS = { http: new http.Agent({ keepAlive: true }), https: new https.Agent({ keepAlive: true }) };

@@ -1,7 +1,8 @@
 /** The HTTP client. It loads without the addon. */
-export type { Spec, SpecInput } from "../engine/spec.js";
-export type { PartitionStatus, WriterStatus } from "../engine/types.js";
-export { CroupierError, type ErrorCode } from "../errors.js";
+
+export { CroupierError, type ErrorCode } from "../protocol/errors.js";
+export type { Spec, SpecInput } from "../protocol/spec.js";
+export type { PartitionStatus, WriterStatus } from "../protocol/types.js";
 export { Client } from "./client.js";
 export { shardOf } from "./crc32.js";
 export { ServerLostError } from "./errors.js";

@@ -1,7 +1,7 @@
-import { checkWhole } from "../engine/checks.js";
-import { checkId } from "../engine/ids.js";
-import type { ShuffleStatus, WriterStatus } from "../engine/types.js";
-import { CroupierError } from "../errors.js";
+import { checkWhole } from "../protocol/checks.js";
+import { CroupierError } from "../protocol/errors.js";
+import { checkId } from "../protocol/ids.js";
+import type { ShuffleStatus, WriterStatus } from "../protocol/types.js";
 import { nameSome } from "./errors.js";
 import { onEach, type Server } from "./server.js";
 import type { Report } from "./summary.js";

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Listing } from "../engine/types.js";
-import { hasCode } from "../errors.js";
+import { hasCode } from "../protocol/errors.js";
+import type { Listing } from "../protocol/types.js";
 import { rerunAdvice, ServerLostError, type Shard, shuffleGone } from "./errors.js";
 import {
   bytesOf,

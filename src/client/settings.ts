@@ -1,6 +1,6 @@
-import { checkNames, checkWhole } from "../engine/checks.js";
+import { quote } from "../common/wording.js";
 import { MAX_BATCH_BYTES, MAX_TIMER_MS } from "../engine/limits.js";
-import { quote } from "../engine/wording.js";
+import { checkNames, checkWhole } from "../protocol/checks.js";
 import { invalid } from "./errors.js";
 import * as limits from "./limits.js";
 import type { ClientOptions } from "./types.js";

@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
 import type { RecordBatch, Table } from "apache-arrow";
-import { checkNames, checkWhole } from "../engine/checks.js";
-import { checkId } from "../engine/ids.js";
-import type { Spec } from "../engine/spec.js";
-import type { PartitionStatus, ShuffleStatus, WriterStatus } from "../engine/types.js";
-import { CroupierError, hasCode } from "../errors.js";
+import { checkNames, checkWhole } from "../protocol/checks.js";
+import { CroupierError, hasCode } from "../protocol/errors.js";
+import { checkId } from "../protocol/ids.js";
+import type { Spec } from "../protocol/spec.js";
+import type { PartitionStatus, ShuffleStatus, WriterStatus } from "../protocol/types.js";
 import { toRecordBatches, toTable } from "./arrow/arrow-js.js";
 import { streamOf } from "./arrow/messages.js";
 import { invalid, ServerLostError } from "./errors.js";

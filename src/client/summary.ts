@@ -1,7 +1,7 @@
 /** Adds up what the servers of one shuffle say about it. */
-import { sum } from "../engine/collections.js";
-import type { Spec } from "../engine/spec.js";
-import type { PartitionStatus, ShuffleStatus } from "../engine/types.js";
+import { sum } from "../common/collections.js";
+import type { Spec } from "../protocol/spec.js";
+import type { PartitionStatus, ShuffleStatus } from "../protocol/types.js";
 import type { Summary } from "./types.js";
 
 export type Report = ShuffleStatus & { readonly url: string };

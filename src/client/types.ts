@@ -1,7 +1,7 @@
 /** The options and results of the client's API. */
 import type { RecordBatch, Table } from "apache-arrow";
-import type { Spec } from "../engine/spec.js";
-import type { PartitionStatus } from "../engine/types.js";
+import type { Spec } from "../protocol/spec.js";
+import type { PartitionStatus } from "../protocol/types.js";
 
 export interface ClientOptions {
   token?: string;

@@ -1,18 +1,18 @@
-import { CroupierError } from "../errors.js";
-import { Bodies, type Body } from "./body.js";
-import { listing, sum } from "./collections.js";
-import { ignore } from "./concurrency.js";
-import { checkId } from "./ids.js";
+import { listing, sum } from "../common/collections.js";
+import { ignore } from "../common/concurrency.js";
+import { closedError, quote } from "../common/wording.js";
+import { CroupierError } from "../protocol/errors.js";
+import { checkId } from "../protocol/ids.js";
+import { parseSpec, type Spec, type SpecInput, sameSpec } from "../protocol/spec.js";
+import type { EngineOptions, EngineStats, Listing, ListOptions, ShuffleStatus } from "../protocol/types.js";
+import { Services } from "./context/services.js";
+import type { ShuffleStore } from "./context/shuffle-context.js";
+import { LiveShuffle, newStore } from "./lifetime.js";
 import { MAX_OPEN_PARTITIONS, MAX_SHUFFLES } from "./limits.js";
 import { type Internals, resolveSettings } from "./options.js";
 import { recover } from "./recovery.js";
-import { Services } from "./services.js";
-import { LiveShuffle, newStore } from "./shuffle/life.js";
-import type { ShuffleStore } from "./shuffle/store.js";
 import type { Shuffle } from "./shuffle.js";
-import { parseSpec, type Spec, type SpecInput, sameSpec } from "./spec.js";
-import type { EngineOptions, EngineStats, Listing, ListOptions, ShuffleStatus } from "./types.js";
-import { closedError, quote } from "./wording.js";
+import { Bodies, type Body } from "./write/body.js";
 
 function gone(id: string, how: string): CroupierError {
   return new CroupierError("lost", `Shuffle "${id}" ${how}. Create it anew, and run its writers again.`);

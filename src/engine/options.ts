@@ -1,15 +1,15 @@
 import { readFileSync } from "node:fs";
 import { availableParallelism, totalmem } from "node:os";
 import { resolve } from "node:path";
-import { CroupierError } from "../errors.js";
+import { ignore } from "../common/concurrency.js";
+import { checkNames, checkWhole } from "../protocol/checks.js";
+import { CroupierError } from "../protocol/errors.js";
+import type { EngineLog, EngineOptions } from "../protocol/types.js";
 import type { Replacement } from "./buffers/replacement.js";
-import { checkNames, checkWhole } from "./checks.js";
-import { ignore } from "./concurrency.js";
 import * as limits from "./limits.js";
-import type { ScanTuning } from "./scans/limits.js";
+import type { ScanTuning } from "./query/limits.js";
 import type { Disk } from "./storage/disk.js";
 import { NodeDisk } from "./storage/node-disk.js";
-import type { EngineLog, EngineOptions } from "./types.js";
 
 /** What tests and benchmarks put in place of the machine, of a policy or of a limit. Not for users. */
 export interface Internals {

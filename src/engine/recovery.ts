@@ -1,9 +1,10 @@
 /** Brings back the durable shuffles of a data folder, and clears away the files of all others. */
-import { CroupierError } from "../errors.js";
-import { groupBy } from "./collections.js";
-import type { Services } from "./services.js";
-import type { Identity } from "./shuffle/records.js";
-import { ShuffleStore } from "./shuffle/store.js";
+
+import { groupBy } from "../common/collections.js";
+import { CroupierError } from "../protocol/errors.js";
+import type { Services } from "./context/services.js";
+import { ShuffleStore } from "./context/shuffle-context.js";
+import type { Identity } from "./state/changes.js";
 import { decodeJournal } from "./storage/journal-frames.js";
 import { journalName, NEW_SUFFIX, parseName } from "./storage/names.js";
 

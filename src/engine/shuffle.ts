@@ -1,21 +1,21 @@
-import { CroupierError } from "../errors.js";
-import { ArrowFormat } from "./arrow/index.js";
-import { checkNames, checkWhole } from "./checks.js";
-import { checkId } from "./ids.js";
+import { checkNames, checkWhole } from "../protocol/checks.js";
+import { CroupierError } from "../protocol/errors.js";
+import { checkId } from "../protocol/ids.js";
+import type { Spec } from "../protocol/spec.js";
+import type * as api from "../protocol/types.js";
+import type { Expiry } from "./context/expiry.js";
+import type { ShuffleStore } from "./context/shuffle-context.js";
+import { ArrowFormat } from "./formats/arrow/index.js";
 import { DEFAULT_CURSOR_BYTES } from "./limits.js";
-import { QUERY_OPTIONS } from "./scans/query.js";
-import type { Scans } from "./scans/scans.js";
-import { checkBatchIds, checkWriter } from "./shuffle/batch-ids.js";
-import { copies, pageByPage, type Reading, wholeChunk } from "./shuffle/chunks.js";
-import type { Expiry } from "./shuffle/expiry.js";
-import { Ingest } from "./shuffle/ingest.js";
-import type { Pipeline } from "./shuffle/pipeline.js";
-import { Reads } from "./shuffle/reads.js";
-import type { ShuffleStore } from "./shuffle/store.js";
-import type { Spec } from "./spec.js";
-import type * as api from "./types.js";
+import { QUERY_OPTIONS } from "./query/plan/parse.js";
+import type { Scans } from "./query/queries.js";
+import { copies, pageByPage, type Reading, wholeChunk } from "./read/chunks.js";
+import { Reads } from "./read/reads.js";
+import { checkBatchIds, checkWriter } from "./write/batch-ids.js";
+import { Ingest } from "./write/ingest.js";
+import type { Pipeline } from "./write/pipeline.js";
 
-export type { Reading } from "./shuffle/chunks.js";
+export type { Reading } from "./read/chunks.js";
 
 /** One shuffle of an engine. Once it is deleted, its calls fail with `lost`. */
 export class Shuffle {

@@ -1,9 +1,10 @@
 /** The media types of batches and partitions, and the choice among them. */
+
+import { quote } from "../common/wording.js";
 import type { Codec } from "../engine/formats/format.js";
 import type { Shuffle } from "../engine/shuffle.js";
-import type { FormOptions } from "../engine/types.js";
-import { quote } from "../engine/wording.js";
-import { CroupierError } from "../errors.js";
+import { CroupierError } from "../protocol/errors.js";
+import type { FormOptions } from "../protocol/types.js";
 
 export const ARROW_STREAM = "application/vnd.apache.arrow.stream";
 export const ARROW_FILE = "application/vnd.apache.arrow.file";

@@ -1,10 +1,10 @@
 import { lookup } from "node:dns/promises";
 import { type AddressInfo, BlockList, isIPv6 } from "node:net";
 import { createSecureContext } from "node:tls";
+import { quote } from "../common/wording.js";
 import { Engine } from "../engine/engine.js";
-import type { EngineOptions } from "../engine/types.js";
-import { quote } from "../engine/wording.js";
-import { CroupierError } from "../errors.js";
+import { CroupierError } from "../protocol/errors.js";
+import type { EngineOptions } from "../protocol/types.js";
 import { type AppOptions, buildApp } from "./app.js";
 import { DEFAULT_HOST, DEFAULT_PORT } from "./limits.js";
 import { messageOf } from "./text.js";

@@ -5,9 +5,9 @@
 import type { FastifySchemaCompiler } from "fastify";
 import type { TObject } from "typebox";
 import { Compile, type Validator } from "typebox/compile";
-import { ID_PATTERN } from "../engine/ids.js";
-import { didYouMean, quote } from "../engine/wording.js";
-import { CroupierError } from "../errors.js";
+import { didYouMean, quote } from "../common/wording.js";
+import { CroupierError } from "../protocol/errors.js";
+import { ID_PATTERN } from "../protocol/ids.js";
 import { ID_RULE } from "./schemas/requests.js";
 
 interface FieldSchema {

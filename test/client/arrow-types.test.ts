@@ -4,7 +4,7 @@ import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { type TestContext, test } from "node:test";
 import { Client } from "../../src/client/index.js";
-import { type Case, generate, judge, NEEDS_PYTHON, type Outcome } from "../arrow/judged.js";
+import { type Case, generate, judge, NEEDS_PYTHON, type Outcome } from "../engine/formats/arrow/judged.js";
 import { scratchFolder } from "../support/command.js";
 import { MIB } from "../support/server.js";
 import { inPieces, range, readBytes, startServer, startServers } from "./support.js";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Client, Page } from "../../src/client/index.js";
-import { defer } from "../../src/engine/concurrency.js";
+import { defer } from "../../src/common/concurrency.js";
 import { collect, crc32 } from "../support/pages.js";
 import { eventually } from "../support/server.js";
 import { FlakyProxy, PASSING_FAULTS } from "./proxy.js";

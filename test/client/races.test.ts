@@ -5,7 +5,7 @@ import { setTimeout as sleep, setImmediate as turn } from "node:timers/promises"
 import { Client } from "../../src/client/index.js";
 import { batchesOf } from "../../src/client/writing/batches.js";
 import { Sender } from "../../src/client/writing/sender.js";
-import { defer } from "../../src/engine/concurrency.js";
+import { defer } from "../../src/common/concurrency.js";
 import { REMEMBERED_BATCHES } from "../../src/engine/limits.js";
 import { FlakyProxy } from "./proxy.js";
 import { BY_ID, BY_KEY, keys, range, readIds, rows, startServer, startServers } from "./support.js";

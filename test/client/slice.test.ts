@@ -7,7 +7,7 @@ import fc from "fast-check";
 import { CroupierError } from "../../src/client/index.js";
 import type { Batch } from "../../src/client/writing/batch.js";
 import { batchesOf } from "../../src/client/writing/batches.js";
-import { generate, judge, NEEDS_PYTHON, type Outcome } from "../arrow/judged.js";
+import { generate, judge, NEEDS_PYTHON, type Outcome } from "../engine/formats/arrow/judged.js";
 import { scratchFolder } from "../support/command.js";
 import { rows } from "./support.js";
 

@@ -30,7 +30,7 @@ def ipc(*batches: Data, file: bool = False, **options: Any) -> bytes:
 
 
 class Cases:
-    """The fields of a case are those of Case in test/arrow/judged.ts."""
+    """The fields of a case are those of Case in test/engine/formats/arrow/judged.ts."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder

@@ -1,7 +1,7 @@
 /** An engine on a disk that fails, in a process that is restarted, killed and cut off from power. */
 import { tmpdir } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Activity } from "../../src/engine/concurrency.js";
+import { Activity } from "../../src/common/concurrency.js";
 import { KIB, MIB } from "../../src/engine/limits.js";
 import { CroupierError, Engine } from "../../src/index.js";
 import type { Seeded } from "../support/seeded.js";

@@ -1,8 +1,8 @@
 /** One seed: a few ids, each used for one shuffle after another, on one machine. */
 import assert from "node:assert/strict";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { BALANCERS, STRATEGIES } from "../../src/engine/spec.js";
 import type { Engine, SpecInput } from "../../src/index.js";
+import { BALANCERS, STRATEGIES } from "../../src/protocol/spec.js";
 import { Seeded } from "../support/seeded.js";
 import type { SimulatedDisk } from "../support/simulated-disk.js";
 import { Client, together, unexpected } from "./client.js";

@@ -5,7 +5,7 @@ import { type IncomingHttpHeaders, type IncomingMessage, type OutgoingHttpHeader
 import { connect, type Socket } from "node:net";
 import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
-import { ERROR_STATUS, type ErrorCode } from "../../src/errors.js";
+import { ERROR_STATUS, type ErrorCode } from "../../src/protocol/errors.js";
 import { type RunningServer, type ServerOptions, startServer } from "../../src/server/index.js";
 
 export const MIB = 2 ** 20;

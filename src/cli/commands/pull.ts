@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import type { Condition, ReadOptions, Shuffle } from "../../client/index.js";
-import { sum } from "../../engine/collections.js";
+import { sum } from "../../common/collections.js";
 import { type ConnectFlags, clientCommand, connect } from "../connect.js";
 import { counted, formatBytes, printable } from "../format.js";
 import { jsonList, names } from "../lists.js";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { checkId } from "../../engine/ids.js";
+import { checkId } from "../../protocol/ids.js";
 import { type ConnectFlags, clientCommand, connect } from "../connect.js";
 import { type Result, run } from "../run.js";
 

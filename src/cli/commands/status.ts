@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { Status } from "../../client/index.js";
-import { sum } from "../../engine/collections.js";
+import { sum } from "../../common/collections.js";
 import { type ConnectFlags, clientCommand, connect } from "../connect.js";
 import { counted, describeRows, formatBytes, formatCount, formatTable } from "../format.js";
 import { type Result, run } from "../run.js";

@@ -1,7 +1,7 @@
 /** Between Arrow JS and IPC. The library is loaded on first use, since moving bytes does not need it. */
 import type { DataType, Dictionary, Field, RecordBatch, Schema, Table } from "apache-arrow";
-import { HEADER } from "../../engine/arrow/ipc/constants.js";
-import { CroupierError } from "../../errors.js";
+import { HEADER } from "../../protocol/arrow/ipc/constants.js";
+import { CroupierError } from "../../protocol/errors.js";
 import { Dictionaries } from "./dictionaries.js";
 import { type Message, streamParts } from "./messages.js";
 

@@ -1,6 +1,6 @@
-import { HEADER } from "../../engine/arrow/ipc/constants.js";
-import { malformed } from "../../engine/arrow/refusals.js";
-import type { Field } from "../../engine/arrow/schema/field.js";
+import { HEADER } from "../../protocol/arrow/ipc/constants.js";
+import { malformed } from "../../protocol/arrow/refusals.js";
+import type { Field } from "../../protocol/arrow/schema/field.js";
 import { readAll } from "../bytes/stretch.js";
 import { kept, type Message, schemaIn } from "./messages.js";
 

@@ -1,14 +1,15 @@
 /** Arrow IPC as messages, whose values are never looked at, so that every type can be moved. */
-import { describeBody } from "../../engine/arrow/describe-body.js";
-import { CONTINUATION, HEADER, METADATA_V4 } from "../../engine/arrow/ipc/constants.js";
-import { claimsToBeArrow, viewOf } from "../../engine/arrow/ipc/framing.js";
-import { type PostedSchema, readSchema } from "../../engine/arrow/ipc/read-schema.js";
-import { NO_SPAN, Table } from "../../engine/arrow/ipc/table.js";
-import { endOfStream } from "../../engine/arrow/ipc/write.js";
-import { MAX_METADATA_BYTES } from "../../engine/arrow/limits.js";
-import { malformed } from "../../engine/arrow/refusals.js";
+
 import { KIB } from "../../engine/limits.js";
-import { CroupierError } from "../../errors.js";
+import { describeBody } from "../../protocol/arrow/describe-body.js";
+import { CONTINUATION, HEADER, METADATA_V4 } from "../../protocol/arrow/ipc/constants.js";
+import { claimsToBeArrow, viewOf } from "../../protocol/arrow/ipc/framing.js";
+import { type PostedSchema, readSchema } from "../../protocol/arrow/ipc/read-schema.js";
+import { NO_SPAN, Table } from "../../protocol/arrow/ipc/table.js";
+import { endOfStream } from "../../protocol/arrow/ipc/write.js";
+import { MAX_METADATA_BYTES } from "../../protocol/arrow/limits.js";
+import { malformed } from "../../protocol/arrow/refusals.js";
+import { CroupierError } from "../../protocol/errors.js";
 import type { Input } from "../bytes/input.js";
 import { inMemory, partOf, readAll, type Stretch } from "../bytes/stretch.js";
 

@@ -1,6 +1,6 @@
 /** Cuts a range of rows out of a record batch, reading only the bytes that those rows need. */
-import { batchMessage } from "../../engine/arrow/ipc/write.js";
-import { malformed } from "../../engine/arrow/refusals.js";
+import { batchMessage } from "../../protocol/arrow/ipc/write.js";
+import { malformed } from "../../protocol/arrow/refusals.js";
 import { inMemory, type Stretch } from "../bytes/stretch.js";
 import type { ArrowArray, Layout } from "./arrays.js";
 import { type Message, messageOf, PREFIX_BYTES } from "./messages.js";

@@ -1,6 +1,6 @@
 /** Bytes that are read from front to back, from memory, a file or a stream. */
 import { open } from "node:fs/promises";
-import { defer, ignore } from "../../engine/concurrency.js";
+import { defer, ignore } from "../../common/concurrency.js";
 import { MIB } from "../../engine/limits.js";
 import { SPOOL_MEMORY_BYTES } from "../limits.js";
 import { bufferOf, inFile, inMemory, partOf, Spool, type Stretch } from "./stretch.js";

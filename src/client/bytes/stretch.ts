@@ -4,7 +4,7 @@ import { type FileHandle, open, unlink } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { GIB } from "../../engine/limits.js";
-import { CroupierError } from "../../errors.js";
+import { CroupierError } from "../../protocol/errors.js";
 import { SPOOL_MEMORY_BYTES } from "../limits.js";
 
 export interface Stretch {

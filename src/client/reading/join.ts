@@ -1,10 +1,10 @@
 /** Makes one Arrow stream of the many that a partition arrives in. */
 import { isDeepStrictEqual } from "node:util";
-import { HEADER } from "../../engine/arrow/ipc/constants.js";
-import { mismatch } from "../../engine/arrow/refusals.js";
-import type { Field } from "../../engine/arrow/schema/field.js";
-import { typeName } from "../../engine/arrow/schema/type-name.js";
-import { quote } from "../../engine/wording.js";
+import { quote } from "../../common/wording.js";
+import { HEADER } from "../../protocol/arrow/ipc/constants.js";
+import { mismatch } from "../../protocol/arrow/refusals.js";
+import type { Field } from "../../protocol/arrow/schema/field.js";
+import { typeName } from "../../protocol/arrow/schema/type-name.js";
 import { type Message, messagesIn, schemaIn } from "../arrow/messages.js";
 import { StretchInput } from "../bytes/input.js";
 import type { Stretch } from "../bytes/stretch.js";

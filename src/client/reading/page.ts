@@ -1,5 +1,5 @@
 /** The slotted page, version 1, as it is on the wire. */
-import { CroupierError } from "../../errors.js";
+import { CroupierError } from "../../protocol/errors.js";
 import { bufferOf } from "../bytes/stretch.js";
 import { crc32 } from "../crc32.js";
 import { invalid } from "../errors.js";

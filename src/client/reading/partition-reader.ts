@@ -1,6 +1,6 @@
-import { endOfStream } from "../../engine/arrow/ipc/write.js";
-import { checkNames, checkWhole } from "../../engine/checks.js";
-import { CroupierError } from "../../errors.js";
+import { endOfStream } from "../../protocol/arrow/ipc/write.js";
+import { checkNames, checkWhole } from "../../protocol/checks.js";
+import { CroupierError } from "../../protocol/errors.js";
 import type { Message } from "../arrow/messages.js";
 import { piecesOf, StretchInput } from "../bytes/input.js";
 import { inMemory, Spool, type Stretch } from "../bytes/stretch.js";

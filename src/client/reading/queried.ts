@@ -1,4 +1,4 @@
-import { hasCode } from "../../errors.js";
+import { hasCode } from "../../protocol/errors.js";
 import { onEach, type Server } from "../server.js";
 
 async function hasColumns(server: Server, signal: AbortSignal | undefined): Promise<boolean> {

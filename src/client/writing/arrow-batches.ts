@@ -1,6 +1,7 @@
 /** Cuts Arrow IPC into batches, each a stream of its own with the schema and the dictionaries that it needs. */
-import { HEADER } from "../../engine/arrow/ipc/constants.js";
-import { sum } from "../../engine/collections.js";
+
+import { sum } from "../../common/collections.js";
+import { HEADER } from "../../protocol/arrow/ipc/constants.js";
 import { arraysOf, plainBytes } from "../arrow/arrays.js";
 import { Dictionaries } from "../arrow/dictionaries.js";
 import { kept, type Message, messagesIn, schemaIn, streamParts } from "../arrow/messages.js";

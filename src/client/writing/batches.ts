@@ -1,7 +1,7 @@
 /** From whatever a caller writes to batches. */
 import { Readable } from "node:stream";
 import type { Schema } from "apache-arrow";
-import { quote } from "../../engine/wording.js";
+import { quote } from "../../common/wording.js";
 import { isArrowSchema, isArrowValue, toStreams } from "../arrow/arrow-js.js";
 import { type Message, messagesIn, streamParts } from "../arrow/messages.js";
 import { type Input, openFile, StreamInput, StretchInput } from "../bytes/input.js";

@@ -1,5 +1,5 @@
 import { setMaxListeners } from "node:events";
-import { CroupierError, hasCode } from "../../errors.js";
+import { CroupierError, hasCode } from "../../protocol/errors.js";
 import { MAX_IN_FLIGHT } from "../limits.js";
 import type { SendOptions } from "../types.js";
 import type { Batch } from "./batch.js";

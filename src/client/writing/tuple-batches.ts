@@ -1,8 +1,9 @@
 /** Cuts tuples into batches, between one tuple and the next. */
-import { describeBody } from "../../engine/arrow/describe-body.js";
+
 import { KIB, MAX_BATCH_BYTES } from "../../engine/limits.js";
-import type { SpecInput } from "../../engine/spec.js";
-import { CroupierError } from "../../errors.js";
+import { describeBody } from "../../protocol/arrow/describe-body.js";
+import { CroupierError } from "../../protocol/errors.js";
+import type { SpecInput } from "../../protocol/spec.js";
 import { type Input, StretchInput } from "../bytes/input.js";
 import { inMemory } from "../bytes/stretch.js";
 import type { Batch } from "./batch.js";

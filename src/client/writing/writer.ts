@@ -1,7 +1,7 @@
-import { ignore, Mutex } from "../../engine/concurrency.js";
-import type { Spec } from "../../engine/spec.js";
-import type { CommitResult, WriteResult } from "../../engine/types.js";
-import { hasCode } from "../../errors.js";
+import { ignore, Mutex } from "../../common/concurrency.js";
+import { hasCode } from "../../protocol/errors.js";
+import type { Spec } from "../../protocol/spec.js";
+import type { CommitResult, WriteResult } from "../../protocol/types.js";
 import { shardOf } from "../crc32.js";
 import { invalid } from "../errors.js";
 import { ABORT_MS } from "../limits.js";

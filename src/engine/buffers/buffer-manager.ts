@@ -1,8 +1,8 @@
-import { sum } from "../collections.js";
-import { allFinished, ignore } from "../concurrency.js";
+import { sum } from "../../common/collections.js";
+import { allFinished, ignore } from "../../common/concurrency.js";
+import type { Cancellation } from "../../common/signals.js";
 import type { Budget, Purpose } from "../memory/budget.js";
 import type { Pool } from "../memory/pool.js";
-import type { Cancellation } from "../signals.js";
 import { ABSENT, type Blob } from "./blob.js";
 import type { MappedTier } from "./mapped-tier.js";
 import type { Outlook, Replacement } from "./replacement.js";

@@ -1,9 +1,9 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { CroupierError } from "../../errors.js";
-import { sum } from "../collections.js";
-import { Activity, allFinished } from "../concurrency.js";
+import { sum } from "../../common/collections.js";
+import { Activity, allFinished } from "../../common/concurrency.js";
+import { CroupierError } from "../../protocol/errors.js";
+import type { EngineLog } from "../../protocol/types.js";
 import type { Budget, Reclaimer } from "../memory/budget.js";
-import type { EngineLog } from "../types.js";
 import type { Blob } from "./blob.js";
 import type { BufferManager } from "./buffer-manager.js";
 import { stamp, store } from "./transfers.js";

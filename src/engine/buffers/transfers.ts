@@ -1,10 +1,11 @@
 /** Moves blobs between memory and disk. Callers keep them pinned meanwhile. */
-import { CroupierError } from "../../errors.js";
-import { groupBy, sum, takeBytes } from "../collections.js";
-import { allFinished, ignore } from "../concurrency.js";
+
+import { groupBy, sum, takeBytes } from "../../common/collections.js";
+import { allFinished, ignore } from "../../common/concurrency.js";
+import type { Cancellation } from "../../common/signals.js";
+import { CroupierError } from "../../protocol/errors.js";
 import type { Budget, Purpose } from "../memory/budget.js";
 import { blockBytes, type Pool } from "../memory/pool.js";
-import type { Cancellation } from "../signals.js";
 import { checksumBlobs } from "../storage/checksums.js";
 import type { Segment, Stream } from "../storage/segments.js";
 import type { Blob, Shelf } from "./blob.js";

@@ -1,12 +1,11 @@
-import { CroupierError } from "../../errors.js";
-import { describeBody } from "../arrow/index.js";
-import { sum } from "../collections.js";
-import { ignore } from "../concurrency.js";
+import { sum } from "../../common/collections.js";
+import { ignore } from "../../common/concurrency.js";
+import { CroupierError } from "../../protocol/errors.js";
+import { tupleKeyField } from "../../protocol/partitioners.js";
+import type { Spec } from "../../protocol/spec.js";
 import { PAGE_HEADER_BYTES } from "../limits.js";
 import { addon, type Handle, type RuntimeHandle } from "../native/addon.js";
-import { createPartitioner } from "../partitioners/index.js";
-import { tupleKeyField } from "../partitioners/key-types.js";
-import type { Spec } from "../spec.js";
+import { describeBody } from "./arrow/index.js";
 import type {
   Chunk,
   NativeSource,
@@ -16,6 +15,7 @@ import type {
   RowShape,
   Workspace,
 } from "./format.js";
+import { createPartitioner } from "./partitioner.js";
 
 interface Functions {
   tupleLayout(

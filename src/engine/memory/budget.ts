@@ -1,8 +1,8 @@
-import { CroupierError } from "../../errors.js";
-import { sum } from "../collections.js";
-import { type Deferred, defer } from "../concurrency.js";
+import { sum } from "../../common/collections.js";
+import { type Deferred, defer } from "../../common/concurrency.js";
+import type { Cancellation } from "../../common/signals.js";
+import { CroupierError } from "../../protocol/errors.js";
 import { KIB, MIB, READER_PATIENCE } from "../limits.js";
-import type { Cancellation } from "../signals.js";
 import { blockBytes, type Pool, PoolBlock } from "./pool.js";
 
 /**

@@ -1,5 +1,5 @@
-import { type Deferred, defer } from "../concurrency.js";
-import type { Cancellation } from "../signals.js";
+import { type Deferred, defer } from "../../common/concurrency.js";
+import type { Cancellation } from "../../common/signals.js";
 
 interface Waiter {
   readonly bytes: number;

@@ -2,7 +2,7 @@ import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
-import { CroupierError, type ErrorCode } from "../../errors.js";
+import { CroupierError, type ErrorCode } from "../../protocol/errors.js";
 import type { NativeSource } from "../formats/format.js";
 
 declare const kind: unique symbol;

@@ -1,7 +1,7 @@
-import { CroupierError } from "../../errors.js";
-import { Activity, ignore } from "../concurrency.js";
+import { Activity, ignore } from "../../common/concurrency.js";
+import { closedError } from "../../common/wording.js";
+import { CroupierError } from "../../protocol/errors.js";
 import { MAX_OPEN_FILES } from "../limits.js";
-import { closedError } from "../wording.js";
 import { type Disk, type DiskFile, errorCode, readAll, writeAll } from "./disk.js";
 import { checkVersion, FORMAT_VERSION, NEW_SUFFIX, VERSION_FILE } from "./names.js";
 

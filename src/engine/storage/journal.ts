@@ -1,6 +1,6 @@
-import { CroupierError } from "../../errors.js";
-import { sum } from "../collections.js";
-import { Activity, defer, ignore } from "../concurrency.js";
+import { sum } from "../../common/collections.js";
+import { Activity, defer, ignore } from "../../common/concurrency.js";
+import { CroupierError } from "../../protocol/errors.js";
 import { writeAll } from "./disk.js";
 import type { Folder } from "./folder.js";
 import { encodeFrame } from "./journal-frames.js";

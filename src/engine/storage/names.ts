@@ -1,5 +1,5 @@
 /** The names and headers of the data folder's files. No file with another name is ever touched. */
-import { CroupierError } from "../../errors.js";
+import { CroupierError } from "../../protocol/errors.js";
 
 export const FORMAT_VERSION = 1;
 export const VERSION_FILE = "croupier.json";

@@ -1,8 +1,8 @@
 import { constants, type FileHandle, mkdir, mkdtemp, open, readdir, rename, rm } from "node:fs/promises";
 import { hostname, tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { CroupierError } from "../../errors.js";
-import { ignore } from "../concurrency.js";
+import { ignore } from "../../common/concurrency.js";
+import { CroupierError } from "../../protocol/errors.js";
 import { addon } from "../native/addon.js";
 import type { Disk, DiskFile } from "./disk.js";
 import { FORMAT_VERSION, LOCK_FILE } from "./names.js";

@@ -1,5 +1,5 @@
-import { sum } from "../collections.js";
-import { Activity, type Deferred, defer, ignore } from "../concurrency.js";
+import { sum } from "../../common/collections.js";
+import { Activity, type Deferred, defer, ignore } from "../../common/concurrency.js";
 import { errorCode, readAll, writeAll } from "./disk.js";
 import type { Folder } from "./folder.js";
 import { FILE_HEADER_BYTES, fileHeader, segmentName } from "./names.js";

@@ -2,8 +2,8 @@
 import { timingSafeEqual } from "node:crypto";
 import { isIP } from "node:net";
 import type { onRequestHookHandler } from "fastify";
-import { quote } from "../../engine/wording.js";
-import { CroupierError } from "../../errors.js";
+import { quote } from "../../common/wording.js";
+import { CroupierError } from "../../protocol/errors.js";
 
 /** The name in a Host header or an origin's authority, without port or brackets. */
 function nameOf(authority: string): string {

@@ -2,8 +2,8 @@
 import { type ServerResponse, STATUS_CODES } from "node:http";
 import type { Socket } from "node:net";
 import type { FastifyError, FastifyReply, FastifyRequest } from "fastify";
-import { quote } from "../../engine/wording.js";
-import { CroupierError, ERROR_STATUS, type ErrorCode } from "../../errors.js";
+import { quote } from "../../common/wording.js";
+import { CroupierError, ERROR_STATUS, type ErrorCode } from "../../protocol/errors.js";
 import { RETRY_AFTER_SECONDS } from "../limits.js";
 import { PROBLEM } from "../media-types.js";
 import { sendEarly } from "../replies/early.js";

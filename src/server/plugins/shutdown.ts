@@ -1,6 +1,6 @@
 import { setMaxListeners } from "node:events";
 import type { Socket } from "node:net";
-import { CroupierError } from "../../errors.js";
+import { CroupierError } from "../../protocol/errors.js";
 import { SHUTDOWN_GRACE_MS } from "../limits.js";
 import type { App } from "../types.js";
 

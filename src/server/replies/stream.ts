@@ -3,9 +3,9 @@
 import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import type { FastifyReply } from "fastify";
+import type { Signal } from "../../common/signals.js";
 import type { Chunk } from "../../engine/formats/format.js";
-import type { Signal } from "../../engine/signals.js";
-import { CroupierError } from "../../errors.js";
+import { CroupierError } from "../../protocol/errors.js";
 
 export interface StreamOptions {
   readonly headers: OutgoingHttpHeaders;

@@ -1,6 +1,6 @@
 import type { FastifyReply } from "fastify";
-import { type Signal, Stop } from "../../engine/signals.js";
-import { CroupierError } from "../../errors.js";
+import { type Signal, Stop } from "../../common/signals.js";
+import { CroupierError } from "../../protocol/errors.js";
 
 /**
  * Runs `work` with a signal that aborts when the peer hangs up, and with `untilShutdown` also when the

@@ -1,5 +1,5 @@
 /** The schema of an Arrow shuffle. */
-import { CroupierError } from "../../errors.js";
+import { CroupierError } from "../../protocol/errors.js";
 import { ARROW_STREAM } from "../media-types.js";
 import { media, shuffleProblems, status } from "../schemas/replies.js";
 import { ArrowPayload, bytes, ShuffleParams, shuffleQuery } from "../schemas/requests.js";

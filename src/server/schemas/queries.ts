@@ -1,8 +1,8 @@
 /** The parameters that filter, project and sort a read. The engine checks what they say. */
 import Type from "typebox";
-import type { QueryOptions } from "../../engine/types.js";
-import { quote } from "../../engine/wording.js";
-import { CroupierError } from "../../errors.js";
+import { quote } from "../../common/wording.js";
+import { CroupierError } from "../../protocol/errors.js";
+import type { QueryOptions } from "../../protocol/types.js";
 
 const text = (description: string) => Type.Optional(Type.String({ description }));
 

@@ -1,7 +1,7 @@
 /** The replies that routes share. */
 import Type, { type Static, type TSchema } from "typebox";
-import { SpecSchema } from "../../engine/spec.js";
-import { ERROR_STATUS, type ErrorCode } from "../../errors.js";
+import { ERROR_STATUS, type ErrorCode } from "../../protocol/errors.js";
+import { SpecSchema } from "../../protocol/spec.js";
 import { PROBLEM } from "../media-types.js";
 import { count } from "./requests.js";
 

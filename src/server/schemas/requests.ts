@@ -1,6 +1,6 @@
 /** The paths, queries and bodies that routes share. The engine checks ranges itself. */
 import Type, { type TProperties } from "typebox";
-import { ID_PATTERN } from "../../engine/ids.js";
+import { ID_PATTERN } from "../../protocol/ids.js";
 import { MAX_COUNT } from "../limits.js";
 import { ARROW_FILE, ARROW_STREAM, MULTIPART, TUPLES } from "../media-types.js";
 

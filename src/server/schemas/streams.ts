@@ -2,7 +2,7 @@
 import type { OutgoingHttpHeaders } from "node:http";
 import Type from "typebox";
 import type { Shuffle } from "../../engine/shuffle.js";
-import type { FormOptions } from "../../engine/types.js";
+import type { FormOptions } from "../../protocol/types.js";
 import { ARROW_STREAM, PAGES, TUPLES, typeOfForm } from "../media-types.js";
 import { bytes } from "./requests.js";
 

@@ -5,8 +5,8 @@ import { extname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { FastifyReply } from "fastify";
 import Type from "typebox";
-import { quote } from "../../engine/wording.js";
-import { CroupierError } from "../../errors.js";
+import { quote } from "../../common/wording.js";
+import { CroupierError } from "../../protocol/errors.js";
 import type { Routes } from "../types.js";
 
 /** The same folder, whether this module runs from src/ or from dist/. */

@@ -5,7 +5,7 @@
 import Type from "typebox";
 import type { Engine } from "../../engine/engine.js";
 import { MAX_SHUFFLES } from "../../engine/limits.js";
-import type { ShuffleStatus } from "../../engine/types.js";
+import type { ShuffleStatus } from "../../protocol/types.js";
 import type { Measure, Order, Overview, OverviewQuery, Selected, Summary } from "../../status-page/wire.js";
 import { VERSION } from "../../version.js";
 import { oneOf } from "../schemas/replies.js";

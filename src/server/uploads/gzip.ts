@@ -1,6 +1,6 @@
 import { createGunzip } from "node:zlib";
-import { quote } from "../../engine/wording.js";
-import { CroupierError } from "../../errors.js";
+import { quote } from "../../common/wording.js";
+import { CroupierError } from "../../protocol/errors.js";
 import { INFLATE_CHUNK_BYTES } from "../limits.js";
 import { messageOf } from "../text.js";
 import { feed, pump, type Source } from "./source.js";

@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
-import { CroupierError } from "../../errors.js";
+import { CroupierError } from "../../protocol/errors.js";
 import { MAX_JSON_BYTES } from "../limits.js";
 import { messageOf } from "../text.js";
 import { isGzip } from "./gzip.js";

@@ -1,7 +1,7 @@
 /** A request body as a source of chunks, pushed at the pace of whoever takes them. */
 import type { Readable, Writable } from "node:stream";
 import type { FastifyReply } from "fastify";
-import { CroupierError } from "../../errors.js";
+import { CroupierError } from "../../protocol/errors.js";
 
 /** Takes a chunk. A promise asks for a pause until it settles; a throw or a rejection ends the source. */
 export type Consume = (chunk: Buffer) => Promise<void> | undefined;

@@ -1,0 +1,48 @@
+import type { Listing, ListOptions } from "../protocol/types.js";
+
+export function sum<Item>(items: Iterable<Item>, amount: (item: Item) => number): number {
+  // Callers pass too many kinds of lists for V8 to optimise an iterator away.
+  const list: readonly Item[] = Array.isArray(items) ? items : [...items];
+  let total = 0;
+  for (let index = 0; index < list.length; index++) total += amount(list[index] as Item);
+  return total;
+}
+
+export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, Item[]> {
+  const groups = new Map<Key, Item[]>();
+  for (const item of items) {
+    const group = groups.get(keyOf(item));
+    if (group) group.push(item);
+    else groups.set(keyOf(item), [item]);
+  }
+  return groups;
+}
+
+/** Items from `start` on, as many as fit `maxBytes`, and one at least if there is any before `end`. */
+export function takeBytes<Item extends { readonly bytes: number }>(
+  items: readonly Item[],
+  maxBytes: number,
+  start = 0,
+  end = items.length,
+): Item[] {
+  const taken: Item[] = [];
+  let bytes = 0;
+  for (let index = start; index < end; index++) {
+    const item = items[index];
+    if (!item || (taken.length > 0 && bytes + item.bytes > maxBytes)) break;
+    bytes += item.bytes;
+    taken.push(item);
+  }
+  return taken;
+}
+
+/** One page of a list, in order of id. */
+export function listing<Item>(
+  ids: Iterable<string>,
+  { after = "", limit = 1000 }: ListOptions,
+  describe: (id: string) => Item,
+): Listing<Item> {
+  const rest = [...ids].filter((id) => id > after).sort();
+  const items = rest.slice(0, limit).map(describe);
+  return rest.length > limit ? { items, next: rest[limit - 1] } : { items };
+}

@@ -1,4 +1,0 @@
-/** Arrow as a shuffle's format. Its metadata is read and written here, and its rows in `native/arrow/`. */
-export { describeBody } from "./describe-body.js";
-export { ArrowFormat, emptyStream } from "./format.js";
-export { plannedChunk } from "./render/renderer.js";

@@ -1,0 +1,105 @@
+import { getHeapStatistics } from "node:v8";
+import { ignore } from "../../common/concurrency.js";
+import type { Cancellation } from "../../common/signals.js";
+import { CroupierError } from "../../protocol/errors.js";
+import { BufferManager } from "../buffers/buffer-manager.js";
+import { Evictor } from "../buffers/evictor.js";
+import { LocalitySets } from "../buffers/locality-sets.js";
+import { MappedTier } from "../buffers/mapped-tier.js";
+import type { Workspace } from "../formats/format.js";
+import { HEAP_BYTES_PER_RECORD, IDLE_MS, MEMORY_WAIT_MS, MIB } from "../limits.js";
+import { Budget, type Purpose } from "../memory/budget.js";
+import { Gate } from "../memory/gate.js";
+import { Pool } from "../memory/pool.js";
+import { closeRuntime, openRuntime, type Runtime } from "../native/runtime.js";
+import type { Internals, Settings } from "../options.js";
+import { ScanResources } from "../query/resources.js";
+import { Folder } from "../storage/folder.js";
+import { TemporaryDisk } from "../storage/node-disk.js";
+
+/** What all shuffles of an engine share: workers, memory, the disk and the counters. */
+export class Services {
+  readonly settings: Settings;
+  readonly pool: Pool;
+  readonly budget: Budget;
+  readonly gates: Record<"feed" | "render", Gate>;
+  readonly buffers: BufferManager;
+  readonly evictor: Evictor;
+  readonly folder: Folder;
+  readonly scans: ScanResources;
+  readonly totals = { rowsIn: 0, bytesIn: 0, bytesOut: 0, crossNodeBytes: 0, scannedBytes: 0 };
+  readonly current = { waitingReaders: 0, readerBytes: 0, rememberedBatches: 0 };
+  readonly #runtime: Runtime;
+  readonly #maxRecords = Math.floor(getHeapStatistics().heap_size_limit / HEAP_BYTES_PER_RECORD);
+  readonly #idleTimer: NodeJS.Timeout;
+
+  constructor(settings: Settings, internals: Internals) {
+    const { memoryBytes, threads, mapped, diskBytes, log } = settings;
+    this.settings = settings;
+    this.#runtime = openRuntime({
+      memoryBytes,
+      threads,
+      mappedBytes: mapped?.bytes ?? 0,
+      pretendNodes: internals.pretendNodes ?? 0,
+    });
+    if (!this.#runtime.bound && this.#runtime.nodes > 1) {
+      log.warn(
+        "The kernel refuses to bind memory to NUMA nodes, so pages lie where they are first touched. In a container, grant CAP_SYS_NICE.",
+      );
+    }
+    this.pool = new Pool(this.#runtime, memoryBytes);
+    this.budget = new Budget(this.pool, internals.memoryWaitMs ?? MEMORY_WAIT_MS);
+    this.gates = { feed: new Gate(memoryBytes / 8), render: new Gate(memoryBytes / 8) };
+    this.folder = new Folder(settings.disk ?? new TemporaryDisk(), diskBytes);
+    const writeBytes = Math.min(16 * MIB, memoryBytes / 8, Math.max(diskBytes / 16, 1));
+    const replacement = internals.replacement ?? new LocalitySets(memoryBytes);
+    this.buffers = new BufferManager(this.budget, replacement, this.#openMappedTier(), writeBytes);
+    this.evictor = new Evictor(this.budget, this.buffers, diskBytes > 0, log);
+    this.scans = new ScanResources(memoryBytes, internals.scans);
+    this.evictor.workingSets.add(this.scans.indexes);
+    this.#idleTimer = this.#coolWhenIdle();
+  }
+
+  workspace(purpose: Purpose, signal: Cancellation): Workspace {
+    return {
+      runtime: this.pool.runtime,
+      maxBatchBytes: this.settings.maxBatchBytes,
+      allocate: (bytes) => this.budget.allocate(bytes, purpose, signal),
+    };
+  }
+
+  /** Pages and remembered batches are listed in the JavaScript heap, which must not run out. */
+  checkRecordRoom(): void {
+    const { rememberedBatches } = this.current;
+    if (this.buffers.blobs + rememberedBatches < this.#maxRecords) return;
+    throw new CroupierError(
+      "storage-full",
+      `The server keeps track of ${this.buffers.blobs} pages and ${rememberedBatches} batches, and has room for ${this.#maxRecords}. ` +
+        "Delete shuffles, release pages, use larger pages and batches, or raise Node's --max-old-space-size.",
+    );
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.#idleTimer);
+    await this.evictor.close();
+    await this.folder.close().finally(() => closeRuntime(this.#runtime));
+  }
+
+  #openMappedTier(): MappedTier | undefined {
+    const { mapped } = this.settings;
+    try {
+      return mapped && new MappedTier(this.pool.runtime, mapped.folder, mapped.bytes);
+    } catch (error) {
+      closeRuntime(this.#runtime);
+      throw error;
+    }
+  }
+
+  #coolWhenIdle(): NodeJS.Timeout {
+    let seenGrants = 0;
+    return setInterval(() => {
+      if (this.budget.grants === seenGrants) this.pool.cool().catch(ignore);
+      seenGrants = this.budget.grants;
+    }, IDLE_MS).unref();
+  }
+}

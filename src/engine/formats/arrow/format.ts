@@ -1,0 +1,139 @@
+import { readSchema } from "../../../protocol/arrow/ipc/read-schema.js";
+import { endOfStream, schemaMessage } from "../../../protocol/arrow/ipc/write.js";
+import {
+  MAX_REMEMBERED_BYTES,
+  MAX_REMEMBERED_UNORDERED_BYTES,
+  maxEncodedBytes,
+} from "../../../protocol/arrow/limits.js";
+import type { Field } from "../../../protocol/arrow/schema/field.js";
+import { sameFields } from "../../../protocol/arrow/schema/match.js";
+import type { Spec } from "../../../protocol/spec.js";
+import { type LayoutHandle, lending, native, type RememberedHandle } from "../../native/arrow.js";
+import type { Codec, PreparedBatch, Renderer, RowFormat, RowShape, Workspace } from "../format.js";
+import { FixedSchema } from "./fixed-schema.js";
+import { arrowFrames, scan } from "./ingest/metadata.js";
+import { stage } from "./ingest/unpack.js";
+import { ArrowRenderer } from "./render/renderer.js";
+import { restoreSections, type Section, saveSections } from "./saved.js";
+
+function fixSchema(part: Uint8Array = new Uint8Array(), spec: Spec): FixedSchema {
+  return new FixedSchema(readSchema(arrowFrames(part).next().value), spec);
+}
+
+/** Arrow rows under one schema. Immutable. */
+export class ArrowFormat implements RowFormat {
+  readonly #fixed: FixedSchema;
+  /** The first entries of each dictionary: undefined until a batch has some, and empty if they were too many. */
+  readonly #dictionaries: readonly Section[];
+  #remembered: RememberedHandle | undefined;
+
+  private constructor(fixed: FixedSchema, dictionaries: readonly Section[]) {
+    this.#fixed = fixed;
+    this.#dictionaries = Array.from({ length: fixed.dictionaries }, (_, number) => dictionaries[number]);
+  }
+
+  /** Reads the schema of the first part, and no more. Throws `schema-mismatch` if it does not suit the key. */
+  static fromSchema(parts: readonly Uint8Array[], spec: Spec): ArrowFormat {
+    return new ArrowFormat(fixSchema(parts[0], spec), []);
+  }
+
+  /** Takes what `save` gave. Throws `corrupt`. */
+  static restore(saved: Uint8Array, spec: Spec): ArrowFormat {
+    const [schema, ...dictionaries] = restoreSections(saved);
+    return new ArrowFormat(fixSchema(schema, spec), dictionaries);
+  }
+
+  get shape(): RowShape {
+    return this.#fixed.shape;
+  }
+
+  get fields(): readonly Field[] {
+    return this.#fixed.schema.fields;
+  }
+
+  get layout(): LayoutHandle {
+    return this.#fixed.layout;
+  }
+
+  /** The format of rows that have only these columns, in this order. It is for reading. */
+  project(columns: readonly number[]): ArrowFormat {
+    const fields = columns.map((column) => this.fields[column] as Field);
+    const dictionariesOf = ({ children, dictionary }: Field): Section[] => [
+      ...children.flatMap(dictionariesOf),
+      ...(dictionary ? [this.#dictionaries[dictionary.number]] : []),
+    ];
+    const keyless = { partitions: 1, partitioner: "round-robin" } as Spec;
+    const fixed = new FixedSchema({ ...this.#fixed.schema, fields }, keyless);
+    return new ArrowFormat(fixed, fields.flatMap(dictionariesOf));
+  }
+
+  /** The schema and the remembered dictionaries. */
+  save(): Uint8Array {
+    return saveSections([this.schemaStream(), ...this.#dictionaries]);
+  }
+
+  /** An Arrow stream with no rows. */
+  schemaStream(): Uint8Array {
+    return Buffer.concat([this.#fixed.message, endOfStream()]);
+  }
+
+  /** Whether the columns have the same names, order, types and nullability. Metadata may differ. */
+  sameSchema(other: ArrowFormat): boolean {
+    return this.#fixed === other.#fixed || sameFields(this.#fixed.schema.fields, other.#fixed.schema.fields);
+  }
+
+  async prepare(parts: readonly Uint8Array[], ordinal: number, workspace: Workspace): Promise<PreparedBatch> {
+    const scanned = await scan(parts, (frame, part) => this.#fixed.inputOf(frame, part));
+    const { block, bodyBytes } = await stage(parts, scanned, workspace);
+    try {
+      const request = {
+        regions: block ? [...parts, block.bytes] : parts,
+        messages: scanned.messages.numbers,
+        inputs: scanned.inputs,
+        partitioner: this.#fixed.partitioner,
+        ordinal,
+        rows: scanned.rows,
+        bodyBytes,
+        rowBytes: workspace.maxBatchBytes,
+        batchBytes: maxEncodedBytes(bodyBytes, workspace.maxBatchBytes),
+        wanted: Uint8Array.from(this.#dictionaries, (entries) => Number(entries === undefined)),
+        rememberBytes: this.#dictionaries.reduce(
+          (left, entries) => left - (entries?.length ?? 0),
+          MAX_REMEMBERED_BYTES,
+        ),
+        unorderedBytes: MAX_REMEMBERED_UNORDERED_BYTES,
+      };
+      const { source, arrays, dictionaries } = await lending(
+        request,
+        native().arrowPrepare(workspace.runtime, request),
+      );
+      const release = () => {
+        native().arrowRelease(arrays);
+        block?.free();
+      };
+      return { source, format: this.#remembering(dictionaries), release };
+    } catch (error) {
+      block?.free();
+      throw error;
+    }
+  }
+
+  renderer(codecs: readonly Codec[]): Renderer {
+    this.#remembered ??= native().arrowRemembered(
+      this.#fixed.layout,
+      this.#dictionaries.map((entries) => entries ?? new Uint8Array()),
+    );
+    return new ArrowRenderer(this.#fixed.message, this.#remembered, codecs[0]);
+  }
+
+  #remembering(found: readonly Section[]): ArrowFormat {
+    if (found.length === 0) return this;
+    const dictionaries = this.#dictionaries.map((entries, number) => entries ?? found[number]);
+    return new ArrowFormat(this.#fixed, dictionaries);
+  }
+}
+
+/** An Arrow stream with no columns and no rows. */
+export function emptyStream(): Uint8Array {
+  return Buffer.concat([schemaMessage({ fields: [], metadata: [] }), endOfStream()]);
+}

@@ -1,0 +1,179 @@
+/**
+ * Compressed and big-endian messages cannot be read where they lie. Each gets a new list of buffers and a new
+ * body in one block of the pool, where native code may swap its bytes.
+ */
+
+import { LENGTH_PREFIX_BYTES, PAIR_BYTES } from "../../../../protocol/arrow/ipc/constants.js";
+import { viewOf } from "../../../../protocol/arrow/ipc/framing.js";
+import { int64At, type Span } from "../../../../protocol/arrow/ipc/table.js";
+import { CODEC_ROUND_BYTES, MAX_COMPRESSION_RATIO } from "../../../../protocol/arrow/limits.js";
+import { malformed, tooMany } from "../../../../protocol/arrow/refusals.js";
+import type { Block, Codec, Workspace } from "../../format.js";
+import { CODEC_THREADS, runCodec } from "../codecs/pool.js";
+import { Copies, transferable } from "../copies.js";
+import { Pacer } from "../pacer.js";
+import type { BatchMessage } from "./message-list.js";
+import type { Scan } from "./metadata.js";
+
+/** Keeps the lists that go with a round small, however short its buffers are. */
+const MAX_ROUND_BUFFERS = 4096;
+
+/** One buffer of a message. Without a codec it is copied. */
+interface Piece {
+  readonly from: Span;
+  readonly codec: Codec | undefined;
+  readonly plainBytes: number;
+}
+
+function pieceOf(view: DataView, from: Span, codec: Codec | undefined): Piece {
+  if (!codec || from.bytes === 0) return { from, codec: undefined, plainBytes: from.bytes };
+  if (from.bytes < LENGTH_PREFIX_BYTES) malformed(`a compressed buffer has only ${from.bytes} bytes`);
+  const plainBytes = int64At(view, from.at);
+  const rest = { at: from.at + LENGTH_PREFIX_BYTES, bytes: from.bytes - LENGTH_PREFIX_BYTES };
+  if (plainBytes === -1) return pieceOf(view, rest, undefined);
+  if (plainBytes < 0 || plainBytes > rest.bytes * MAX_COMPRESSION_RATIO[codec]) {
+    malformed(`a buffer of ${rest.bytes} bytes of ${codec} cannot hold the ${plainBytes} that it claims`);
+  }
+  return { from: rest, codec, plainBytes };
+}
+
+function* piecesOf(part: Uint8Array, { buffers, body, codec }: BatchMessage): Generator<Piece> {
+  const view = viewOf(part);
+  let claimedBytes = 0;
+  for (let entry = buffers.at; entry < buffers.at + buffers.bytes; entry += PAIR_BYTES) {
+    const bytes = int64At(view, entry + 8);
+    const at = bytes === 0 ? 0 : int64At(view, entry);
+    claimedBytes += bytes;
+    if (at < 0 || bytes < 0 || at + bytes > body.bytes || claimedBytes > body.bytes) {
+      malformed(`a buffer of ${bytes} bytes at ${at} overlaps another or leaves its body of ${body.bytes}`);
+    }
+    yield pieceOf(view, { at: body.at + at, bytes }, codec);
+  }
+}
+
+/** Buffers of one codec, or of none, that go to the block together. */
+class Round {
+  readonly #packing = new Copies();
+  readonly #placing = new Copies();
+  readonly #spans: number[] = [];
+  readonly #plainBytes: number[] = [];
+
+  constructor(readonly codec: Codec | undefined) {}
+
+  get full(): boolean {
+    return this.#placing.bytes >= CODEC_ROUND_BYTES || this.#placing.count >= MAX_ROUND_BUFFERS;
+  }
+
+  add(part: number, { from, plainBytes }: Piece, to: number): void {
+    if (!this.codec) {
+      this.#placing.add(part, from, to);
+      return;
+    }
+    this.#spans.push(this.#packing.bytes, from.bytes);
+    this.#plainBytes.push(plainBytes);
+    this.#packing.add(part, from, this.#packing.bytes);
+    this.#placing.add(0, { at: this.#placing.bytes, bytes: plainBytes }, to);
+  }
+
+  async run(parts: readonly Uint8Array[], target: Uint8Array, { runtime }: Workspace): Promise<void> {
+    const { codec } = this;
+    if (!codec) return this.#placing.run(runtime, parts, target);
+    const result = await runCodec(async () => {
+      const input = transferable(this.#packing.bytes);
+      await this.#packing.run(runtime, parts, input);
+      return {
+        codec,
+        input,
+        spans: new Float64Array(this.#spans),
+        plainBytes: new Float64Array(this.#plainBytes),
+      };
+    });
+    if (!result) malformed(`a buffer is not valid ${codec}, or not of the length that it claims`);
+    await this.#placing.run(runtime, [result.output], target);
+  }
+}
+
+/** Writes each message's list of buffers, and gives the rounds that fill its body. */
+function* layOut(parts: readonly Uint8Array[], scan: Scan, block: Buffer): Generator<Round | undefined> {
+  const open = new Map<Codec | undefined, Round>();
+  let end = 0;
+  for (const [index, message] of scan.staged) {
+    const buffers = { at: end, bytes: message.buffers.bytes };
+    const bodyAt = buffers.at + buffers.bytes;
+    let entry = buffers.at;
+    end = bodyAt;
+    for (const piece of piecesOf(parts[message.part] as Uint8Array, message)) {
+      entry = block.writeBigInt64LE(BigInt(end - bodyAt), entry);
+      entry = block.writeBigInt64LE(BigInt(piece.plainBytes), entry);
+      if (piece.plainBytes === 0) continue;
+      const round = open.get(piece.codec) ?? new Round(piece.codec);
+      open.set(piece.codec, round);
+      round.add(message.part, piece, end);
+      end += piece.plainBytes;
+      if (!round.full) continue;
+      open.delete(piece.codec);
+      yield round;
+    }
+    scan.messages.relocate(index, parts.length, buffers, { at: bodyAt, bytes: end - bodyAt });
+    yield undefined;
+  }
+  yield* open.values();
+}
+
+async function fill(
+  parts: readonly Uint8Array[],
+  scan: Scan,
+  block: Buffer,
+  workspace: Workspace,
+): Promise<void> {
+  const rounds = layOut(parts, scan, block);
+  const pacer = new Pacer();
+  // A lane that fails closes the generator, which ends the others. All must end before the block is freed.
+  const lane = async () => {
+    for (const round of rounds) {
+      if (round) await round.run(parts, block, workspace);
+      else if (pacer.due()) await pacer.pause();
+    }
+  };
+  for (const outcome of await Promise.allSettled(Array.from({ length: CODEC_THREADS }, lane))) {
+    if (outcome.status === "rejected") throw outcome.reason;
+  }
+}
+
+export interface Staging {
+  /** The region after the parts, if any message needed it. */
+  readonly block: Block | undefined;
+  /** The size of the body after decompression. */
+  readonly bodyBytes: number;
+}
+
+/** Stages the messages that need it, and points the scan's list at them. */
+export async function stage(
+  parts: readonly Uint8Array[],
+  scan: Scan,
+  workspace: Workspace,
+): Promise<Staging> {
+  let bodyBytes = parts.reduce((sum, part) => sum + part.length, 0);
+  if (scan.staged.size === 0) return { block: undefined, bodyBytes };
+  const pacer = new Pacer();
+  let blockBytes = 0;
+  for (const message of scan.staged.values()) {
+    let plainBytes = 0;
+    for (const piece of piecesOf(parts[message.part] as Uint8Array, message)) plainBytes += piece.plainBytes;
+    blockBytes += message.buffers.bytes + plainBytes;
+    bodyBytes += plainBytes - message.body.bytes;
+    if (pacer.due()) await pacer.pause();
+  }
+  if (Math.max(bodyBytes, blockBytes) > workspace.maxBatchBytes) {
+    const subject = `At ${bodyBytes} bytes after decompression, the batch`;
+    tooMany(subject, workspace.maxBatchBytes, "bytes", "Split it, or raise --max-batch.");
+  }
+  const block = await workspace.allocate(Math.max(1, blockBytes));
+  try {
+    await fill(parts, scan, block.bytes, workspace);
+    return { block, bodyBytes };
+  } catch (error) {
+    block.free();
+    throw error;
+  }
+}

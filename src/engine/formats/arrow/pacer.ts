@@ -1,0 +1,16 @@
+import { setImmediate } from "node:timers/promises";
+import { TURN_MS } from "../../../protocol/arrow/limits.js";
+
+/** Lets a long loop share the event loop: `if (pacer.due()) await pacer.pause()`. */
+export class Pacer {
+  #since = performance.now();
+
+  due(): boolean {
+    return performance.now() - this.#since > TURN_MS;
+  }
+
+  async pause(): Promise<void> {
+    await setImmediate();
+    this.#since = performance.now();
+  }
+}

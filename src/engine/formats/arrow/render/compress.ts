@@ -1,0 +1,26 @@
+import { batchMessage } from "../../../../protocol/arrow/ipc/write.js";
+import { CroupierError } from "../../../../protocol/errors.js";
+import type { RuntimeHandle } from "../../../native/addon.js";
+import type { Codec } from "../../format.js";
+import { runCodec } from "../codecs/pool.js";
+import { Copies, transferable } from "../copies.js";
+import type { PlannedMessage } from "./planned.js";
+
+/** The message's metadata and body with its buffers compressed. They share no memory with `bodies`. */
+export async function compressMessage(
+  message: PlannedMessage,
+  bodies: Uint8Array,
+  codec: Codec,
+  runtime: RuntimeHandle,
+): Promise<Uint8Array[]> {
+  const result = await runCodec(async () => {
+    const input = transferable(message.bodyBytes);
+    const copy = new Copies();
+    copy.add(0, { at: message.bodyAt, bytes: message.bodyBytes }, 0);
+    await copy.run(runtime, [bodies], input);
+    return { codec, input, spans: message.buffers.slice() };
+  });
+  if (!result) throw new CroupierError("internal", `The ${codec} codec gave no result.`);
+  const { output, spans } = result;
+  return [batchMessage({ ...message, codec, buffers: spans, bodyBytes: output.length }), output];
+}

@@ -1,0 +1,91 @@
+/** Writes one Arrow stream from pages. */
+
+import { batchMessage, endOfStream } from "../../../../protocol/arrow/ipc/write.js";
+import { renderStepBytes } from "../../../../protocol/arrow/limits.js";
+import { type DecoderHandle, lending, native, type RememberedHandle } from "../../../native/arrow.js";
+import type { Block, Chunk, Codec, Renderer, Workspace } from "../../format.js";
+import { compressMessage } from "./compress.js";
+import { type Plan, readPlan } from "./planned.js";
+
+function plainChunk({ messages }: Plan, block: Block): Chunk {
+  const buffers: Uint8Array[] = [];
+  for (const message of messages) {
+    const { bodyAt, bodyBytes } = message;
+    buffers.push(batchMessage(message));
+    if (bodyBytes > 0) buffers.push(block.bytes.subarray(bodyAt, bodyAt + bodyBytes));
+  }
+  return { buffers, release: () => block.free() };
+}
+
+async function compressedChunk(
+  plan: Plan,
+  block: Block,
+  codec: Codec,
+  { runtime }: Workspace,
+): Promise<Chunk> {
+  const outcomes = await Promise.allSettled(
+    plan.messages.map((message) => compressMessage(message, block.bytes, codec, runtime)),
+  );
+  const buffers = outcomes.flatMap((outcome) => {
+    if (outcome.status === "rejected") throw outcome.reason;
+    return outcome.value.filter((buffer) => buffer.length > 0);
+  });
+  // The buffers lie outside the pool. Keeping as much of the block holds them to its budget.
+  const bytes = buffers.reduce((sum, buffer) => sum + buffer.length, 0);
+  if (bytes < block.bytes.length) block.shrink(bytes);
+  return { buffers, release: () => block.free() };
+}
+
+/** The messages that native code has planned, with the bodies that `write` gives them. */
+export async function plannedChunk(
+  numbers: Float64Array,
+  write: (bodies: Uint8Array) => Promise<void>,
+  codec: Codec | undefined,
+  workspace: Workspace,
+): Promise<Chunk> {
+  const plan = readPlan(numbers);
+  const block = await workspace.allocate(Math.max(1, plan.bytes));
+  try {
+    await write(block.bytes);
+    return codec ? await compressedChunk(plan, block, codec, workspace) : plainChunk(plan, block);
+  } catch (error) {
+    block.free();
+    throw error;
+  }
+}
+
+export class ArrowRenderer implements Renderer {
+  readonly #schemaMessage: Uint8Array;
+  readonly #decoder: DecoderHandle;
+  readonly #codec: Codec | undefined;
+
+  constructor(schemaMessage: Uint8Array, remembered: RememberedHandle, codec: Codec | undefined) {
+    this.#schemaMessage = schemaMessage;
+    this.#decoder = native().arrowDecoder(remembered);
+    this.#codec = codec;
+  }
+
+  start(): Uint8Array[] {
+    return [Buffer.from(this.#schemaMessage)];
+  }
+
+  async *render(pages: readonly Uint8Array[], workspace: Workspace): AsyncIterable<Chunk> {
+    native().arrowFeed(this.#decoder, pages);
+    try {
+      while (!native().arrowDone(this.#decoder)) yield await lending(pages, this.#step(workspace));
+    } finally {
+      native().arrowAbandon(this.#decoder);
+    }
+  }
+
+  end(): Uint8Array[] {
+    return [endOfStream()];
+  }
+
+  async #step(workspace: Workspace): Promise<Chunk> {
+    const { runtime, maxBatchBytes } = workspace;
+    const plan = await native().arrowPlan(runtime, this.#decoder, renderStepBytes(maxBatchBytes));
+    const write = (bodies: Uint8Array) => native().arrowWrite(runtime, this.#decoder, bodies);
+    return plannedChunk(plan, write, this.#codec, workspace);
+  }
+}

@@ -1,0 +1,66 @@
+/** Makes a shuffle's native partitioner, once the types of its key are known. */
+
+import { quote } from "../../common/wording.js";
+import { parseBoundaries } from "../../protocol/boundaries.js";
+import { CroupierError } from "../../protocol/errors.js";
+import type { FlatType, KeyField } from "../../protocol/flat-type.js";
+import type { Bound } from "../../protocol/literals/bound.js";
+import { isUuid } from "../../protocol/literals/kinds.js";
+import { checkKeyType } from "../../protocol/partitioners.js";
+import { isKeyed, type PartitionerName, type Spec } from "../../protocol/spec.js";
+import { addon, type Handle } from "../native/addon.js";
+
+export { tupleKeyField } from "../../protocol/partitioners.js";
+
+/** Read by `native/binding/partitioners.cpp`. Only keyed partitioners have the optional fields. */
+interface NativeOptions {
+  readonly name: PartitionerName;
+  readonly partitions: number;
+  readonly tuples?: boolean;
+  readonly keyName?: string;
+  readonly type?: FlatType;
+  readonly uuid?: boolean;
+  readonly boundaries?: readonly Bound[];
+}
+
+interface Functions {
+  createPartitioner(options: NativeOptions): Handle<"partitioner">;
+}
+
+/** The spec has been accepted by now, so boundaries that do not suit the key are a fault of the schema. */
+function boundariesFor(spec: Spec, key: KeyField): Bound[] {
+  try {
+    return parseBoundaries(spec.boundaries ?? [], key);
+  } catch (error) {
+    if (!(error instanceof CroupierError)) throw error;
+    throw new CroupierError(
+      "schema-mismatch",
+      `The key does not suit the spec's boundaries. ${error.message}`,
+    );
+  }
+}
+
+function optionsFor(spec: Spec, keys: readonly KeyField[]): NativeOptions {
+  const { partitioner: name, partitions } = spec;
+  if (!isKeyed(name)) return { name, partitions };
+  const [key] = keys;
+  if (!key) throw new CroupierError("internal", `The ${name} partitioner was given no key.`);
+  for (const field of keys) checkKeyType(name, field);
+  return {
+    name,
+    partitions,
+    tuples: spec.tupleBytes !== undefined,
+    keyName: quote(key.name),
+    type: key.type,
+    uuid: isUuid(key),
+    boundaries: boundariesFor(spec, key),
+  };
+}
+
+/**
+ * `keys` are the spec's key columns in order, or `tupleKeyField()` alone. Throws `schema-mismatch`, naming
+ * the column and its type, if the partitioner or its boundaries do not suit one.
+ */
+export function createPartitioner(spec: Spec, keys: readonly KeyField[]): Handle<"partitioner"> {
+  return addon<Functions>().createPartitioner(optionsFor(spec, keys));
+}

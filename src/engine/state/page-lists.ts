@@ -1,0 +1,127 @@
+import { takeBytes } from "../../common/collections.js";
+import { CroupierError } from "../../protocol/errors.js";
+import type { Blob } from "../buffers/blob.js";
+
+/** The published pages of a partition. Its totals include those that have been released. */
+export interface PageList {
+  /** The number of `pages[0]`. */
+  first: number;
+  pages: Blob[];
+  rows: number;
+  bytes: number;
+}
+
+export interface SavedDirectory {
+  readonly lists: [partition: number, list: PageList][];
+  readonly released: [partition: number, before: number][];
+}
+
+const EMPTY: Readonly<PageList> = { first: 0, pages: [], rows: 0, bytes: 0 };
+
+/** The pages that readers can see. Under `broadcast`, every partition reads the list of partition 0. */
+export class Directory {
+  /** Of all lists. */
+  bytes = 0;
+  readonly #partitions: number;
+  readonly #broadcast: boolean;
+  #lists = new Map<number, PageList>();
+  #released = new Map<number, number>();
+
+  constructor(partitions: number, broadcast: boolean) {
+    this.#partitions = partitions;
+    this.#broadcast = broadcast;
+  }
+
+  /** The partition whose pages this one reads. */
+  home(partition: number): number {
+    return this.#broadcast ? 0 : partition;
+  }
+
+  list(partition: number): Readonly<PageList> {
+    return this.#lists.get(this.home(partition)) ?? EMPTY;
+  }
+
+  /** How many pages have been published. */
+  count(partition: number): number {
+    const { first, pages } = this.list(partition);
+    return first + pages.length;
+  }
+
+  add(page: Blob): void {
+    let list = this.#lists.get(page.partition);
+    if (!list) {
+      list = { ...EMPTY, pages: [] };
+      this.#lists.set(page.partition, list);
+    }
+    list.pages.push(page);
+    list.rows += page.rows;
+    list.bytes += page.bytes;
+    this.bytes += page.bytes;
+  }
+
+  checkHeld(partition: number, from: number): void {
+    const before = this.#released.get(partition) ?? 0;
+    if (from >= before) return;
+    throw new CroupierError(
+      "released",
+      `This read needs page ${from} of partition ${partition}, and the pages before ${before} have been released. Read from page ${before}, or write the shuffle again.`,
+    );
+  }
+
+  /** Published pages `from` up to `to`: as many as fit `maxBytes`, and one at least if there is any. */
+  pages(partition: number, from: number, to: number, maxBytes: number): Blob[] {
+    if (from >= to) return [];
+    this.checkHeld(partition, from);
+    const { first, pages } = this.list(partition);
+    return takeBytes(pages, maxBytes, from - first, to - first);
+  }
+
+  /** Whether a release would change anything. Throws if it reaches past the published pages. */
+  judgeRelease(partition: number, before: number): boolean {
+    const count = this.count(partition);
+    if (before <= count) return before > (this.#released.get(partition) ?? 0);
+    throw new CroupierError(
+      "invalid-request",
+      `Partition ${partition} has published ${count} pages, so those before ${before} cannot be released. Release only pages that have been read.`,
+    );
+  }
+
+  /** Gives the pages that no partition needs any more. */
+  release(partition: number, before: number): Blob[] {
+    this.#released.set(partition, before);
+    const list = this.#lists.get(this.home(partition));
+    if (!list || (this.#broadcast && this.#released.size < this.#partitions)) return [];
+    let needed = before;
+    if (this.#broadcast) for (const other of this.#released.values()) needed = Math.min(needed, other);
+    const freed = list.pages.splice(0, needed - list.first);
+    list.first = needed;
+    return freed;
+  }
+
+  /** The partitions that have had pages of their own. */
+  homes(): number[] {
+    return [...this.#lists.keys()];
+  }
+
+  /** A partition that reads this one's pages and has released none, if there is any. */
+  wholeReader(home: number): number | undefined {
+    const end = this.#broadcast ? this.#partitions : home + 1;
+    for (let partition = home; partition < end; partition++)
+      if (!this.#released.has(partition)) return partition;
+    return undefined;
+  }
+
+  allPages(): Blob[] {
+    return [...this.#lists.values()].flatMap((list) => list.pages);
+  }
+
+  save(): SavedDirectory {
+    return { lists: [...this.#lists], released: [...this.#released] };
+  }
+
+  restore({ lists, released }: SavedDirectory): void {
+    this.#lists = new Map(lists);
+    this.#released = new Map(released);
+    this.bytes = lists.reduce((total, [, list]) => total + list.bytes, 0);
+  }
+}

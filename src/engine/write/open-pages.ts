@@ -1,0 +1,205 @@
+import { Activity, ignore } from "../../common/concurrency.js";
+import { Blob, type Shelf } from "../buffers/blob.js";
+import type { WorkingSet } from "../buffers/evictor.js";
+import type { ShuffleStore } from "../context/shuffle-context.js";
+import type { NativeSource, RowFormat, RowShape } from "../formats/format.js";
+import { NEW_PAGE_BYTES } from "../limits.js";
+import { addon, type Handle, type RuntimeHandle } from "../native/addon.js";
+
+type Pages = Handle<"pages">;
+/** Six numbers a page, as `native/binding/pages.cpp` lists them; undefined for none. */
+type PageNumbers = Float64Array | undefined;
+
+interface Functions {
+  pagesOpen(
+    runtime: RuntimeHandle,
+    shape: RowShape,
+    pageBytes: number,
+    firstNumbers: Float64Array,
+    strategy: string,
+    balancer: string,
+    parksLocalPages: boolean,
+  ): Pages;
+  /** Gives the bytes that crossed nodes. */
+  pagesScatter(pages: Pages, source: Handle<"source">, reservedBytes: number): Promise<number>;
+  pagesStrategy(pages: Pages): string | undefined;
+  pagesFlush(pages: Pages, ageMs: number, minBytes: number): Promise<number | undefined>;
+  pagesPreview(pages: Pages, partitions: Uint32Array): PageNumbers;
+  pagesCollect(pages: Pages): PageNumbers;
+  pagesOpenBytes(pages: Pages): number;
+  pagesRows(pages: Pages): Float64Array;
+  pagesClose(pages: Pages): void;
+}
+
+/** Where finished pages go, and what each partition has there already. */
+export interface PageSink {
+  add(page: Blob): void;
+  totals(partition: number): { pages: number; rows: number };
+}
+
+function blobsOf(numbers: PageNumbers, shelf: Shelf): Blob[] {
+  if (!numbers) return [];
+  return Array.from({ length: numbers.length / 6 }, (_, index) => {
+    // All but the address fit 31 bits. Saying so keeps V8 from boxing them.
+    const small = (field: number) => (numbers[6 * index + field] as number) | 0;
+    return new Blob(shelf, small(3), small(4), small(5), small(0)).at(
+      numbers[6 * index + 1] as number,
+      small(2),
+    );
+  });
+}
+
+/** The pages that a shuffle is filling: its native page manager, which exists from the first row to the seal. */
+export class OpenPages implements WorkingSet {
+  lastWriteMs = 0;
+  readonly #store: ShuffleStore;
+  readonly #sink: PageSink;
+  readonly #native = addon<Functions>();
+  readonly #jobs = new Activity();
+  #pages: Pages | undefined;
+  #closingStrategy: string | undefined;
+  #earlierRows: number[] = [];
+  #lingerTimer: NodeJS.Timeout | undefined;
+
+  constructor(store: ShuffleStore, sink: PageSink) {
+    this.#store = store;
+    this.#sink = sink;
+  }
+
+  /** The strategy that filled pages last. */
+  get strategy(): string | undefined {
+    return this.#pages ? this.#native.pagesStrategy(this.#pages) : this.#closingStrategy;
+  }
+
+  get openBytes(): number {
+    return this.#pages ? this.#native.pagesOpenBytes(this.#pages) : 0;
+  }
+
+  /** What to reserve for a source: its rows, headers, gaps too small to close, and a new page in each partition. */
+  bytesNeeded({ rows, bytes }: NativeSource): number {
+    return Math.ceil(bytes * 1.125) + NEW_PAGE_BYTES * Math.min(rows, this.#store.identity.spec.partitions);
+  }
+
+  /** Takes over a reservation of `bytesNeeded(source)`. A failure is the end of the shuffle. */
+  async scatter(source: NativeSource): Promise<void> {
+    const { services, identity } = this.#store;
+    this.lastWriteMs = performance.now();
+    this.#jobs.enter();
+    try {
+      const crossNodeBytes = await this.#native.pagesScatter(
+        this.#open(),
+        source.handle,
+        this.bytesNeeded(source),
+      );
+      services.totals.crossNodeBytes += crossNodeBytes;
+      this.#collect();
+      if (identity.spec.lingerMs !== undefined)
+        this.#linger(identity.spec.lingerMs - (performance.now() - this.lastWriteMs));
+    } catch (error) {
+      throw this.#store.fail(error);
+    } finally {
+      this.#jobs.leave();
+    }
+  }
+
+  async shed(all: boolean): Promise<void> {
+    await this.#flush(0, all ? 0 : Math.floor(this.openBytes / this.#store.identity.spec.partitions));
+  }
+
+  /** Publishes every row, and frees the page manager. No scatter may start any more. */
+  async finish(): Promise<void> {
+    await this.#jobs.idle();
+    await this.#flush(0, 0);
+    await this.close();
+  }
+
+  /** Frees the open pages, whatever they hold. */
+  async close(): Promise<void> {
+    while (this.#jobs.busy) await this.#jobs.idle();
+    clearTimeout(this.#lingerTimer);
+    this.#store.services.evictor.workingSets.delete(this);
+    this.#closingStrategy = this.strategy;
+    if (this.#pages) this.#native.pagesClose(this.#pages);
+    this.#pages = undefined;
+    this.#store.services.budget.notify();
+  }
+
+  /** The open pages of these partitions, in place. They are valid for as long as the caller has the store's turn. */
+  preview(partitions: Iterable<number>): Blob[] {
+    return blobsOf(
+      this.#pages && this.#native.pagesPreview(this.#pages, Uint32Array.from(partitions)),
+      this.#store.shelves.tails,
+    );
+  }
+
+  /** The rows of each partition, published or not. Undefined while no page is open. */
+  rowsByPartition(): Float64Array | undefined {
+    return (
+      this.#pages &&
+      this.#native.pagesRows(this.#pages).map((rows, partition) => rows + (this.#earlierRows[partition] ?? 0))
+    );
+  }
+
+  #open(): Pages {
+    if (this.#pages) return this.#pages;
+    const { identity, services, state } = this.#store;
+    const { partitions, strategy, balancer = "none", durable, lingerMs } = identity.spec;
+    const firstNumbers = new Float64Array(partitions);
+    for (let partition = 0; partition < partitions; partition++) {
+      const { pages, rows } = this.#sink.totals(partition);
+      firstNumbers[partition] = pages;
+      if (rows > 0) this.#earlierRows[partition] = rows;
+    }
+    const { shape } = state.format as RowFormat;
+    this.#pages = this.#native.pagesOpen(
+      services.pool.runtime,
+      shape,
+      identity.pageBytes,
+      firstNumbers,
+      strategy,
+      balancer,
+      // A checkpoint and the linger timer both have to find every row on the shared pages.
+      !durable && lingerMs === undefined,
+    );
+    services.evictor.workingSets.add(this);
+    return this.#pages;
+  }
+
+  #collect(): void {
+    const { services, shelves, events } = this.#store;
+    for (const page of blobsOf(this.#native.pagesCollect(this.#pages as Pages), shelves.pages)) {
+      services.buffers.admit(page, events.followed.has(page.partition) ? "followed" : "unread");
+      this.#sink.add(page);
+    }
+    services.budget.notify();
+    services.evictor.reclaim();
+  }
+
+  /** Gives the age of the oldest page that stays open. */
+  #flush(ageMs: number, minBytes: number): Promise<number | undefined> {
+    const flush = async () => {
+      if (!this.#pages) return undefined;
+      const oldestMs = await this.#native.pagesFlush(this.#pages, ageMs, minBytes);
+      this.#collect();
+      return oldestMs;
+    };
+    return this.#jobs.during(() => this.#store.inTurn(flush)).catch((error) => void this.#store.fail(error));
+  }
+
+  #linger(delayMs: number): void {
+    const { lingerMs = 0 } = this.#store.identity.spec;
+    this.#lingerTimer ??= setTimeout(
+      () => {
+        this.#lingerTimer = undefined;
+        this.#flush(lingerMs, 0).then((oldestMs) => {
+          if (oldestMs === undefined || !this.#pages) return;
+          // A write may have set the timer meanwhile, for a younger page.
+          clearTimeout(this.#lingerTimer);
+          this.#lingerTimer = undefined;
+          this.#linger(lingerMs - oldestMs);
+        }, ignore);
+      },
+      Math.max(0, Math.ceil(delayMs)),
+    ).unref();
+  }
+}

@@ -1,0 +1,13 @@
+/** Numbers from Arrow's Message.fbs and its encapsulated message format. */
+import type { Codec } from "../../../engine/formats/format.js";
+
+export const CONTINUATION = -1;
+export const METADATA_V4 = 3;
+export const METADATA_V5 = 4;
+export const HEADER = { schema: 1, dictionaryBatch: 2, recordBatch: 3 } as const;
+/** By their number in the metadata. */
+export const CODECS: readonly Codec[] = ["lz4", "zstd"];
+/** A FieldNode or a Buffer: two 64-bit numbers. */
+export const PAIR_BYTES = 16;
+/** A compressed buffer starts with its plain length, or with -1 if it was left plain. */
+export const LENGTH_PREFIX_BYTES = 8;

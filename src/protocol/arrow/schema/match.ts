@@ -1,0 +1,140 @@
+/** Decides whether a posted schema's values fit a shuffle's schema unchanged, and which column is which. */
+import { isDeepStrictEqual } from "node:util";
+import { quote } from "../../../common/wording.js";
+import { mismatch } from "../refusals.js";
+import {
+  type DataType,
+  type Field,
+  layersOf,
+  pathOf,
+  type Schema,
+  type TypeName,
+  valuesOf,
+} from "./field.js";
+import { typeName } from "./type-name.js";
+
+/** Mirrors `native/arrow/encode/input.h`. */
+export interface Match {
+  readonly source: number;
+  readonly nulls: number;
+  readonly children: readonly Match[];
+}
+
+const NULLS = { allowed: 0, mismatch: 1, malformed: 2 } as const;
+
+/** Types that differ only in how they lay out the same values. */
+const PLAIN_LAYOUT: Partial<Record<TypeName, TypeName>> = {
+  large_string: "string",
+  string_view: "string",
+  large_binary: "binary",
+  binary_view: "binary",
+  large_list: "list",
+  list_view: "list",
+  large_list_view: "list",
+};
+
+function fits(fixed: DataType, posted: DataType): boolean {
+  if (fixed.name === "map" && posted.name === "map") return !fixed.keysSorted || Boolean(posted.keysSorted);
+  const plain = (type: DataType) => ({ ...type, name: PLAIN_LAYOUT[type.name] ?? type.name });
+  return isDeepStrictEqual(plain(fixed), plain(posted));
+}
+
+/** The bits that number the field's distinct values within a row. A row holds fewer than 2^31. */
+function indexBits(field: Field): number {
+  const bits = layersOf(field).map(({ dictionary }) =>
+    dictionary ? (dictionary.index.bitWidth ?? 0) - (dictionary.index.signed ? 1 : 0) : 31,
+  );
+  return Math.min(31, ...bits);
+}
+
+/** For each fixed field, the posted one of its name; those that share a name keep their order. */
+function pairByName(fixed: readonly Field[], posted: readonly Field[]): (number | undefined)[] {
+  const positions = new Map<string, number[]>();
+  for (let position = posted.length - 1; position >= 0; position--) {
+    const { name } = posted[position] as Field;
+    const others = positions.get(name);
+    if (others) others.push(position);
+    else positions.set(name, [position]);
+  }
+  return fixed.map(({ name }) => positions.get(name)?.pop());
+}
+
+interface Place {
+  readonly path: string;
+  readonly inList: boolean;
+  /** A map's entries, whose fields go by position, and its key. Neither can be null. */
+  readonly role?: "entries" | "key";
+}
+
+function refuse(fixed: Field, posted: Field, path: string): never {
+  const remedy =
+    valuesOf(fixed).type.name === "null"
+      ? "If the first batch held only nulls there, start a shuffle with PUT /schema and the column's real type."
+      : "Cast the column before sending it.";
+  mismatch(
+    `Column ${quote(path)} is ${typeName(posted)} in this batch and ${typeName(fixed)} in the shuffle's schema. ${remedy}`,
+  );
+}
+
+function matchField(fixed: Field, posted: Field, source: number, place: Place): Match {
+  const target = valuesOf(fixed);
+  const given = valuesOf(posted);
+  const isNull = given.type.name === "null";
+  const narrowed = !fixed.nullable && target.type.name !== "null" && (posted.nullable || isNull);
+  const nulls = place.role ? NULLS.malformed : narrowed ? NULLS.mismatch : NULLS.allowed;
+  // A union has no null of its own.
+  if (isNull && target.type.name !== "union") return { source, nulls, children: [] };
+
+  const tooManyValues = place.inList && indexBits(posted) > indexBits(fixed);
+  if (!fits(target.type, given.type) || target.children.length !== given.children.length || tooManyValues) {
+    refuse(fixed, posted, place.path);
+  }
+  const { name } = target.type;
+  const byName = name === "struct" && place.role !== "entries";
+  const sources = byName ? pairByName(target.children, given.children) : [...target.children.keys()];
+  const children = target.children.map((child, position) => {
+    const from = sources[position] ?? refuse(fixed, posted, place.path);
+    return matchField(child, given.children[from] as Field, from, {
+      path: pathOf(place.path, child.name),
+      inList: place.inList || (name !== "struct" && name !== "union"),
+      role: name === "map" ? "entries" : place.role === "entries" && position === 0 ? "key" : undefined,
+    });
+  });
+  return { source, nulls, children };
+}
+
+/** Throws `schema-mismatch`, naming the column. Nulls where there may be none are found later, in the rows. */
+export function matchSchemas(fixed: Schema, posted: Schema): Match {
+  const sources = pairByName(fixed.fields, posted.fields);
+  const children = fixed.fields.map((field, position) => {
+    const source =
+      sources[position] ??
+      mismatch(
+        `The batch lacks the column ${quote(field.name)}, which is ${typeName(field)} in the shuffle's schema. ` +
+          "Send every column in every batch.",
+      );
+    const place = { path: pathOf(undefined, field.name), inList: false };
+    return matchField(field, posted.fields[source] as Field, source, place);
+  });
+  const used = new Set(sources);
+  const extra = posted.fields.find((_, position) => !used.has(position));
+  if (extra) {
+    mismatch(
+      `The batch has a column ${quote(extra.name)} of type ${typeName(extra)} that the shuffle's schema lacks. ` +
+        "Drop it before sending.",
+    );
+  }
+  return { source: 0, nulls: NULLS.allowed, children };
+}
+
+/** Whether names, types and nullability are all the same. Metadata may differ. */
+export function sameFields(a: readonly Field[], b: readonly Field[]): boolean {
+  const own = ({ name, nullable, type, dictionary }: Field) => ({ name, nullable, type, dictionary });
+  return (
+    a.length === b.length &&
+    a.every((field, position) => {
+      const other = b[position] as Field;
+      return isDeepStrictEqual(own(field), own(other)) && sameFields(field.children, other.children);
+    })
+  );
+}

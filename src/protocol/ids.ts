@@ -1,0 +1,19 @@
+/** The ids of shuffles, writers and attempts. They are safe in a path, a header and a file name. */
+
+import { quote } from "../common/wording.js";
+import { MAX_ID_LENGTH } from "../engine/limits.js";
+import { CroupierError } from "./errors.js";
+
+/** Use `ID_PATTERN.source` in a JSON schema. */
+export const ID_PATTERN = new RegExp(`^[A-Za-z0-9][A-Za-z0-9._-]{0,${MAX_ID_LENGTH - 1}}$`);
+
+/** Returns the id, or throws `invalid-request`. `kind` is what it names, such as "shuffle". */
+export function checkId(kind: string, id: unknown): string {
+  if (typeof id === "string" && ID_PATTERN.test(id)) return id;
+  const length = typeof id === "string" && id.length > MAX_ID_LENGTH ? ` (${id.length} characters)` : "";
+  throw new CroupierError(
+    "invalid-request",
+    `The ${kind} id ${quote(id)}${length} is not valid. ` +
+      `Use 1 to ${MAX_ID_LENGTH} of A-Z a-z 0-9 . _ - and start with a letter or a digit.`,
+  );
+}

@@ -1,0 +1,149 @@
+/** The fields of a shuffle's spec, one by one. `spec.ts` checks how they go together. */
+import { type Static, Type } from "typebox";
+import {
+  DEFAULT_TTL_SECONDS,
+  MAX_BATCH_BYTES,
+  MAX_KEY_COLUMNS,
+  MAX_PAGE_BYTES,
+  MAX_PARTITIONS,
+  MAX_SHARDS,
+  MAX_TIMER_MS,
+  MAX_TTL_SECONDS,
+  MIN_PAGE_BYTES,
+} from "../engine/limits.js";
+
+export const PARTITIONERS = [
+  "hash",
+  "modulo",
+  "spark",
+  "kafka",
+  "iceberg",
+  "range",
+  "column",
+  "round-robin",
+  "broadcast",
+] as const;
+export type PartitionerName = (typeof PARTITIONERS)[number];
+
+export const STRATEGIES = [
+  "auto",
+  "on-demand",
+  "smb",
+  "smb-batched",
+  "smb-lock-free",
+  "smb-lock-free-batched",
+  "radix",
+  "hybrid",
+  "cmp",
+  "cmp-units",
+  "local-pages",
+  "routed",
+] as const;
+export type Strategy = (typeof STRATEGIES)[number];
+
+export const BALANCERS = ["none", "one-shot", "moving-average"] as const;
+export type Balancer = (typeof BALANCERS)[number];
+
+// Defaults are described in words: a validator that filled them in would add fields that do not belong.
+export const SpecSchema = Type.Object(
+  {
+    partitions: Type.Integer({ minimum: 1, maximum: MAX_PARTITIONS, description: "How many partitions." }),
+    key: Type.Optional(
+      Type.Union(
+        [
+          Type.String(),
+          Type.Array(Type.String(), { minItems: 1, maxItems: MAX_KEY_COLUMNS, uniqueItems: true }),
+        ],
+        { description: "Arrow shuffles: the key column's name, or a list of names for `hash` and `spark`." },
+      ),
+    ),
+    tupleBytes: Type.Optional(
+      Type.Union([Type.Integer({ minimum: 4, maximum: MAX_BATCH_BYTES }), Type.Literal("variable")], {
+        description: 'Makes it a tuple shuffle: the size of a tuple, key included, or "variable".',
+      }),
+    ),
+    keyBytes: Type.Optional(
+      Type.Enum([4, 8], { description: "Tuple shuffles: the size of the key. By default 4." }),
+    ),
+    partitioner: Type.Optional(
+      Type.Enum(PARTITIONERS, { description: "How a row's partition is chosen. By default `hash`." }),
+    ),
+    boundaries: Type.Optional(
+      Type.Array(Type.Union([Type.Number(), Type.String(), Type.Boolean()]), {
+        maxItems: MAX_PARTITIONS - 1,
+        description:
+          "For `range`: `partitions - 1` ascending values. Numbers, strings, ISO dates and times, " +
+          "and 64-bit integers as strings.",
+      }),
+    ),
+    strategy: Type.Optional(
+      Type.Enum(STRATEGIES, {
+        description:
+          "How workers fill pages. It never changes which rows a partition gets. By default `auto`.",
+      }),
+    ),
+    balancer: Type.Optional(
+      Type.Enum(BALANCERS, {
+        description: "For `routed`: how partitions move between workers. By default `moving-average`.",
+      }),
+    ),
+    pageBytes: Type.Optional(
+      Type.Integer({
+        minimum: MIN_PAGE_BYTES,
+        maximum: MAX_PAGE_BYTES,
+        description:
+          "The most that a page holds, header and slots included. By default chosen from the partitions and the pool.",
+      }),
+    ),
+    lingerMs: Type.Optional(
+      Type.Integer({
+        minimum: 0,
+        maximum: MAX_TIMER_MS,
+        description:
+          "Publish a part-filled page once its first row is this old. By default it waits to fill.",
+      }),
+    ),
+    ttlSeconds: Type.Optional(
+      Type.Integer({
+        minimum: 0,
+        maximum: MAX_TTL_SECONDS,
+        description: `Delete the shuffle after this long with no write and no read; 0 is never. By default ${DEFAULT_TTL_SECONDS}.`,
+      }),
+    ),
+    durable: Type.Optional(
+      Type.Boolean({ description: "Whatever was acknowledged survives a crash. By default false." }),
+    ),
+    shard: Type.Optional(
+      Type.Unsafe<[index: number, count: number]>(
+        Type.Array(Type.Integer({ minimum: 0, maximum: MAX_SHARDS }), {
+          minItems: 2,
+          maxItems: 2,
+          description: "`[i, n]`: this is server i of n, and takes only writers with `crc32(id) % n == i`.",
+        }),
+      ),
+    ),
+  },
+  { additionalProperties: false, description: "What a shuffle holds and how it is partitioned." },
+);
+
+/** A spec as users write it. */
+export type SpecInput = Static<typeof SpecSchema>;
+
+const oneOf = (choices: readonly string[]) => `one of ${choices.join(", ")}`;
+
+/** What each field takes, as a message says it. */
+export const EXPECTED: Readonly<Record<keyof SpecInput, string>> = {
+  partitions: `a whole number from 1 to ${MAX_PARTITIONS}`,
+  key: `a column name, or a list of 1 to ${MAX_KEY_COLUMNS} different names`,
+  tupleBytes: `a whole number from 4 to ${MAX_BATCH_BYTES}, or "variable"`,
+  keyBytes: "the number 4 or 8",
+  partitioner: oneOf(PARTITIONERS),
+  boundaries: `a list of up to ${MAX_PARTITIONS - 1} numbers, strings or booleans`,
+  strategy: oneOf(STRATEGIES),
+  balancer: oneOf(BALANCERS),
+  pageBytes: `a whole number of bytes from ${MIN_PAGE_BYTES} to ${MAX_PAGE_BYTES}`,
+  lingerMs: `a whole number from 0 to ${MAX_TIMER_MS}`,
+  ttlSeconds: `a whole number from 0 (never) to ${MAX_TTL_SECONDS}`,
+  durable: "true or false",
+  shard: "[i, n], two whole numbers with i from 0 to n - 1",
+};

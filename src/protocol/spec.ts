@@ -1,0 +1,152 @@
+/** A shuffle's spec: checked, with its defaults filled in. */
+import { isDeepStrictEqual } from "node:util";
+import { Compile, type Validator } from "typebox/compile";
+import { didYouMean, quote } from "../common/wording.js";
+import { DEFAULT_TTL_SECONDS } from "../engine/limits.js";
+import { checkUntypedBoundaries, parseBoundaries } from "./boundaries.js";
+import { CroupierError } from "./errors.js";
+import { tupleKeyField } from "./partitioners.js";
+import { EXPECTED, type PartitionerName, type SpecInput, SpecSchema, type Strategy } from "./spec-schema.js";
+
+export type { Balancer, PartitionerName, SpecInput, Strategy } from "./spec-schema.js";
+export { BALANCERS, PARTITIONERS, SpecSchema, STRATEGIES } from "./spec-schema.js";
+
+/** A tuple shuffle always has `keyBytes`, `range` has `boundaries`, and `routed` has a `balancer`. */
+export type Spec = Readonly<
+  SpecInput & { partitioner: PartitionerName; strategy: Strategy; ttlSeconds: number; durable: boolean }
+>;
+
+type Field = keyof SpecInput;
+const FIELDS = Object.keys(SpecSchema.properties) as Field[];
+const validators = new Map<Field, Validator>();
+
+function refuse(detail: string): never {
+  throw new CroupierError("invalid-request", detail);
+}
+
+function checkField(field: Field, value: unknown): void {
+  const schema = SpecSchema.properties[field];
+  const validator = validators.get(field) ?? Compile(schema);
+  validators.set(field, validator);
+  if (validator.Check(value)) return;
+  const choices = "enum" in schema ? schema.enum.map(String) : [];
+  const hint = typeof value === "string" && !choices.includes(value) ? didYouMean(value, choices) : "";
+  refuse(`The spec's "${field}" is ${quote(value)}. It must be ${EXPECTED[field]}.${hint}`);
+}
+
+/** A copy of the input, with each field valid in itself. */
+function readFields(input: unknown): SpecInput {
+  if (typeof input !== "object" || input === null || Array.isArray(input) || ArrayBuffer.isView(input)) {
+    refuse(`The spec is ${quote(input)}. It must be an object such as {"partitions": 8, "key": "id"}.`);
+  }
+  const fields: Partial<Record<Field, unknown>> = {};
+  for (const [name, given] of Object.entries(input)) {
+    const field = FIELDS.find((known) => known === name);
+    if (field === undefined) {
+      const remedy = didYouMean(name, FIELDS) || ` The fields are ${FIELDS.join(", ")}.`;
+      refuse(`The spec has an unknown field ${quote(name)}.${remedy}`);
+    }
+    if (given === undefined) continue;
+    fields[field] = Array.isArray(given) ? Array.from(given) : given;
+    checkField(field, fields[field]);
+  }
+  if (fields.partitions === undefined) refuse(`The spec has no "partitions". Give ${EXPECTED.partitions}.`);
+  return fields as SpecInput;
+}
+
+function withDefaults(fields: SpecInput): Spec {
+  const filled = {
+    partitioner: "hash",
+    strategy: "auto",
+    ttlSeconds: DEFAULT_TTL_SECONDS,
+    durable: false,
+    ...fields,
+  };
+  if (fields.tupleBytes !== undefined) filled.keyBytes ??= 4;
+  if (fields.strategy === "routed") filled.balancer ??= "moving-average";
+  if (fields.partitioner === "range" && fields.partitions === 1) filled.boundaries ??= [];
+  const inOrder = FIELDS.filter((field) => field in filled).map((field) => [field, filled[field]]);
+  return Object.fromEntries(inOrder);
+}
+
+/** Whether the partitioner reads a key. */
+export function isKeyed(partitioner: PartitionerName): boolean {
+  return partitioner !== "round-robin" && partitioner !== "broadcast";
+}
+
+function checkTuples({ key, tupleBytes, keyBytes = 4 }: Spec): void {
+  if (key !== undefined) {
+    refuse(
+      'The spec has both "key" and "tupleBytes". A tuple\'s key is its first bytes: ' +
+        'drop "key" for tuples, or "tupleBytes" for Arrow.',
+    );
+  }
+  if (typeof tupleBytes === "number" && tupleBytes < keyBytes) {
+    refuse(`A tuple of ${tupleBytes} bytes cannot hold a key of ${keyBytes}. "tupleBytes" includes the key.`);
+  }
+}
+
+function checkArrowKey(spec: Spec): void {
+  const { partitioner } = spec;
+  const columns = keyNames(spec).length;
+  if (spec.keyBytes !== undefined) {
+    refuse('The spec has "keyBytes" without "tupleBytes". Add "tupleBytes" for tuples, or drop "keyBytes".');
+  }
+  if (!isKeyed(partitioner)) {
+    if (columns > 0) refuse(`The ${partitioner} partitioner takes no key. Drop "key", or choose another.`);
+  } else if (columns === 0) {
+    refuse(
+      `The ${partitioner} partitioner needs a key. Name an Arrow column in "key", ` +
+        'give "tupleBytes" for tuples, or choose "round-robin" to spread rows without a key.',
+    );
+  } else if (columns > 1 && partitioner !== "hash" && partitioner !== "spark") {
+    refuse(
+      `The ${partitioner} partitioner takes one key column, and "key" names ${columns}. ` +
+        'Name one, or choose "hash" or "spark".',
+    );
+  }
+}
+
+function checkBoundaries(spec: Spec): void {
+  const { partitioner, partitions, boundaries } = spec;
+  if (partitioner !== "range") {
+    if (boundaries === undefined) return;
+    refuse(
+      `The ${partitioner} partitioner takes no "boundaries". Drop them, or set "partitioner" to "range".`,
+    );
+  }
+  if (boundaries?.length !== partitions - 1) {
+    refuse(
+      `The range partitioner needs ${partitions - 1} "boundaries" for ${partitions} partitions, ` +
+        `and the spec has ${boundaries?.length ?? "none"}. Give the lowest key of each partition but the first.`,
+    );
+  }
+  if (spec.keyBytes === undefined) checkUntypedBoundaries(boundaries);
+  else parseBoundaries(boundaries, tupleKeyField(spec.keyBytes));
+}
+
+/** Checks a spec and fills in its defaults, or throws `invalid-request`. Shares nothing with its input. */
+export function parseSpec(input: unknown): Spec {
+  const spec = withDefaults(readFields(input));
+  if (spec.tupleBytes === undefined) checkArrowKey(spec);
+  else checkTuples(spec);
+  checkBoundaries(spec);
+  if (spec.balancer !== undefined && spec.strategy !== "routed") {
+    refuse(`The ${spec.strategy} strategy takes no "balancer". Drop it, or set "strategy" to "routed".`);
+  }
+  if (spec.shard && spec.shard[0] >= spec.shard[1]) {
+    refuse(`The spec's "shard" is ${quote(spec.shard)}. It must be ${EXPECTED.shard}.`);
+  }
+  return spec;
+}
+
+/** The columns that `key` names. None for tuples, `round-robin` and `broadcast`. */
+export function keyNames(spec: Pick<Spec, "key">): string[] {
+  return typeof spec.key === "string" ? [spec.key] : [...(spec.key ?? [])];
+}
+
+/** Whether two specs describe the same shuffle. A spec equals itself after a trip through JSON. */
+export function sameSpec(a: Spec, b: Spec): boolean {
+  const canonical = (spec: Spec) => JSON.parse(JSON.stringify({ ...spec, key: keyNames(spec) }));
+  return isDeepStrictEqual(canonical(a), canonical(b));
+}
