@@ -5,7 +5,7 @@ import { type Input, openFile, StreamInput } from "../client/bytes/input.js";
 import { type Data, Page } from "../client/index.js";
 import { PAGE_HEADER_BYTES, PAGE_MAGIC } from "../client/reading/page.js";
 import { schemaMessageOf } from "../client/writing/batches.js";
-import { KIB } from "../engine/limits.js";
+import { KIB } from "../common/units.js";
 import { describeBody } from "../protocol/arrow/describe-body.js";
 import type { Field } from "../protocol/arrow/schema/field.js";
 import type { InspectFlags } from "./commands/inspect.js";

@@ -5,7 +5,8 @@ import type { Field } from "../protocol/arrow/schema/field.js";
 import { findKeyColumn, keyFieldOf } from "../protocol/arrow/schema/keys.js";
 import { parseBoundaries } from "../protocol/boundaries.js";
 import { checkKeyType } from "../protocol/partitioners.js";
-import { keyNames, parseSpec, type SpecInput } from "../protocol/spec.js";
+import { keyNames, parseSpec } from "../protocol/spec.js";
+import type { SpecInput } from "../protocol/spec-schema.js";
 import { openInputs } from "./inputs.js";
 import { usageError } from "./settings.js";
 

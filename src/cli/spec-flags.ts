@@ -1,6 +1,6 @@
 /** A shuffle's spec, from flags and a JSON file. The engine is what checks it. */
 import type { Command } from "commander";
-import type { SpecInput } from "../protocol/spec.js";
+import type { SpecInput } from "../protocol/spec-schema.js";
 import { jsonFile, jsonList, names } from "./lists.js";
 import { listOption, option } from "./run.js";
 import { usageError } from "./settings.js";

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { groupBy } from "../common/collections.js";
 import { CroupierError, hasCode } from "../protocol/errors.js";
 import { checkId } from "../protocol/ids.js";
-import type { SpecInput } from "../protocol/spec.js";
+import type { SpecInput } from "../protocol/spec-schema.js";
 import type { ShuffleStatus } from "../protocol/types.js";
 import { invalid, shuffleGone } from "./errors.js";
 import { notCroupier, parseJson } from "./http.js";

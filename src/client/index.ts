@@ -1,7 +1,8 @@
 /** The HTTP client. It loads without the addon. */
 
 export { CroupierError, type ErrorCode } from "../protocol/errors.js";
-export type { Spec, SpecInput } from "../protocol/spec.js";
+export type { Spec } from "../protocol/spec.js";
+export type { SpecInput } from "../protocol/spec-schema.js";
 export type { PartitionStatus, WriterStatus } from "../protocol/types.js";
 export { Client } from "./client.js";
 export { shardOf } from "./crc32.js";

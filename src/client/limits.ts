@@ -1,5 +1,5 @@
 /** The client's defaults and limits, each with its reason. */
-import { MIB } from "../engine/limits.js";
+import { MIB } from "../common/units.js";
 
 /** Large enough to hide a request's cost, and half the limit of the smallest server. */
 export const DEFAULT_BATCH_BYTES = 8 * MIB;

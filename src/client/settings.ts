@@ -1,6 +1,7 @@
+import { MAX_TIMER_MS } from "../common/units.js";
 import { quote } from "../common/wording.js";
-import { MAX_BATCH_BYTES, MAX_TIMER_MS } from "../engine/limits.js";
 import { checkNames, checkWhole } from "../protocol/checks.js";
+import { MAX_BATCH_BYTES } from "../protocol/limits.js";
 import { invalid } from "./errors.js";
 import * as limits from "./limits.js";
 import type { ClientOptions } from "./types.js";

@@ -1,5 +1,3 @@
-import type { Listing, ListOptions } from "../protocol/types.js";
-
 export function sum<Item>(items: Iterable<Item>, amount: (item: Item) => number): number {
   // Callers pass too many kinds of lists for V8 to optimise an iterator away.
   const list: readonly Item[] = Array.isArray(items) ? items : [...items];
@@ -34,15 +32,4 @@ export function takeBytes<Item extends { readonly bytes: number }>(
     taken.push(item);
   }
   return taken;
-}
-
-/** One page of a list, in order of id. */
-export function listing<Item>(
-  ids: Iterable<string>,
-  { after = "", limit = 1000 }: ListOptions,
-  describe: (id: string) => Item,
-): Listing<Item> {
-  const rest = [...ids].filter((id) => id > after).sort();
-  const items = rest.slice(0, limit).map(describe);
-  return rest.length > limit ? { items, next: rest[limit - 1] } : { items };
 }

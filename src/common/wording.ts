@@ -1,6 +1,3 @@
-/** Helpers for messages about what a user wrote, and the errors that several parts give. */
-import { CroupierError } from "../protocol/errors.js";
-
 const MAX_QUOTED_LENGTH = 80;
 
 /** A value as a message shows it: on one line, and cut short if it is long. */
@@ -47,8 +44,4 @@ export function didYouMean(word: string, choices: readonly string[]): string {
     (typed.length > 3 ? within(2) : undefined) ??
     choices.find((choice) => overlap(typed, plain(choice)) || overlap(plain(choice), typed));
   return best === undefined ? "" : ` Did you mean ${quote(best)}?`;
-}
-
-export function closedError(): CroupierError {
-  return new CroupierError("lost", "The engine is closed. Open another.");
 }

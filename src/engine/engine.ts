@@ -1,10 +1,11 @@
-import { listing, sum } from "../common/collections.js";
+import { sum } from "../common/collections.js";
 import { ignore } from "../common/concurrency.js";
-import { closedError, quote } from "../common/wording.js";
-import { CroupierError } from "../protocol/errors.js";
+import { quote } from "../common/wording.js";
+import { CroupierError, closedError } from "../protocol/errors.js";
 import { checkId } from "../protocol/ids.js";
-import { parseSpec, type Spec, type SpecInput, sameSpec } from "../protocol/spec.js";
-import type { EngineOptions, EngineStats, Listing, ListOptions, ShuffleStatus } from "../protocol/types.js";
+import { parseSpec, type Spec, sameSpec } from "../protocol/spec.js";
+import type { SpecInput } from "../protocol/spec-schema.js";
+import type { Listing, ListOptions, ShuffleStatus } from "../protocol/types.js";
 import { Services } from "./context/services.js";
 import type { ShuffleStore } from "./context/shuffle-context.js";
 import { LiveShuffle, newStore } from "./lifetime.js";
@@ -12,6 +13,8 @@ import { MAX_OPEN_PARTITIONS, MAX_SHUFFLES } from "./limits.js";
 import { type Internals, resolveSettings } from "./options.js";
 import { recover } from "./recovery.js";
 import type { Shuffle } from "./shuffle.js";
+import { listing } from "./state/listing.js";
+import type { EngineOptions, EngineStats } from "./types.js";
 import { Bodies, type Body } from "./write/body.js";
 
 function gone(id: string, how: string): CroupierError {

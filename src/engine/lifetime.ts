@@ -1,12 +1,14 @@
 /** How a shuffle starts and ends. */
 import { randomBytes } from "node:crypto";
 import { ignore } from "../common/concurrency.js";
+import { KIB, MIB } from "../common/units.js";
 import { CroupierError } from "../protocol/errors.js";
+import { MIN_PAGE_BYTES } from "../protocol/limits.js";
 import type { Spec } from "../protocol/spec.js";
 import { Expiry } from "./context/expiry.js";
 import type { Services } from "./context/services.js";
 import { ShuffleStore } from "./context/shuffle-context.js";
-import { KIB, MIB, MIN_PAGE_BYTES, NEW_PAGE_BYTES } from "./limits.js";
+import { NEW_PAGE_BYTES } from "./limits.js";
 import { Scans } from "./query/queries.js";
 import { Shuffle } from "./shuffle.js";
 import { Pipeline } from "./write/pipeline.js";

@@ -2,14 +2,16 @@ import { readFileSync } from "node:fs";
 import { availableParallelism, totalmem } from "node:os";
 import { resolve } from "node:path";
 import { ignore } from "../common/concurrency.js";
+import { KIB, MIB } from "../common/units.js";
 import { checkNames, checkWhole } from "../protocol/checks.js";
 import { CroupierError } from "../protocol/errors.js";
-import type { EngineLog, EngineOptions } from "../protocol/types.js";
+import { DEFAULT_MAX_BATCH_BYTES, MAX_BATCH_BYTES } from "../protocol/limits.js";
 import type { Replacement } from "./buffers/replacement.js";
-import * as limits from "./limits.js";
+import { MAX_THREADS, MIN_MEMORY_BYTES, SEGMENT_BYTES } from "./limits.js";
 import type { ScanTuning } from "./query/limits.js";
 import type { Disk } from "./storage/disk.js";
 import { NodeDisk } from "./storage/node-disk.js";
+import type { EngineLog, EngineOptions } from "./types.js";
 
 /** What tests and benchmarks put in place of the machine, of a policy or of a limit. Not for users. */
 export interface Internals {
@@ -48,7 +50,7 @@ const OPTION_NAMES = [
 
 function defaultMemoryBytes(): number {
   const cgroupBytes = process.constrainedMemory() || Number.POSITIVE_INFINITY;
-  return Math.max(64 * limits.MIB, Math.floor(Math.min(totalmem(), cgroupBytes) / 4));
+  return Math.max(64 * MIB, Math.floor(Math.min(totalmem(), cgroupBytes) / 4));
 }
 
 /** The CPUs that the process may run on, or fewer if its cgroup has a quota. */
@@ -59,7 +61,7 @@ function defaultThreads(): number {
   } catch {
     // No cgroup of version 2, so no quota that can be seen.
   }
-  return Math.min(availableParallelism(), limits.MAX_THREADS);
+  return Math.min(availableParallelism(), MAX_THREADS);
 }
 
 export function resolveSettings(options: EngineOptions, internals: Internals): Settings {
@@ -68,10 +70,10 @@ export function resolveSettings(options: EngineOptions, internals: Internals): S
   const memoryBytes = checkWhole(
     "The pool's size in bytes",
     options.memoryBytes ?? defaultMemoryBytes(),
-    limits.MIN_MEMORY_BYTES,
+    MIN_MEMORY_BYTES,
   );
-  const mostBatchBytes = Math.min(Math.floor(memoryBytes / 4), limits.MAX_BATCH_BYTES);
-  const maxBatchBytes = options.maxBatchBytes ?? Math.min(limits.DEFAULT_MAX_BATCH_BYTES, mostBatchBytes);
+  const mostBatchBytes = Math.min(Math.floor(memoryBytes / 4), MAX_BATCH_BYTES);
+  const maxBatchBytes = options.maxBatchBytes ?? Math.min(DEFAULT_MAX_BATCH_BYTES, mostBatchBytes);
   const diskBytes =
     options.diskBytes === undefined
       ? Number.POSITIVE_INFINITY
@@ -83,10 +85,10 @@ export function resolveSettings(options: EngineOptions, internals: Internals): S
     );
   }
   // Under a small cap, segments have to be small for a release to free any of it.
-  const segmentBytes = Math.max(64 * limits.KIB, Math.min(limits.SEGMENT_BYTES, diskBytes / 16));
+  const segmentBytes = Math.max(64 * KIB, Math.min(SEGMENT_BYTES, diskBytes / 16));
   return {
     memoryBytes,
-    threads: checkWhole("The number of threads", options.threads ?? defaultThreads(), 1, limits.MAX_THREADS),
+    threads: checkWhole("The number of threads", options.threads ?? defaultThreads(), 1, MAX_THREADS),
     maxBatchBytes: checkWhole(
       "The largest batch in bytes (at most a quarter of the pool, and 1 GiB)",
       maxBatchBytes,
@@ -100,7 +102,7 @@ export function resolveSettings(options: EngineOptions, internals: Internals): S
         ? undefined
         : {
             folder: mappedDir,
-            bytes: checkWhole("The mapped tier's size in bytes", mappedBytes, limits.MIB),
+            bytes: checkWhole("The mapped tier's size in bytes", mappedBytes, MIB),
           },
     log: options.log ?? { info: ignore, warn: ignore },
     segmentBytes: internals.segmentBytes ?? segmentBytes,

@@ -1,12 +1,12 @@
 import { checkNames, checkWhole } from "../protocol/checks.js";
 import { CroupierError } from "../protocol/errors.js";
 import { checkId } from "../protocol/ids.js";
+import { DEFAULT_CURSOR_BYTES } from "../protocol/limits.js";
 import type { Spec } from "../protocol/spec.js";
 import type * as api from "../protocol/types.js";
 import type { Expiry } from "./context/expiry.js";
 import type { ShuffleStore } from "./context/shuffle-context.js";
 import { ArrowFormat } from "./formats/arrow/index.js";
-import { DEFAULT_CURSOR_BYTES } from "./limits.js";
 import { QUERY_OPTIONS } from "./query/plan/parse.js";
 import type { Scans } from "./query/queries.js";
 import { copies, pageByPage, type Reading, wholeChunk } from "./read/chunks.js";

@@ -41,3 +41,7 @@ export class CroupierError extends Error {
 export function hasCode(error: unknown, code: ErrorCode): error is CroupierError {
   return error instanceof CroupierError && error.code === code;
 }
+
+export function closedError(): CroupierError {
+  return new CroupierError("lost", "The engine is closed. Open another.");
+}

@@ -1,8 +1,8 @@
 /** The ids of shuffles, writers and attempts. They are safe in a path, a header and a file name. */
 
 import { quote } from "../common/wording.js";
-import { MAX_ID_LENGTH } from "../engine/limits.js";
 import { CroupierError } from "./errors.js";
+import { MAX_ID_LENGTH } from "./limits.js";
 
 /** Use `ID_PATTERN.source` in a JSON schema. */
 export const ID_PATTERN = new RegExp(`^[A-Za-z0-9][A-Za-z0-9._-]{0,${MAX_ID_LENGTH - 1}}$`);

@@ -1,5 +1,7 @@
 /** The fields of a shuffle's spec, one by one. `spec.ts` checks how they go together. */
+
 import { type Static, Type } from "typebox";
+import { MAX_TIMER_MS } from "../common/units.js";
 import {
   DEFAULT_TTL_SECONDS,
   MAX_BATCH_BYTES,
@@ -7,23 +9,11 @@ import {
   MAX_PAGE_BYTES,
   MAX_PARTITIONS,
   MAX_SHARDS,
-  MAX_TIMER_MS,
   MAX_TTL_SECONDS,
   MIN_PAGE_BYTES,
-} from "../engine/limits.js";
-
-export const PARTITIONERS = [
-  "hash",
-  "modulo",
-  "spark",
-  "kafka",
-  "iceberg",
-  "range",
-  "column",
-  "round-robin",
-  "broadcast",
-] as const;
-export type PartitionerName = (typeof PARTITIONERS)[number];
+} from "./limits.js";
+import type { PartitionerName } from "./partitioners.js";
+import { PARTITIONERS } from "./partitioners.js";
 
 export const STRATEGIES = [
   "auto",
@@ -66,7 +56,9 @@ export const SpecSchema = Type.Object(
       Type.Enum([4, 8], { description: "Tuple shuffles: the size of the key. By default 4." }),
     ),
     partitioner: Type.Optional(
-      Type.Enum(PARTITIONERS, { description: "How a row's partition is chosen. By default `hash`." }),
+      Type.Enum(PARTITIONERS as [PartitionerName], {
+        description: "How a row's partition is chosen. By default `hash`.",
+      }),
     ),
     boundaries: Type.Optional(
       Type.Array(Type.Union([Type.Number(), Type.String(), Type.Boolean()]), {

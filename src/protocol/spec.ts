@@ -1,15 +1,20 @@
 /** A shuffle's spec: checked, with its defaults filled in. */
+
 import { isDeepStrictEqual } from "node:util";
 import { Compile, type Validator } from "typebox/compile";
 import { didYouMean, quote } from "../common/wording.js";
-import { DEFAULT_TTL_SECONDS } from "../engine/limits.js";
 import { checkUntypedBoundaries, parseBoundaries } from "./boundaries.js";
 import { CroupierError } from "./errors.js";
-import { tupleKeyField } from "./partitioners.js";
-import { EXPECTED, type PartitionerName, type SpecInput, SpecSchema, type Strategy } from "./spec-schema.js";
-
-export type { Balancer, PartitionerName, SpecInput, Strategy } from "./spec-schema.js";
-export { BALANCERS, PARTITIONERS, SpecSchema, STRATEGIES } from "./spec-schema.js";
+import { DEFAULT_TTL_SECONDS } from "./limits.js";
+import type { PartitionerName } from "./partitioners.js";
+import {
+  DEFAULT_PARTITIONER,
+  KEYLESS_PARTITIONER,
+  partitionersWith,
+  traitsOf,
+  tupleKeyField,
+} from "./partitioners.js";
+import { EXPECTED, type SpecInput, SpecSchema, type Strategy } from "./spec-schema.js";
 
 /** A tuple shuffle always has `keyBytes`, `range` has `boundaries`, and `routed` has a `balancer`. */
 export type Spec = Readonly<
@@ -56,7 +61,7 @@ function readFields(input: unknown): SpecInput {
 
 function withDefaults(fields: SpecInput): Spec {
   const filled = {
-    partitioner: "hash",
+    partitioner: DEFAULT_PARTITIONER,
     strategy: "auto",
     ttlSeconds: DEFAULT_TTL_SECONDS,
     durable: false,
@@ -64,14 +69,9 @@ function withDefaults(fields: SpecInput): Spec {
   };
   if (fields.tupleBytes !== undefined) filled.keyBytes ??= 4;
   if (fields.strategy === "routed") filled.balancer ??= "moving-average";
-  if (fields.partitioner === "range" && fields.partitions === 1) filled.boundaries ??= [];
+  if (traitsOf(filled.partitioner).usesBoundaries && fields.partitions === 1) filled.boundaries ??= [];
   const inOrder = FIELDS.filter((field) => field in filled).map((field) => [field, filled[field]]);
   return Object.fromEntries(inOrder);
-}
-
-/** Whether the partitioner reads a key. */
-export function isKeyed(partitioner: PartitionerName): boolean {
-  return partitioner !== "round-robin" && partitioner !== "broadcast";
 }
 
 function checkTuples({ key, tupleBytes, keyBytes = 4 }: Spec): void {
@@ -92,32 +92,33 @@ function checkArrowKey(spec: Spec): void {
   if (spec.keyBytes !== undefined) {
     refuse('The spec has "keyBytes" without "tupleBytes". Add "tupleBytes" for tuples, or drop "keyBytes".');
   }
-  if (!isKeyed(partitioner)) {
+  const rule = traitsOf(partitioner).key;
+  if (!rule) {
     if (columns > 0) refuse(`The ${partitioner} partitioner takes no key. Drop "key", or choose another.`);
   } else if (columns === 0) {
     refuse(
       `The ${partitioner} partitioner needs a key. Name an Arrow column in "key", ` +
-        'give "tupleBytes" for tuples, or choose "round-robin" to spread rows without a key.',
+        `give "tupleBytes" for tuples, or choose "${KEYLESS_PARTITIONER}" to spread rows without a key.`,
     );
-  } else if (columns > 1 && partitioner !== "hash" && partitioner !== "spark") {
+  } else if (columns > 1 && !rule.composite) {
     refuse(
       `The ${partitioner} partitioner takes one key column, and "key" names ${columns}. ` +
-        'Name one, or choose "hash" or "spark".',
+        `Name one, or choose ${partitionersWith(({ key }) => key?.composite)}.`,
     );
   }
 }
 
 function checkBoundaries(spec: Spec): void {
   const { partitioner, partitions, boundaries } = spec;
-  if (partitioner !== "range") {
+  if (!traitsOf(partitioner).usesBoundaries) {
     if (boundaries === undefined) return;
     refuse(
-      `The ${partitioner} partitioner takes no "boundaries". Drop them, or set "partitioner" to "range".`,
+      `The ${partitioner} partitioner takes no "boundaries". Drop them, or set "partitioner" to ${partitionersWith((traits) => traits.usesBoundaries)}.`,
     );
   }
   if (boundaries?.length !== partitions - 1) {
     refuse(
-      `The range partitioner needs ${partitions - 1} "boundaries" for ${partitions} partitions, ` +
+      `The ${partitioner} partitioner needs ${partitions - 1} "boundaries" for ${partitions} partitions, ` +
         `and the spec has ${boundaries?.length ?? "none"}. Give the lowest key of each partition but the first.`,
     );
   }

@@ -1,53 +1,7 @@
-/** The options and results of the engine's API. */
+/** The options and results that the engine and its clients share. */
 
 import type { Signal } from "../common/signals.js";
-import type { Codec } from "../engine/formats/format.js";
 import type { Spec } from "./spec.js";
-
-export interface EngineLog {
-  info(message: string): void;
-  warn(message: string): void;
-}
-
-export interface EngineOptions {
-  /** The pool. By default a quarter of RAM or of the cgroup limit. */
-  memoryBytes?: number;
-  /** Native workers. By default the CPUs that the process may use. */
-  threads?: number;
-  /** The largest batch. By default 256 MiB, and at most a quarter of the pool. */
-  maxBatchBytes?: number;
-  /** Holds spilled and durable data. Without it, spills go to a temporary folder and nothing is durable. */
-  dataDir?: string;
-  /** The cap on the data folder; 0 turns spilling off. By default there is none. */
-  diskBytes?: number;
-  /** A folder for the memory-mapped tier between pool and disk. It goes with `mappedBytes`. */
-  mappedDir?: string;
-  mappedBytes?: number;
-  log?: EngineLog;
-}
-
-export interface EngineStats {
-  readonly shuffles: number;
-  readonly rowsIn: number;
-  /** Bytes of the batches that were taken. */
-  readonly bytesIn: number;
-  readonly bytesOut: number;
-  readonly poolLimitBytes: number;
-  /** By NUMA node. */
-  readonly poolUsedBytes: readonly number[];
-  /** Bytes that a worker wrote to another node's memory. */
-  readonly crossNodeBytes: number;
-  readonly mappedLimitBytes: number;
-  readonly mappedUsedBytes: number;
-  /** Infinite where there is no cap. */
-  readonly diskLimitBytes: number;
-  readonly diskUsedBytes: number;
-  readonly spilledBytes: number;
-  /** Stored bytes that readers found in memory, and those that came from disk. */
-  readonly hitBytes: number;
-  readonly missBytes: number;
-  readonly scannedBytes: number;
-}
 
 export interface ShuffleStatus {
   readonly id: string;
@@ -131,6 +85,8 @@ export interface QueryOptions {
   /** For each key, only the row with the greatest value of this column. It comes before `where`. */
   latest?: string;
 }
+
+export type Codec = "zstd" | "lz4";
 
 export interface FormOptions {
   /** Slotted pages, or the shuffle's own format. */

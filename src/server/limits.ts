@@ -1,5 +1,5 @@
 /** The service's defaults and limits, each with its reason. */
-import { KIB, MIB } from "../engine/limits.js";
+import { KIB, MIB } from "../common/units.js";
 
 /** Only this machine can call until someone says otherwise. */
 export const DEFAULT_HOST = "127.0.0.1";

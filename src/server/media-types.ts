@@ -1,10 +1,9 @@
 /** The media types of batches and partitions, and the choice among them. */
 
 import { quote } from "../common/wording.js";
-import type { Codec } from "../engine/formats/format.js";
 import type { Shuffle } from "../engine/shuffle.js";
 import { CroupierError } from "../protocol/errors.js";
-import type { FormOptions } from "../protocol/types.js";
+import type { Codec, FormOptions } from "../protocol/types.js";
 
 export const ARROW_STREAM = "application/vnd.apache.arrow.stream";
 export const ARROW_FILE = "application/vnd.apache.arrow.file";

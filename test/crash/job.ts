@@ -1,7 +1,7 @@
 /** A whole shuffle over HTTP, as a careful client runs it: with retries, and checking every row that it reads. */
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
-import { STRATEGIES } from "../../src/protocol/spec.js";
+import { STRATEGIES } from "../../src/protocol/spec-schema.js";
 import { splitPages } from "../simulation/rows.js";
 import type { Seeded } from "../support/seeded.js";
 import type { Caller, Payload, Reply } from "../support/server.js";

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { checkId } from "../../src/protocol/ids.js";
-import { keyNames, parseSpec, STRATEGIES, sameSpec } from "../../src/protocol/spec.js";
+import { keyNames, parseSpec, sameSpec } from "../../src/protocol/spec.js";
+import { STRATEGIES } from "../../src/protocol/spec-schema.js";
 
 const arrow = { partitions: 3, key: "k" };
 const tuples = { partitions: 3, tupleBytes: 16 };

@@ -2,7 +2,7 @@
 import { tmpdir } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Activity } from "../../src/common/concurrency.js";
-import { KIB, MIB } from "../../src/engine/limits.js";
+import { KIB, MIB } from "../../src/common/units.js";
 import { CroupierError, Engine } from "../../src/index.js";
 import type { Seeded } from "../support/seeded.js";
 import { SimulatedDisk } from "../support/simulated-disk.js";

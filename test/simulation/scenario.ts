@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Engine, SpecInput } from "../../src/index.js";
-import { BALANCERS, STRATEGIES } from "../../src/protocol/spec.js";
+import { BALANCERS, STRATEGIES } from "../../src/protocol/spec-schema.js";
 import { Seeded } from "../support/seeded.js";
 import type { SimulatedDisk } from "../support/simulated-disk.js";
 import { Client, together, unexpected } from "./client.js";

@@ -1,11 +1,11 @@
 /** The arrays of a record batch, as the buffers that its metadata names. */
 import { createRequire } from "node:module";
-import type { Codec } from "../../engine/formats/format.js";
 import { CODECS, LENGTH_PREFIX_BYTES, METADATA_V5, PAIR_BYTES } from "../../protocol/arrow/ipc/constants.js";
 import { MAX_COMPRESSION_RATIO } from "../../protocol/arrow/limits.js";
 import { malformed, tooMany, unsupported } from "../../protocol/arrow/refusals.js";
 import type { Field } from "../../protocol/arrow/schema/field.js";
 import { flatTypeOf } from "../../protocol/arrow/schema/flat-types.js";
+import type { Codec } from "../../protocol/types.js";
 import { inMemory, partOf, type Stretch } from "../bytes/stretch.js";
 import { MAX_DECOMPRESSED_BYTES } from "../limits.js";
 import type { Message } from "./messages.js";

@@ -1,6 +1,6 @@
 /** Arrow IPC as messages, whose values are never looked at, so that every type can be moved. */
 
-import { KIB } from "../../engine/limits.js";
+import { KIB } from "../../common/units.js";
 import { describeBody } from "../../protocol/arrow/describe-body.js";
 import { CONTINUATION, HEADER, METADATA_V4 } from "../../protocol/arrow/ipc/constants.js";
 import { claimsToBeArrow, viewOf } from "../../protocol/arrow/ipc/framing.js";

@@ -1,7 +1,7 @@
 /** Bytes that are read from front to back, from memory, a file or a stream. */
 import { open } from "node:fs/promises";
 import { defer, ignore } from "../../common/concurrency.js";
-import { MIB } from "../../engine/limits.js";
+import { MIB } from "../../common/units.js";
 import { SPOOL_MEMORY_BYTES } from "../limits.js";
 import { bufferOf, inFile, inMemory, partOf, Spool, type Stretch } from "./stretch.js";
 

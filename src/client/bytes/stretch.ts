@@ -3,7 +3,7 @@ import { randomUUID } from "node:crypto";
 import { type FileHandle, open, unlink } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { GIB } from "../../engine/limits.js";
+import { GIB } from "../../common/units.js";
 import { CroupierError } from "../../protocol/errors.js";
 import { SPOOL_MEMORY_BYTES } from "../limits.js";
 

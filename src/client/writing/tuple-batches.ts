@@ -1,9 +1,10 @@
 /** Cuts tuples into batches, between one tuple and the next. */
 
-import { KIB, MAX_BATCH_BYTES } from "../../engine/limits.js";
+import { KIB } from "../../common/units.js";
 import { describeBody } from "../../protocol/arrow/describe-body.js";
 import { CroupierError } from "../../protocol/errors.js";
-import type { SpecInput } from "../../protocol/spec.js";
+import { MAX_BATCH_BYTES } from "../../protocol/limits.js";
+import type { SpecInput } from "../../protocol/spec-schema.js";
 import { type Input, StretchInput } from "../bytes/input.js";
 import { inMemory } from "../bytes/stretch.js";
 import type { Batch } from "./batch.js";

@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { sum } from "../../common/collections.js";
 import { Activity, allFinished } from "../../common/concurrency.js";
+import type { Log } from "../../common/log.js";
 import { CroupierError } from "../../protocol/errors.js";
-import type { EngineLog } from "../../protocol/types.js";
 import type { Budget, Reclaimer } from "../memory/budget.js";
 import type { Blob } from "./blob.js";
 import type { BufferManager } from "./buffer-manager.js";
@@ -28,7 +28,7 @@ export class Evictor implements Reclaimer {
   readonly #budget: Budget;
   readonly #buffers: BufferManager;
   readonly #spills: boolean;
-  readonly #log: EngineLog;
+  readonly #log: Log;
   readonly #activity = new Activity();
   readonly #underWay = new Set<Promise<void>>();
   #rounds = 0;
@@ -37,7 +37,7 @@ export class Evictor implements Reclaimer {
   #failedMs = Number.NEGATIVE_INFINITY;
   #closed = false;
 
-  constructor(budget: Budget, buffers: BufferManager, spills: boolean, log: EngineLog) {
+  constructor(budget: Budget, buffers: BufferManager, spills: boolean, log: Log) {
     this.#budget = budget;
     this.#buffers = buffers;
     this.#spills = spills;

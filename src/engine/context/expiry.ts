@@ -1,4 +1,4 @@
-import { MAX_TIMER_MS } from "../limits.js";
+import { MAX_TIMER_MS } from "../../common/units.js";
 
 /** Calls `expire` once a shuffle has gone unused for its time to live. */
 export class Expiry {

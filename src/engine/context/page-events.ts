@@ -1,6 +1,7 @@
 import type { Signal } from "../../common/signals.js";
+import { MAX_TIMER_MS } from "../../common/units.js";
 import { CroupierError } from "../../protocol/errors.js";
-import { MAX_TIMER_MS, MAX_WAITING_READERS } from "../limits.js";
+import { MAX_WAITING_READERS } from "../limits.js";
 
 /** Where readers wait for a partition's next page. */
 export class PageEvents {

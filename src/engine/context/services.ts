@@ -1,13 +1,14 @@
 import { getHeapStatistics } from "node:v8";
 import { ignore } from "../../common/concurrency.js";
 import type { Cancellation } from "../../common/signals.js";
+import { MIB } from "../../common/units.js";
 import { CroupierError } from "../../protocol/errors.js";
 import { BufferManager } from "../buffers/buffer-manager.js";
 import { Evictor } from "../buffers/evictor.js";
 import { LocalitySets } from "../buffers/locality-sets.js";
 import { MappedTier } from "../buffers/mapped-tier.js";
 import type { Workspace } from "../formats/format.js";
-import { HEAP_BYTES_PER_RECORD, IDLE_MS, MEMORY_WAIT_MS, MIB } from "../limits.js";
+import { HEAP_BYTES_PER_ENTRY, IDLE_MS, MEMORY_WAIT_MS } from "../limits.js";
 import { Budget, type Purpose } from "../memory/budget.js";
 import { Gate } from "../memory/gate.js";
 import { Pool } from "../memory/pool.js";
@@ -30,7 +31,7 @@ export class Services {
   readonly totals = { rowsIn: 0, bytesIn: 0, bytesOut: 0, crossNodeBytes: 0, scannedBytes: 0 };
   readonly current = { waitingReaders: 0, readerBytes: 0, rememberedBatches: 0 };
   readonly #runtime: Runtime;
-  readonly #maxRecords = Math.floor(getHeapStatistics().heap_size_limit / HEAP_BYTES_PER_RECORD);
+  readonly #maxRecords = Math.floor(getHeapStatistics().heap_size_limit / HEAP_BYTES_PER_ENTRY);
   readonly #idleTimer: NodeJS.Timeout;
 
   constructor(settings: Settings, internals: Internals) {

@@ -1,4 +1,5 @@
 /** What the engine needs of a kind of row: batches into records, and pages back into a stream. */
+import type { Codec } from "../../protocol/types.js";
 import type { Handle, RuntimeHandle } from "../native/addon.js";
 
 /** Mirrors `native/rows/row_shape.h`. */
@@ -48,8 +49,6 @@ export interface PreparedBatch {
   /** Frees what preparing allocated. The source is invalid afterwards. */
   release(): void;
 }
-
-export type Codec = "zstd" | "lz4";
 
 /** Writes one stream in the shuffle's own format. Its calls come one after another. */
 export interface Renderer {

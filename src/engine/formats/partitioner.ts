@@ -6,11 +6,10 @@ import { CroupierError } from "../../protocol/errors.js";
 import type { FlatType, KeyField } from "../../protocol/flat-type.js";
 import type { Bound } from "../../protocol/literals/bound.js";
 import { isUuid } from "../../protocol/literals/kinds.js";
-import { checkKeyType } from "../../protocol/partitioners.js";
-import { isKeyed, type PartitionerName, type Spec } from "../../protocol/spec.js";
+import type { PartitionerName } from "../../protocol/partitioners.js";
+import { checkKeyType, traitsOf } from "../../protocol/partitioners.js";
+import type { Spec } from "../../protocol/spec.js";
 import { addon, type Handle } from "../native/addon.js";
-
-export { tupleKeyField } from "../../protocol/partitioners.js";
 
 /** Read by `native/binding/partitioners.cpp`. Only keyed partitioners have the optional fields. */
 interface NativeOptions {
@@ -42,7 +41,7 @@ function boundariesFor(spec: Spec, key: KeyField): Bound[] {
 
 function optionsFor(spec: Spec, keys: readonly KeyField[]): NativeOptions {
   const { partitioner: name, partitions } = spec;
-  if (!isKeyed(name)) return { name, partitions };
+  if (!traitsOf(name).key) return { name, partitions };
   const [key] = keys;
   if (!key) throw new CroupierError("internal", `The ${name} partitioner was given no key.`);
   for (const field of keys) checkKeyType(name, field);

@@ -1,9 +1,9 @@
 import { sum } from "../../common/collections.js";
 import { ignore } from "../../common/concurrency.js";
 import { CroupierError } from "../../protocol/errors.js";
+import { PAGE_HEADER_BYTES } from "../../protocol/page.js";
 import { tupleKeyField } from "../../protocol/partitioners.js";
 import type { Spec } from "../../protocol/spec.js";
-import { PAGE_HEADER_BYTES } from "../limits.js";
 import { addon, type Handle, type RuntimeHandle } from "../native/addon.js";
 import { describeBody } from "./arrow/index.js";
 import type {

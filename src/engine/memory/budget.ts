@@ -1,8 +1,9 @@
 import { sum } from "../../common/collections.js";
 import { type Deferred, defer } from "../../common/concurrency.js";
 import type { Cancellation } from "../../common/signals.js";
+import { KIB, MIB } from "../../common/units.js";
 import { CroupierError } from "../../protocol/errors.js";
-import { KIB, MIB, READER_PATIENCE } from "../limits.js";
+import { READER_PATIENCE } from "../limits.js";
 import { blockBytes, type Pool, PoolBlock } from "./pool.js";
 
 /**

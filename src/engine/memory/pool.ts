@@ -1,5 +1,5 @@
+import { GIB } from "../../common/units.js";
 import type { Block } from "../formats/format.js";
-import { GIB } from "../limits.js";
 import { addon, type RuntimeHandle } from "../native/addon.js";
 import type { Runtime } from "../native/runtime.js";
 

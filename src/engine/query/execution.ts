@@ -1,9 +1,9 @@
 import { sum } from "../../common/collections.js";
 import type { Cancellation } from "../../common/signals.js";
 import { CroupierError } from "../../protocol/errors.js";
+import { PAGE_HEADER_BYTES } from "../../protocol/page.js";
 import { Blob } from "../buffers/blob.js";
 import type { ShuffleStore } from "../context/shuffle-context.js";
-import { PAGE_HEADER_BYTES } from "../limits.js";
 import type { Purpose } from "../memory/budget.js";
 import { blockBytes, type PoolBlock } from "../memory/pool.js";
 import type { RuntimeHandle } from "../native/addon.js";

@@ -1,5 +1,5 @@
 /** The limits and sizes of scans, each with its reason. Those of their loops are in `native/scans/limits.h`. */
-import { KIB, MIB } from "../limits.js";
+import { KIB, MIB } from "../../common/units.js";
 
 /** A query is parsed on the event loop. */
 export const MAX_CONDITIONS = 256;

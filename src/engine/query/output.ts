@@ -2,11 +2,11 @@
 
 import { takeBytes } from "../../common/collections.js";
 import { allFinished, ignore } from "../../common/concurrency.js";
+import { PAGE_HEADER_BYTES } from "../../protocol/page.js";
 import type { FormOptions } from "../../protocol/types.js";
 import type { Blob } from "../buffers/blob.js";
 import { wireSpans } from "../buffers/transfers.js";
 import type { Chunk } from "../formats/format.js";
-import { PAGE_HEADER_BYTES } from "../limits.js";
 import { ownChunk } from "../read/chunks.js";
 import { pinWindow, WINDOW_PAGES, windowBytes } from "../read/windows.js";
 import { checksumParts } from "../storage/checksums.js";

@@ -1,6 +1,7 @@
 import { sum } from "../../common/collections.js";
 import { ignore } from "../../common/concurrency.js";
 import { Either, type Signal, Stop } from "../../common/signals.js";
+import { PAGE_HEADER_BYTES } from "../../protocol/page.js";
 import type { FormOptions, PageRange } from "../../protocol/types.js";
 import type { Blob } from "../buffers/blob.js";
 import { stamp, wireSpans } from "../buffers/transfers.js";
@@ -8,7 +9,6 @@ import type { Expiry } from "../context/expiry.js";
 import type { ShuffleStore } from "../context/shuffle-context.js";
 import { emptyStream } from "../formats/arrow/index.js";
 import type { Chunk, Renderer } from "../formats/format.js";
-import { PAGE_HEADER_BYTES } from "../limits.js";
 import { readdressHeader } from "../storage/checksums.js";
 import type { Pipeline } from "../write/pipeline.js";
 import { type Lease, oneAhead, ownChunk, type Reading } from "./chunks.js";

@@ -2,10 +2,10 @@
 
 import { sum } from "../../common/collections.js";
 import type { Cancellation } from "../../common/signals.js";
+import { MIB } from "../../common/units.js";
 import type { Blob } from "../buffers/blob.js";
 import type { Services } from "../context/services.js";
 import type { Chunk } from "../formats/format.js";
-import { MIB } from "../limits.js";
 import { Lease } from "./chunks.js";
 
 /** Two pieces a page make the most that one system call writes. */

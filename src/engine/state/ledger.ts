@@ -1,10 +1,11 @@
 /** Who has written what: the rules that count each batch once. */
 
-import { listing, sum } from "../../common/collections.js";
+import { sum } from "../../common/collections.js";
 import { CroupierError } from "../../protocol/errors.js";
 import type { CommitResult, Listing, ListOptions, WriteResult, WriterStatus } from "../../protocol/types.js";
 import type { Blob } from "../buffers/blob.js";
 import { MAX_ATTEMPT_BATCHES, MAX_OPEN_ATTEMPTS, MAX_WRITERS, REMEMBERED_BATCHES } from "../limits.js";
+import { listing } from "./listing.js";
 
 export interface NumberedBatch {
   readonly writer: string;

@@ -1,6 +1,5 @@
 import { Activity, ignore } from "../../common/concurrency.js";
-import { closedError } from "../../common/wording.js";
-import { CroupierError } from "../../protocol/errors.js";
+import { CroupierError, closedError } from "../../protocol/errors.js";
 import { MAX_OPEN_FILES } from "../limits.js";
 import { type Disk, type DiskFile, errorCode, readAll, writeAll } from "./disk.js";
 import { checkVersion, FORMAT_VERSION, NEW_SUFFIX, VERSION_FILE } from "./names.js";

@@ -1,5 +1,5 @@
+import { KIB } from "../../common/units.js";
 import { CroupierError } from "../../protocol/errors.js";
-import { KIB } from "../limits.js";
 import type { Budget } from "../memory/budget.js";
 import { blockBytes, PoolBlock } from "../memory/pool.js";
 

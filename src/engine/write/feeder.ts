@@ -1,9 +1,9 @@
 import { sum, takeBytes } from "../../common/collections.js";
 import { type Deferred, defer } from "../../common/concurrency.js";
+import { MIB } from "../../common/units.js";
 import { CroupierError } from "../../protocol/errors.js";
 import type { ShuffleStore } from "../context/shuffle-context.js";
 import type { RowFormat } from "../formats/format.js";
-import { MIB } from "../limits.js";
 import type { OpenPages } from "./open-pages.js";
 import { openRuns } from "./runs.js";
 

@@ -1,8 +1,9 @@
 /** Runs hold rows that are routed but not on pages: see `native/rows/run.h`. */
+
+import { MIB } from "../../common/units.js";
 import { Blob } from "../buffers/blob.js";
 import type { ShuffleStore } from "../context/shuffle-context.js";
 import type { NativeSource, RowShape } from "../formats/format.js";
-import { MIB } from "../limits.js";
 import { addon, type Handle, type RuntimeHandle } from "../native/addon.js";
 
 interface Functions {

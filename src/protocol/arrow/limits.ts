@@ -1,5 +1,4 @@
-/** The limits on Arrow data, each with its reason. */
-import { KIB, MIB } from "../../engine/limits.js";
+import { MIB } from "../../common/units.js";
 
 /** Columns and the fields inside them. A schema is read on the event loop, and each row has a bit a column. */
 export const MAX_FIELDS = 16_384;
@@ -19,32 +18,5 @@ export const MAX_BATCH_FIELDS = 16 * MAX_FIELDS;
 /** Rows in a batch, so that they can be counted in 32 bits. */
 export const MAX_ROWS = 2 ** 31 - 1;
 
-/**
- * What a batch's rows may take. Dictionaries, runs, views and null columns let a small body describe a vast
- * one; honest data grows far less than this.
- */
-export function maxEncodedBytes(bodyBytes: number, maxBatchBytes: number): number {
-  return Math.min(8 * maxBatchBytes, Math.max(64 * MIB, 1024 * bodyBytes));
-}
-
 /** No LZ4 or ZSTD frame grows more, so a buffer that claims to is refused before room is made for it. */
 export const MAX_COMPRESSION_RATIO = { lz4: 256, zstd: 32_768 } as const;
-/** The data that goes to a codec at once, unless one buffer is larger. It is copied outside the pool. */
-export const CODEC_ROUND_BYTES = 4 * MIB;
-/** Each codec thread has a heap of its own. */
-export const MAX_CODEC_THREADS = 4;
-/** A WebAssembly heap never shrinks, so a codec thread that has been idle this long is ended. */
-export const CODEC_IDLE_MS = 2_000;
-
-/** A shuffle keeps its first dictionaries outside the pool, and sends them with every partition. */
-export const MAX_REMEMBERED_BYTES = 4 * MIB;
-/** One dictionary that is not ordered loses little by being forgotten, so it gets less. */
-export const MAX_REMEMBERED_UNORDERED_BYTES = 64 * KIB;
-
-/** The Arrow that is decoded at once for a reader. It has to stay small beside the pool. */
-export function renderStepBytes(maxBatchBytes: number): number {
-  return Math.min(8 * MIB, Math.ceil(maxBatchBytes / 4));
-}
-
-/** The longest that a loop over metadata keeps the event loop to itself. */
-export const TURN_MS = 0.5;

@@ -1,7 +1,7 @@
 /** Prometheus metrics. No label holds anything that a caller chose. */
 import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
 import type { Engine } from "../../engine/engine.js";
-import type { EngineStats } from "../../protocol/types.js";
+import type { EngineStats } from "../../engine/types.js";
 import type { App } from "../types.js";
 import { RequestDurations } from "./durations.js";
 

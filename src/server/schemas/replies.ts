@@ -1,7 +1,7 @@
 /** The replies that routes share. */
 import Type, { type Static, type TSchema } from "typebox";
 import { ERROR_STATUS, type ErrorCode } from "../../protocol/errors.js";
-import { SpecSchema } from "../../protocol/spec.js";
+import { SpecSchema } from "../../protocol/spec-schema.js";
 import { PROBLEM } from "../media-types.js";
 import { count } from "./requests.js";
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { STRATEGIES } from "../../../src/protocol/spec.js";
+import { STRATEGIES } from "../../../src/protocol/spec-schema.js";
 import { collect, fixedTuple, parsePage, sortedHex, variableTuple } from "../../support/pages.js";
 import { assertEmpty, keys, keysOf, MIB, manyKeys, openEngine, openKeys } from "../support.js";
 

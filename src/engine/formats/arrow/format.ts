@@ -1,18 +1,15 @@
 import { readSchema } from "../../../protocol/arrow/ipc/read-schema.js";
 import { endOfStream, schemaMessage } from "../../../protocol/arrow/ipc/write.js";
-import {
-  MAX_REMEMBERED_BYTES,
-  MAX_REMEMBERED_UNORDERED_BYTES,
-  maxEncodedBytes,
-} from "../../../protocol/arrow/limits.js";
 import type { Field } from "../../../protocol/arrow/schema/field.js";
 import { sameFields } from "../../../protocol/arrow/schema/match.js";
 import type { Spec } from "../../../protocol/spec.js";
+import type { Codec } from "../../../protocol/types.js";
 import { type LayoutHandle, lending, native, type RememberedHandle } from "../../native/arrow.js";
-import type { Codec, PreparedBatch, Renderer, RowFormat, RowShape, Workspace } from "../format.js";
+import type { PreparedBatch, Renderer, RowFormat, RowShape, Workspace } from "../format.js";
 import { FixedSchema } from "./fixed-schema.js";
 import { arrowFrames, scan } from "./ingest/metadata.js";
 import { stage } from "./ingest/unpack.js";
+import { MAX_REMEMBERED_BYTES, MAX_REMEMBERED_UNORDERED_BYTES, maxEncodedBytes } from "./limits.js";
 import { ArrowRenderer } from "./render/renderer.js";
 import { restoreSections, type Section, saveSections } from "./saved.js";
 

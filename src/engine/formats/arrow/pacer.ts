@@ -1,5 +1,5 @@
 import { setImmediate } from "node:timers/promises";
-import { TURN_MS } from "../../../protocol/arrow/limits.js";
+import { TURN_MS } from "./limits.js";
 
 /** Lets a long loop share the event loop: `if (pacer.due()) await pacer.pause()`. */
 export class Pacer {

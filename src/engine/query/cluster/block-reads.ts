@@ -1,9 +1,10 @@
 /** Reads a clustered layout. Only the blocks and columns that can matter are brought into memory. */
 
 import { sum, takeBytes } from "../../../common/collections.js";
+import type { Codec } from "../../../protocol/types.js";
 import type { Blob } from "../../buffers/blob.js";
 import { ArrowFormat, plannedChunk } from "../../formats/arrow/index.js";
-import type { Chunk, Codec } from "../../formats/format.js";
+import type { Chunk } from "../../formats/format.js";
 import type { PoolBlock } from "../../memory/pool.js";
 import { native } from "../../native/query.js";
 import { asWindow, windowBytes } from "../../read/windows.js";

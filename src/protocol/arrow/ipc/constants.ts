@@ -1,5 +1,5 @@
 /** Numbers from Arrow's Message.fbs and its encapsulated message format. */
-import type { Codec } from "../../../engine/formats/format.js";
+import type { Codec } from "../../types.js";
 
 export const CONTINUATION = -1;
 export const METADATA_V4 = 3;

@@ -1,6 +1,6 @@
 /** Writes the metadata of outgoing messages. Fields are numbered as in Arrow's `.fbs` files. */
 import { Builder, type Offset } from "flatbuffers";
-import type { Codec } from "../../../engine/formats/format.js";
+import type { Codec } from "../../types.js";
 import {
   type DataType,
   type Field,

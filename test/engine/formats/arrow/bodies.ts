@@ -1,8 +1,8 @@
 /** Arrow bodies laid out by hand, which may say things that no library would write. */
 
-import type { Codec } from "../../../../src/engine/formats/format.js";
 import { batchMessage, endOfStream, schemaMessage } from "../../../../src/protocol/arrow/ipc/write.js";
 import type { DataType, Field } from "../../../../src/protocol/arrow/schema/field.js";
+import type { Codec } from "../../../../src/protocol/types.js";
 
 export const NONE = new Uint8Array();
 export const NULL: DataType = { name: "null" };

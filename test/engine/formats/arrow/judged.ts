@@ -7,8 +7,8 @@ import { join } from "node:path";
 import type { TestContext } from "node:test";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import type { Codec } from "../../../../src/engine/formats/format.js";
-import type { SpecInput } from "../../../../src/protocol/spec.js";
+import type { SpecInput } from "../../../../src/protocol/spec-schema.js";
+import type { Codec } from "../../../../src/protocol/types.js";
 import { joined, type Shuffler, streamOf } from "./support.js";
 
 export interface Case {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import * as arrow from "apache-arrow";
-import type { SpecInput } from "../../../../src/protocol/spec.js";
+import type { SpecInput } from "../../../../src/protocol/spec-schema.js";
 import { arrowRows, placement, useShuffles } from "./placement.js";
 
 const withShuffle = useShuffles();

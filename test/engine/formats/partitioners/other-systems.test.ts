@@ -4,7 +4,7 @@ import { execFile } from "node:child_process";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import type { SpecInput } from "../../../../src/protocol/spec.js";
+import type { SpecInput } from "../../../../src/protocol/spec-schema.js";
 import { arrowRows, placement, useShuffles } from "./placement.js";
 
 interface Case {

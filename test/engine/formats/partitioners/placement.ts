@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { after, before } from "node:test";
 import { tableFromIPC } from "apache-arrow";
 import { Engine } from "../../../../src/index.js";
-import type { SpecInput } from "../../../../src/protocol/spec.js";
+import type { SpecInput } from "../../../../src/protocol/spec-schema.js";
 
 export type Shuffle = Awaited<ReturnType<Engine["create"]>>;
 export type WithShuffle = <T>(spec: SpecInput, use: (shuffle: Shuffle) => Promise<T>) => Promise<T>;

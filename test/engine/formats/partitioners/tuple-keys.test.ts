@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import type { SpecInput } from "../../../../src/protocol/spec.js";
+import type { SpecInput } from "../../../../src/protocol/spec-schema.js";
 import { placement, readPartition, useShuffles } from "./placement.js";
 
 const withShuffle = useShuffles();

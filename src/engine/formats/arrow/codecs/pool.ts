@@ -2,9 +2,9 @@
 import { once } from "node:events";
 import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
-import { CODEC_IDLE_MS, MAX_CODEC_THREADS } from "../../../../protocol/arrow/limits.js";
 import { CroupierError } from "../../../../protocol/errors.js";
-import type { Codec } from "../../format.js";
+import type { Codec } from "../../../../protocol/types.js";
+import { CODEC_IDLE_MS, MAX_CODEC_THREADS } from "../limits.js";
 
 export interface CodecJob {
   readonly codec: Codec;

@@ -1,7 +1,7 @@
 /** The record batches and dictionary batches of a body, in the form that native code reads. */
 
 import type { Span } from "../../../../protocol/arrow/ipc/table.js";
-import type { Codec } from "../../format.js";
+import type { Codec } from "../../../../protocol/types.js";
 
 /** Its spans lie in the part, which is a region of the same number. */
 export interface BatchMessage {

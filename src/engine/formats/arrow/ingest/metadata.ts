@@ -14,8 +14,8 @@ import {
 } from "../../../../protocol/arrow/limits.js";
 import { malformed, tooMany, unsupported } from "../../../../protocol/arrow/refusals.js";
 import { CroupierError } from "../../../../protocol/errors.js";
+import type { Codec } from "../../../../protocol/types.js";
 import type { InputHandle } from "../../../native/arrow.js";
-import type { Codec } from "../../format.js";
 import { Pacer } from "../pacer.js";
 import { type BatchMessage, MessageList } from "./message-list.js";
 

@@ -6,11 +6,13 @@
 import { LENGTH_PREFIX_BYTES, PAIR_BYTES } from "../../../../protocol/arrow/ipc/constants.js";
 import { viewOf } from "../../../../protocol/arrow/ipc/framing.js";
 import { int64At, type Span } from "../../../../protocol/arrow/ipc/table.js";
-import { CODEC_ROUND_BYTES, MAX_COMPRESSION_RATIO } from "../../../../protocol/arrow/limits.js";
+import { MAX_COMPRESSION_RATIO } from "../../../../protocol/arrow/limits.js";
 import { malformed, tooMany } from "../../../../protocol/arrow/refusals.js";
-import type { Block, Codec, Workspace } from "../../format.js";
+import type { Codec } from "../../../../protocol/types.js";
+import type { Block, Workspace } from "../../format.js";
 import { CODEC_THREADS, runCodec } from "../codecs/pool.js";
 import { Copies, transferable } from "../copies.js";
+import { CODEC_ROUND_BYTES } from "../limits.js";
 import { Pacer } from "../pacer.js";
 import type { BatchMessage } from "./message-list.js";
 import type { Scan } from "./metadata.js";

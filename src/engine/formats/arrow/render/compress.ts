@@ -1,7 +1,7 @@
 import { batchMessage } from "../../../../protocol/arrow/ipc/write.js";
 import { CroupierError } from "../../../../protocol/errors.js";
+import type { Codec } from "../../../../protocol/types.js";
 import type { RuntimeHandle } from "../../../native/addon.js";
-import type { Codec } from "../../format.js";
 import { runCodec } from "../codecs/pool.js";
 import { Copies, transferable } from "../copies.js";
 import type { PlannedMessage } from "./planned.js";

@@ -1,9 +1,10 @@
 /** Writes one Arrow stream from pages. */
 
 import { batchMessage, endOfStream } from "../../../../protocol/arrow/ipc/write.js";
-import { renderStepBytes } from "../../../../protocol/arrow/limits.js";
+import type { Codec } from "../../../../protocol/types.js";
 import { type DecoderHandle, lending, native, type RememberedHandle } from "../../../native/arrow.js";
-import type { Block, Chunk, Codec, Renderer, Workspace } from "../../format.js";
+import type { Block, Chunk, Renderer, Workspace } from "../../format.js";
+import { renderStepBytes } from "../limits.js";
 import { compressMessage } from "./compress.js";
 import { type Plan, readPlan } from "./planned.js";
 

@@ -1,0 +1,11 @@
+/** Gives up to `limit` items whose ids come after `after`, in order of id. */
+import type { Listing, ListOptions } from "../../protocol/types.js";
+export function listing<Item>(
+  ids: Iterable<string>,
+  { after = "", limit = 1000 }: ListOptions,
+  describe: (id: string) => Item,
+): Listing<Item> {
+  const rest = [...ids].filter((id) => id > after).sort();
+  const items = rest.slice(0, limit).map(describe);
+  return rest.length > limit ? { items, next: rest[limit - 1] } : { items };
+}
