@@ -1,5 +1,5 @@
 /** Arrow IPC in, Arrow IPC for each partition out: the embedded engine beside its peers. */
-import { sum } from "#built/engine/collections.js";
+import { sum } from "#built/common/collections.js";
 import { datasetBatches, datasetFolder, KEYS } from "./support/data.js";
 import { fastest, median, race, speedRatios } from "./support/measure.js";
 import { startPeer } from "./support/python.js";

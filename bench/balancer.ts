@@ -1,5 +1,5 @@
 /** `routed` while the hot partitions shift, with each balancer and with none. */
-import { BALANCERS, type Balancer } from "#built/engine/spec.js";
+import { BALANCERS, type Balancer } from "#built/protocol/spec-schema.js";
 import { batchesOf, MB, tuples } from "./support/data.js";
 import { type Contender, race, speedRatios } from "./support/measure.js";
 import { rate, spread, table } from "./support/report.js";

@@ -1,6 +1,7 @@
 /** What 1 GiB of tuples adds to the process's resident memory at its peak, by strategy. */
-import { STRATEGIES } from "#built/engine/spec.js";
+
 import type { EngineOptions, SpecInput } from "#built/index.js";
+import { STRATEGIES } from "#built/protocol/spec-schema.js";
 import { startChild } from "./support/child.js";
 import { MIB } from "./support/data.js";
 import type { Footprint } from "./support/footprint.js";

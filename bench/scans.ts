@@ -1,7 +1,7 @@
 /** Reads that skip work, each beside its baseline. Every dataset is one partition, and is read as Arrow. */
 import { availableParallelism } from "node:os";
-import { sum } from "#built/engine/collections.js";
-import type { ScanTuning } from "#built/engine/scans/limits.js";
+import { sum } from "#built/common/collections.js";
+import type { QueryTuning } from "#built/engine/query/limits.js";
 import { type Condition, Engine, type Literal, type Shuffle } from "#built/index.js";
 import { startServer } from "#built/server/index.js";
 import { type Dataset, datasetBatches, datasetFolder, KEYS, MIB } from "./support/data.js";
@@ -24,7 +24,7 @@ const ORDERS = {
   random: (turn: number) => (turn * 617 + 431) % 1000,
   ascending: (turn: number) => 300 + turn,
 };
-const INDEXES: Record<string, Partial<ScanTuning>> = {
+const INDEXES: Record<string, Partial<QueryTuning>> = {
   "as chosen": {},
   "rewired, pieces rewired back": { indexMethod: "rewired", rewireBackBytes: 0 },
   "rewired, pieces copied back": { indexMethod: "rewired", rewireBackBytes: 2 ** 40 },
@@ -79,10 +79,10 @@ class Data {
 }
 
 async function withTuning<Result>(
-  scans: Partial<ScanTuning>,
+  queries: Partial<QueryTuning>,
   work: (engine: Engine) => Promise<Result>,
 ): Promise<Result> {
-  const engine = await Engine.open({ memoryBytes: MEMORY_BYTES }, { scans });
+  const engine = await Engine.open({ memoryBytes: MEMORY_BYTES }, { queries });
   return work(engine).finally(() => engine.close());
 }
 

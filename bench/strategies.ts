@@ -2,8 +2,8 @@
 import { writeFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
-import { STRATEGIES, type Strategy } from "#built/engine/spec.js";
 import type { Engine } from "#built/index.js";
+import { STRATEGIES, type Strategy } from "#built/protocol/spec-schema.js";
 import { drawChart } from "./support/chart.js";
 import { batchesOf, MB, tuples, withZipfKeys } from "./support/data.js";
 import { type Contender, median, race, speedRatios } from "./support/measure.js";

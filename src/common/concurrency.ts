@@ -1,8 +1,10 @@
 /** Small tools for ordering asynchronous work. */
 
+import { assert } from "./assert.js";
+
 export function ignore(): void {}
 
-/** Runs tasks one after another, in order of arrival. */
+/** A lock: it runs tasks one after another, in order of arrival. */
 export class Mutex {
   #last: Promise<unknown> = Promise.resolve();
 
@@ -27,6 +29,7 @@ export class Activity {
   }
 
   leave(): void {
+    assert(this.#count > 0, "work ends no more often than it starts");
     if (--this.#count > 0 || this.#waiters.length === 0) return;
     for (const wake of this.#waiters.splice(0)) wake();
   }
@@ -59,7 +62,10 @@ export function defer<Result = void>(): Deferred<Result> {
   return { promise, ...settle };
 }
 
-/** Like `Promise.all`, but it rejects only once all have settled, so none still uses what the caller frees. */
+/**
+ * Like `Promise.all`, except that it rejects only after every promise has settled. The caller can then free memory
+ * that the tasks were using.
+ */
 export async function allFinished(promises: readonly (Promise<unknown> | undefined)[]): Promise<void> {
   for (const outcome of await Promise.allSettled(promises)) {
     if (outcome.status === "rejected") throw outcome.reason;

@@ -1,4 +1,4 @@
-/** Ways to call off work. */
+/** Lightweight stand-ins for AbortSignal, for cancelling work. */
 
 /** The part of an AbortSignal that can be polled, which is cheap to make and to combine. */
 export interface Cancellation {
@@ -6,14 +6,14 @@ export interface Cancellation {
   readonly reason: unknown;
 }
 
-/** As much of an AbortSignal as the engine uses. */
+/** A cancellation that can also be listened to. Every AbortSignal is one. */
 export interface Signal extends Cancellation {
   throwIfAborted(): void;
   addEventListener(type: "abort", listener: () => void): void;
   removeEventListener(type: "abort", listener: () => void): void;
 }
 
-/** A signal that its maker aborts. An AbortController would cost as much as the rest of a small read. */
+/** A signal with an `abort` method. Creating an AbortController would cost as much as the rest of a small read. */
 export class Stop implements Signal {
   aborted = false;
   reason: unknown;
@@ -39,7 +39,7 @@ export class Stop implements Signal {
   }
 }
 
-/** Aborted once one of them is. */
+/** A cancellation that is aborted as soon as either of two others is. */
 export class Either implements Cancellation {
   readonly #first: Cancellation;
   readonly #second: Cancellation;

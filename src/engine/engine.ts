@@ -7,10 +7,11 @@ import { parseSpec, type Spec, sameSpec } from "../protocol/spec.js";
 import type { SpecInput } from "../protocol/spec-schema.js";
 import type { Listing, ListOptions, ShuffleStatus } from "../protocol/types.js";
 import { Services } from "./context/services.js";
-import type { ShuffleStore } from "./context/shuffle-context.js";
-import { LiveShuffle, newStore } from "./lifetime.js";
+import type { ShuffleContext } from "./context/shuffle-context.js";
+import { LiveShuffle, newContext } from "./lifetime.js";
 import { MAX_OPEN_PARTITIONS, MAX_SHUFFLES } from "./limits.js";
 import { type Internals, resolveSettings } from "./options.js";
+import { QueryResources } from "./query/resources.js";
 import { recover } from "./recovery.js";
 import type { Shuffle } from "./shuffle.js";
 import { listing } from "./state/listing.js";
@@ -25,15 +26,17 @@ function gone(id: string, how: string): CroupierError {
 export class Engine {
   readonly maxBatchBytes: number;
   readonly #services: Services;
+  readonly #queryResources: QueryResources;
   readonly #bodies: Bodies;
   readonly #shuffles = new Map<string, LiveShuffle>();
-  /** The last create or delete of each id that has one under way. Those of one id take turns. */
-  readonly #turns = new Map<string, Promise<unknown>>();
+  /** The last create or delete of each id that has one under way. The next one of that id waits for it. */
+  readonly #locks = new Map<string, Promise<unknown>>();
   /** Creates that failed, and whose journals could not be removed. */
-  readonly #leftOver = new Map<string, ShuffleStore>();
+  readonly #leftOver = new Map<string, ShuffleContext>();
   #closing: Promise<void> | undefined;
 
-  private constructor(services: Services) {
+  private constructor(services: Services, queryResources: QueryResources) {
+    this.#queryResources = queryResources;
     this.#services = services;
     this.maxBatchBytes = services.settings.maxBatchBytes;
     this.#bodies = new Bodies(services.budget, this.maxBatchBytes);
@@ -41,10 +44,10 @@ export class Engine {
 
   /** Starts an engine, with the durable shuffles that its data folder holds. */
   static async open(options: EngineOptions = {}, internals: Internals = {}): Promise<Engine> {
-    const services = new Services(resolveSettings(options, internals), internals);
-    const engine = new Engine(services);
+    const services = new Services(resolveSettings(options, internals));
+    const engine = new Engine(services, new QueryResources(services, internals.queries));
     try {
-      for (const store of services.settings.disk ? await recover(services) : []) engine.#add(store);
+      for (const context of services.settings.disk ? await recover(services) : []) engine.#add(context);
     } catch (error) {
       await engine.close();
       throw error;
@@ -52,28 +55,28 @@ export class Engine {
     return engine;
   }
 
-  /** Creates a shuffle, or gives the one that exists with the same spec. */
+  /** Creates a shuffle, or returns the one that exists with the same spec. */
   async create(id: string, spec: SpecInput): Promise<Shuffle> {
     return (await this.ensure(id, spec)).shuffle;
   }
 
-  /** The same, and says which of the two it did. */
+  /** Like `create`, but it also says whether the shuffle is new. */
   async ensure(id: string, input: unknown): Promise<{ shuffle: Shuffle; created: boolean }> {
     checkId("shuffle", id);
     const spec = parseSpec(input);
-    return this.#inTurn(id, async () => {
+    return this.#withIdLocked(id, async () => {
       const existing = this.#shuffles.get(id);
       if (!existing) {
         this.#checkRoom(spec);
-        const store = newStore(id, spec, this.#services);
+        const context = newContext(id, spec, this.#services);
         await this.#removeLeftOver(id);
-        await store.journal?.create(() => this.#leftOver.set(id, store));
-        return { shuffle: this.#add(store), created: true };
+        await context.log.create(() => this.#leftOver.set(id, context));
+        return { shuffle: this.#add(context), created: true };
       }
-      existing.store.check();
-      // The spec as the status shows it, with the page size that was chosen, is the same spec too.
-      const { shuffle, store } = existing;
-      if (sameSpec(spec, store.identity.spec) || sameSpec(spec, shuffle.spec))
+      existing.context.health.check();
+      // The status shows the spec with the page size that the engine chose. That counts as the same spec.
+      const { shuffle, context } = existing;
+      if (sameSpec(spec, context.identity.spec) || sameSpec(spec, shuffle.spec))
         return { shuffle, created: false };
       throw new CroupierError(
         "conflict",
@@ -82,7 +85,7 @@ export class Engine {
     });
   }
 
-  /** With an `epoch`, throws `lost` unless the shuffle is still the one that had it. */
+  /** Returns a shuffle. If an `epoch` is given, it throws `lost` unless the shuffle with that epoch is still here. */
   get(id: string, epoch?: string): Shuffle {
     const shuffle = this.#shuffles.get(id)?.shuffle;
     if (shuffle && (epoch === undefined || epoch === shuffle.epoch)) return shuffle;
@@ -101,7 +104,7 @@ export class Engine {
   /** Frees a shuffle's memory and disk. Does nothing if there is none, unless an `epoch` is given. */
   async delete(id: string, epoch?: string): Promise<void> {
     checkId("shuffle", id);
-    await this.#inTurn(id, async () => {
+    await this.#withIdLocked(id, async () => {
       if (epoch !== undefined) this.get(id, epoch);
       await this.#removeLeftOver(id);
       await this.#shuffles.get(id)?.delete(gone(id, "has been deleted or has expired"));
@@ -109,7 +112,7 @@ export class Engine {
     });
   }
 
-  /** Pool memory for a batch that is arriving. `expectedBytes` is the most that it will have, if that is known. */
+  /** Allocates pool memory for a request body that is arriving. `expectedBytes` is its greatest length, if that is known. */
   receive(expectedBytes: number | undefined, signal?: AbortSignal): Promise<Body> {
     return this.#bodies.receive(expectedBytes, signal);
   }
@@ -135,7 +138,7 @@ export class Engine {
   close(): Promise<void> {
     this.#closing ??= (async () => {
       const reason = closedError();
-      await Promise.all(this.#turns.values());
+      await Promise.all(this.#locks.values());
       this.#services.budget.close(reason);
       await this.#services.evictor.close();
       await Promise.all([...this.#shuffles.values()].map((live) => live.close(reason)));
@@ -145,21 +148,24 @@ export class Engine {
     return this.#closing;
   }
 
-  #add(store: ShuffleStore): Shuffle {
-    const { id, epoch } = store.identity;
+  #add(context: ShuffleContext): Shuffle {
+    const { id, epoch } = context.identity;
     const expire = () =>
       this.delete(id, epoch).then(
         () => this.#services.settings.log.info(`Shuffle ${id} has expired.`),
         ignore,
       );
-    const live = new LiveShuffle(store, expire);
+    const live = new LiveShuffle(context, this.#queryResources, expire);
     this.#shuffles.set(id, live);
     return live.shuffle;
   }
 
-  /** Comes before anything is acknowledged of an id, or a restart would bring back what nobody created. */
+  /**
+   * Removes the journal that a failed create left behind. That must happen before a create or delete of the same id
+   * is acknowledged, or a restart would bring back a shuffle that nobody created.
+   */
   async #removeLeftOver(id: string): Promise<void> {
-    await this.#leftOver.get(id)?.journal?.remove();
+    await this.#leftOver.get(id)?.log.remove();
     this.#leftOver.delete(id);
   }
 
@@ -171,8 +177,8 @@ export class Engine {
         `The server holds ${MAX_SHUFFLES} shuffles, which is the limit. ${remedy}`,
       );
     }
-    const open = sum(this.#shuffles.values(), ({ store }) =>
-      store.state.sealed ? 0 : store.identity.spec.partitions,
+    const open = sum(this.#shuffles.values(), ({ context }) =>
+      context.state.sealed ? 0 : context.identity.spec.partitions,
     );
     if (open + partitions > MAX_OPEN_PARTITIONS) {
       throw new CroupierError(
@@ -182,13 +188,13 @@ export class Engine {
     }
   }
 
-  #inTurn<Result>(id: string, task: () => Promise<Result>): Promise<Result> {
+  #withIdLocked<Result>(id: string, task: () => Promise<Result>): Promise<Result> {
     if (this.#closing) return Promise.reject(closedError());
-    const result = (this.#turns.get(id) ?? Promise.resolve()).then(task);
-    const turn = result
+    const result = (this.#locks.get(id) ?? Promise.resolve()).then(task);
+    const lock: Promise<unknown> = result
       .catch(ignore)
-      .then(() => this.#turns.get(id) === turn && this.#turns.delete(id)) as Promise<unknown>;
-    this.#turns.set(id, turn);
+      .then(() => this.#locks.get(id) === lock && this.#locks.delete(id));
+    this.#locks.set(id, lock);
     return result;
   }
 }

@@ -1,40 +1,46 @@
 /** How a shuffle starts and ends. */
+
 import { randomBytes } from "node:crypto";
 import { ignore } from "../common/concurrency.js";
-import { KIB, MIB } from "../common/units.js";
+import { KIB } from "../common/units.js";
 import { CroupierError } from "../protocol/errors.js";
 import { MIN_PAGE_BYTES } from "../protocol/limits.js";
+import { traitsOf } from "../protocol/partitioners.js";
 import type { Spec } from "../protocol/spec.js";
 import { Expiry } from "./context/expiry.js";
 import type { Services } from "./context/services.js";
-import { ShuffleStore } from "./context/shuffle-context.js";
+import { ShuffleContext } from "./context/shuffle-context.js";
 import { NEW_PAGE_BYTES } from "./limits.js";
-import { Scans } from "./query/queries.js";
+import type { Shares } from "./memory/shares.js";
+import { Queries } from "./query/queries.js";
+import type { QueryResources } from "./query/resources.js";
 import { Shuffle } from "./shuffle.js";
 import { Pipeline } from "./write/pipeline.js";
 
 /**
- * As large as can be while the open pages of all partitions stay a small part of the pool, and of a shuffle of
- * a GiB, and while many readers can each pin one.
+ * Chooses the largest page size at which the open pages of all partitions fit their share of the pool.
  *
- * It is a cache line and a page of memory short of a power of two. Pages fill at one pace, so the places being
- * written would otherwise crowd into a few sets of the caches and the TLB.
+ * The size is one cache line and one page of memory short of a power of two. All partitions' pages fill at the same
+ * pace, so at an exact power of two the places being written would crowd into a few sets of the caches and the TLB.
  */
-function choosePageBytes(partitions: number, poolBytes: number): number {
-  const perPartition = Math.max(16 * KIB, Math.min(poolBytes / 8, 64 * MIB) / partitions);
-  const bytes = 2 ** Math.floor(Math.log2(Math.min(perPartition, 512 * KIB, poolBytes / 256)));
+function choosePageBytes(partitions: number, shares: Shares): number {
+  const perPartition = Math.max(16 * KIB, shares.defaultOpenPages / partitions);
+  const bytes = 2 ** Math.floor(Math.log2(Math.min(perPartition, shares.defaultPage)));
   return Math.max(MIN_PAGE_BYTES, bytes - 64 - (bytes >= 32 * KIB ? 4 * KIB : 0));
 }
 
-function checkFits({ partitions, pageBytes = 0, tupleBytes, durable }: Spec, { settings }: Services): void {
+function checkFits(
+  { partitions, pageBytes = 0, tupleBytes, durable }: Spec,
+  { settings, budget }: Services,
+): void {
   const refuse = (detail: string) => new CroupierError("invalid-request", detail);
   const { memoryBytes, maxBatchBytes } = settings;
-  if (pageBytes > memoryBytes / 4) {
+  if (pageBytes > budget.shares.page) {
     throw refuse(
       `Pages of ${pageBytes} bytes cannot fit a pool of ${memoryBytes}: a page may take a quarter of it. Lower "pageBytes", or raise --memory.`,
     );
   }
-  if (partitions * NEW_PAGE_BYTES > memoryBytes / 2) {
+  if (partitions * NEW_PAGE_BYTES > budget.shares.pageHeaders) {
     throw refuse(
       `${partitions} partitions need a pool of ${2 * partitions * NEW_PAGE_BYTES} bytes, and this one has ${memoryBytes}. Use fewer, or raise --memory.`,
     );
@@ -51,62 +57,63 @@ function checkFits({ partitions, pageBytes = 0, tupleBytes, durable }: Spec, { s
   }
 }
 
-export function newStore(id: string, spec: Spec, services: Services): ShuffleStore {
+/** Makes the context of a new shuffle. Throws `invalid-request` if the spec cannot work on this engine. */
+export function newContext(id: string, spec: Spec, services: Services): ShuffleContext {
   checkFits(spec, services);
-  const partitions = spec.partitioner === "broadcast" ? 1 : spec.partitions;
-  const pageBytes = spec.pageBytes ?? choosePageBytes(partitions, services.pool.limitBytes);
-  return new ShuffleStore(
+  const partitions = traitsOf(spec.partitioner).sharesPages ? 1 : spec.partitions;
+  const pageBytes = spec.pageBytes ?? choosePageBytes(partitions, services.budget.shares);
+  return new ShuffleContext(
     { id, epoch: randomBytes(16).toString("hex"), spec, pageBytes, createdMs: Date.now() },
     services,
   );
 }
 
-/** A shuffle as its engine holds it. */
+/** Puts together the parts of one shuffle, and takes them down again. Users see only `shuffle`. */
 export class LiveShuffle {
-  readonly store: ShuffleStore;
+  readonly context: ShuffleContext;
   readonly shuffle: Shuffle;
   readonly #pipeline: Pipeline;
   readonly #expiry: Expiry;
-  readonly #scans: Scans;
+  readonly #queries: Queries;
 
-  constructor(store: ShuffleStore, expire: () => void) {
-    this.store = store;
-    this.#pipeline = new Pipeline(store);
-    this.#expiry = new Expiry(store.identity.spec.ttlSeconds, expire);
-    this.#scans = new Scans(store, this.#pipeline);
-    this.shuffle = new Shuffle(store, this.#pipeline, this.#expiry, this.#scans);
-    if (store.aborted) return;
+  constructor(context: ShuffleContext, resources: QueryResources, expire: () => void) {
+    this.context = context;
+    this.#pipeline = new Pipeline(context);
+    this.#expiry = new Expiry(context.identity.spec.ttlSeconds, expire);
+    this.#queries = new Queries(context, this.#pipeline, resources);
+    this.shuffle = new Shuffle(context, this.#pipeline, this.#expiry, this.#queries);
+    if (context.health.aborted) return;
     // After a restart, there may be rows that have yet to reach their pages.
-    (store.state.sealed ? this.#pipeline.finish() : this.#pipeline.feeder.drain()).catch(ignore);
+    (context.state.sealed ? this.#pipeline.finish() : this.#pipeline.feeder.drain()).catch(ignore);
   }
 
-  /** Frees its memory and disk, but for pages that readers have pinned. It can be called again after a failure. */
+  /** Frees its memory and disk, except for pages that readers have pinned. It can be called again after a failure. */
   async delete(reason: CroupierError): Promise<void> {
-    this.store.end(reason);
-    await this.store.work.idle();
-    // The journal goes first: a crash must not leave one that names missing segments.
-    await this.store.journal?.remove();
+    this.context.health.end(reason);
+    await this.context.work.idle();
+    // The journal is removed first, so that a crash cannot leave one that names missing segments.
+    await this.context.log.remove();
     await this.#free();
   }
 
   /** Frees its memory, and leaves a durable shuffle on disk. */
   async close(reason: CroupierError): Promise<void> {
-    const { store } = this;
-    const intact = !store.aborted;
-    store.end(reason);
-    await store.work.idle();
-    if (store.journal) store.segments.keepFiles();
-    if (intact) await store.journal?.close();
+    const { context } = this;
+    const intact = !context.health.aborted;
+    context.health.end(reason);
+    await context.work.idle();
+    if (context.log.durable) context.segments.keepFiles();
+    if (intact) await context.log.close();
     await this.#free();
   }
 
   async #free(): Promise<void> {
     this.#expiry.close();
     await this.#pipeline.close();
-    await this.#scans.close();
-    this.store.state.clear();
-    this.store.segments.endRecovery();
-    await this.store.services.evictor.letGo();
-    await this.store.segments.activity.idle();
+    await this.#queries.close();
+    this.context.state.clear();
+    this.context.segments.endRecovery();
+    await this.context.services.evictor.roundsEnded();
+    await this.context.segments.activity.idle();
   }
 }

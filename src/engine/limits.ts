@@ -6,10 +6,10 @@ import { MIB } from "../common/units.js";
 
 /** The smallest pool of an embedded engine: a batch, its pages and a reader's window have to fit. */
 export const MIN_MEMORY_BYTES = 1 * MIB;
-/** Each worker has a stack and buffers outside the pool. */
+/** The most workers. Each has a stack and buffers outside the pool. */
 export const MAX_THREADS = 1024;
 
-/** Each shuffle has a timer, and a durable one has files. */
+/** The most shuffles. Each has a timer, and a durable one has files. */
 export const MAX_SHUFFLES = 10_000;
 /** The partitions of all open shuffles together. Each that is written to takes 200 bytes outside the pool. */
 export const MAX_OPEN_PARTITIONS = 4_194_304;
@@ -19,18 +19,20 @@ export const NEW_PAGE_BYTES = 128;
 export const MAX_WRITERS = 1_000_000;
 /** The open attempts of one writer. Schedulers retry a handful of times, so more means a loop gone wrong. */
 export const MAX_OPEN_ATTEMPTS = 64;
-/** Each batch of an attempt is remembered, so that the commit can count them. */
+/** The batches of one attempt. Each is remembered, so that the commit can count them. */
 export const MAX_ATTEMPT_BATCHES = 1_000_000;
-/** How far behind its highest batch a writer without attempts is remembered. */
+/** A writer without attempts can retry a batch until it is this far behind its highest batch number. */
 export const REMEMBERED_BATCHES = 4096;
 /** Followers and long polls that wait for pages. Each holds a connection. */
 export const MAX_WAITING_READERS = 16_384;
+/** A cursor that has not asked for pages for this long is taken to have left. */
+export const CURSOR_FOLLOWS_MS = 10_000;
 /** The JavaScript heap to allow for each blob or remembered batch, with room for the garbage collector to work. */
 export const HEAP_BYTES_PER_ENTRY = 512;
 
 /** How long a writer waits for memory while none is being freed, before it is told to come back. */
 export const MEMORY_WAIT_MS = 2000;
-/** Readers wait this many times as long, since a read that fails midway has to be cut off. */
+/** Readers wait this many times as long as writers, since a read that fails midway has to be cut off. */
 export const READER_PATIENCE = 30;
 /** Free memory goes back to the kernel once the pool has been idle for this long. */
 export const IDLE_MS = 15_000;

@@ -7,11 +7,13 @@ import { checkNames, checkWhole } from "../protocol/checks.js";
 import { CroupierError } from "../protocol/errors.js";
 import { DEFAULT_MAX_BATCH_BYTES, MAX_BATCH_BYTES } from "../protocol/limits.js";
 import type { Replacement } from "./buffers/replacement.js";
-import { MAX_THREADS, MIN_MEMORY_BYTES, SEGMENT_BYTES } from "./limits.js";
-import type { ScanTuning } from "./query/limits.js";
+import type { Settings } from "./context/settings.js";
+import { MAX_THREADS, MEMORY_WAIT_MS, MIN_MEMORY_BYTES, SEGMENT_BYTES } from "./limits.js";
+import { sharesOf } from "./memory/shares.js";
+import type { QueryTuning } from "./query/limits.js";
 import type { Disk } from "./storage/disk.js";
 import { NodeDisk } from "./storage/node-disk.js";
-import type { EngineLog, EngineOptions } from "./types.js";
+import type { EngineOptions } from "./types.js";
 
 /** What tests and benchmarks put in place of the machine, of a policy or of a limit. Not for users. */
 export interface Internals {
@@ -20,21 +22,7 @@ export interface Internals {
   replacement?: Replacement;
   memoryWaitMs?: number;
   segmentBytes?: number;
-  scans?: Partial<ScanTuning>;
-}
-
-/** An engine's options, checked and with their defaults. */
-export interface Settings {
-  readonly memoryBytes: number;
-  readonly threads: number;
-  readonly maxBatchBytes: number;
-  /** Undefined where nothing outlives the process. */
-  readonly disk: Disk | undefined;
-  readonly diskBytes: number;
-  readonly mapped: { readonly folder: string; readonly bytes: number } | undefined;
-  readonly log: EngineLog;
-  /** The size of a segment file. Journals are compacted, and runs trimmed, in proportion to it. */
-  readonly segmentBytes: number;
+  queries?: Partial<QueryTuning>;
 }
 
 const OPTION_NAMES = [
@@ -59,7 +47,7 @@ function defaultThreads(): number {
     const [quota, period] = readFileSync("/sys/fs/cgroup/cpu.max", "utf8").split(" ").map(Number);
     if (quota && period) return Math.min(availableParallelism(), Math.ceil(quota / period));
   } catch {
-    // No cgroup of version 2, so no quota that can be seen.
+    // The file exists only under cgroup v2.
   }
   return Math.min(availableParallelism(), MAX_THREADS);
 }
@@ -72,7 +60,7 @@ export function resolveSettings(options: EngineOptions, internals: Internals): S
     options.memoryBytes ?? defaultMemoryBytes(),
     MIN_MEMORY_BYTES,
   );
-  const mostBatchBytes = Math.min(Math.floor(memoryBytes / 4), MAX_BATCH_BYTES);
+  const mostBatchBytes = Math.min(sharesOf(memoryBytes).batch, MAX_BATCH_BYTES);
   const maxBatchBytes = options.maxBatchBytes ?? Math.min(DEFAULT_MAX_BATCH_BYTES, mostBatchBytes);
   const diskBytes =
     options.diskBytes === undefined
@@ -84,7 +72,7 @@ export function resolveSettings(options: EngineOptions, internals: Internals): S
       "The mapped tier needs a folder and a size. Give both, or neither.",
     );
   }
-  // Under a small cap, segments have to be small for a release to free any of it.
+  // Only whole segments are deleted, so under a small cap they have to be small for a release to free any disk.
   const segmentBytes = Math.max(64 * KIB, Math.min(SEGMENT_BYTES, diskBytes / 16));
   return {
     memoryBytes,
@@ -106,5 +94,8 @@ export function resolveSettings(options: EngineOptions, internals: Internals): S
           },
     log: options.log ?? { info: ignore, warn: ignore },
     segmentBytes: internals.segmentBytes ?? segmentBytes,
+    memoryWaitMs: internals.memoryWaitMs ?? MEMORY_WAIT_MS,
+    pretendNodes: internals.pretendNodes ?? 0,
+    replacement: internals.replacement,
   };
 }

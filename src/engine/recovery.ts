@@ -3,7 +3,7 @@
 import { groupBy } from "../common/collections.js";
 import { CroupierError } from "../protocol/errors.js";
 import type { Services } from "./context/services.js";
-import { ShuffleStore } from "./context/shuffle-context.js";
+import { ShuffleContext } from "./context/shuffle-context.js";
 import type { Identity } from "./state/changes.js";
 import { decodeJournal } from "./storage/journal-frames.js";
 import { journalName, NEW_SUFFIX, parseName } from "./storage/names.js";
@@ -18,7 +18,7 @@ async function recoverShuffle(
   services: Services,
   epoch: string,
   files: readonly Found[],
-): Promise<ShuffleStore | undefined> {
+): Promise<ShuffleContext | undefined> {
   const { folder, settings } = services;
   const name = journalName(epoch);
   const bytes = await folder.readWhole(name);
@@ -30,24 +30,25 @@ async function recoverShuffle(
     );
     return undefined;
   }
-  const store = new ShuffleStore(identity, services);
+  const context = new ShuffleContext(identity, services);
   for (const { name, segment } of files) {
     if (segment !== undefined)
-      store.segments.recovered(segment, await folder.use(name, (file) => file.size()));
+      context.segments.recovered(segment, await folder.use(name, (file) => file.size()));
   }
   if (damaged || changes.length === 0) {
-    // Its files stay until somebody deletes the shuffle.
-    store.fail(new CroupierError("corrupt", `Its journal, ${name}, is damaged at byte ${goodBytes}.`));
-    return store;
+    // The shuffle is listed, and answers `corrupt`. Its files stay until it is deleted or its time to live runs out.
+    context.health.fail(
+      new CroupierError("corrupt", `Its journal, ${name}, is damaged at byte ${goodBytes}.`),
+    );
+    return context;
   }
-  await store.journal?.resume(bytes.subarray(lastFrameAt, goodBytes), lastFrameAt);
-  store.replay(changes);
-  store.segments.endRecovery();
-  return store;
+  await context.log.replay(changes, bytes.subarray(lastFrameAt, goodBytes), lastFrameAt);
+  if (!context.health.aborted) context.segments.endRecovery();
+  return context;
 }
 
-/** Gives a store for each journal. */
-export async function recover(services: Services): Promise<ShuffleStore[]> {
+/** Returns a context for each journal in the data folder, with its state rebuilt. */
+export async function recover(services: Services): Promise<ShuffleContext[]> {
   const { folder } = services;
   await folder.claim();
   const names = await folder.guard(folder.disk.list());
@@ -55,22 +56,22 @@ export async function recover(services: Services): Promise<ShuffleStore[]> {
     const parsed = parseName(name);
     return parsed ? [{ name, ...parsed }] : [];
   });
-  const recovered = new Map<string, ShuffleStore>();
+  const recovered = new Map<string, ShuffleContext>();
   for (const [epoch, files] of groupBy(ours, (file) => file.epoch)) {
     const durable = files.some(({ name }) => name === journalName(epoch));
     for (const { name } of files) if (!durable || name.endsWith(NEW_SUFFIX)) await folder.remove(name);
-    const store = durable ? await recoverShuffle(services, epoch, files) : undefined;
-    if (!store) continue;
-    const { id } = store.identity;
+    const context = durable ? await recoverShuffle(services, epoch, files) : undefined;
+    if (!context) continue;
+    const { id } = context.identity;
     const rival = recovered.get(id)?.identity.epoch;
     if (rival !== undefined) {
-      // The engine never leaves two, so one was copied in, and only a person can say which counts.
+      // The engine never leaves two journals of one id. One was copied in, and only a person can say which is right.
       throw new CroupierError(
         "conflict",
         `${journalName(rival)} and ${journalName(epoch)} in ${folder.disk.place} both hold shuffle "${id}". Move one of them away.`,
       );
     }
-    recovered.set(id, store);
+    recovered.set(id, context);
   }
   return [...recovered.values()];
 }

@@ -3,12 +3,12 @@ import { CroupierError } from "../protocol/errors.js";
 import { checkId } from "../protocol/ids.js";
 import { DEFAULT_CURSOR_BYTES } from "../protocol/limits.js";
 import type { Spec } from "../protocol/spec.js";
+import { rowKindOf } from "../protocol/spec.js";
 import type * as api from "../protocol/types.js";
 import type { Expiry } from "./context/expiry.js";
-import type { ShuffleStore } from "./context/shuffle-context.js";
-import { ArrowFormat } from "./formats/arrow/index.js";
+import type { ShuffleContext } from "./context/shuffle-context.js";
 import { QUERY_OPTIONS } from "./query/plan/parse.js";
-import type { Scans } from "./query/queries.js";
+import type { Queries } from "./query/queries.js";
 import { copies, pageByPage, type Reading, wholeChunk } from "./read/chunks.js";
 import { Reads } from "./read/reads.js";
 import { checkBatchIds, checkWriter } from "./write/batch-ids.js";
@@ -20,35 +20,35 @@ export type { Reading } from "./read/chunks.js";
 /** One shuffle of an engine. Once it is deleted, its calls fail with `lost`. */
 export class Shuffle {
   readonly id: string;
-  /** New each time an id is created. */
+  /** A random id that tells this shuffle from earlier and later ones with the same `id`. */
   readonly epoch: string;
   readonly spec: Spec;
   readonly kind: "arrow" | "tuples";
-  readonly #store: ShuffleStore;
+  readonly #context: ShuffleContext;
   readonly #pipeline: Pipeline;
   readonly #expiry: Expiry;
   readonly #ingest: Ingest;
   readonly #reads: Reads;
-  readonly #scans: Scans;
+  readonly #queries: Queries;
 
   /** Shuffles come from `Engine.create`. */
-  constructor(store: ShuffleStore, pipeline: Pipeline, expiry: Expiry, scans: Scans) {
-    const { id, epoch, spec, pageBytes } = store.identity;
+  constructor(context: ShuffleContext, pipeline: Pipeline, expiry: Expiry, queries: Queries) {
+    const { id, epoch, spec, pageBytes } = context.identity;
     this.id = id;
     this.epoch = epoch;
     this.spec = { ...structuredClone(spec), pageBytes };
-    this.kind = spec.tupleBytes === undefined ? "arrow" : "tuples";
-    this.#store = store;
+    this.kind = rowKindOf(spec);
+    this.#context = context;
     this.#pipeline = pipeline;
     this.#expiry = expiry;
-    this.#ingest = new Ingest(store, pipeline);
-    this.#reads = new Reads(store, pipeline, expiry);
-    this.#scans = scans;
+    this.#ingest = new Ingest(context, pipeline);
+    this.#reads = new Reads(context, pipeline, expiry);
+    this.#queries = queries;
   }
 
   status(): api.ShuffleStatus {
     const { id, epoch, spec } = this;
-    const { sealed, rows, directory } = this.#store.state;
+    const { sealed, rows, pageLists } = this.#context.state;
     const { strategy } = this.#pipeline.pages;
     return {
       id,
@@ -57,7 +57,7 @@ export class Shuffle {
       spec,
       ...(strategy && { strategy }),
       rows,
-      bytes: directory.bytes,
+      bytes: pageLists.bytes,
     };
   }
 
@@ -68,13 +68,13 @@ export class Shuffle {
 
   /** The writers that have committed. */
   writers(options: api.ListOptions = {}): api.Listing<api.WriterStatus> {
-    return this.#store.state.ledger.committedWriters(options);
+    return this.#context.state.ledger.committedWriters(options);
   }
 
-  /** An Arrow stream with no rows. */
+  /** The shuffle's schema, as an Arrow stream with no rows. */
   schema(): Uint8Array {
-    const { format } = this.#store.state;
-    if (format instanceof ArrowFormat) return format.schemaStream();
+    const { format } = this.#context.state;
+    if (format?.schema) return format.schema.stream();
     const why = format ? "holds tuples, which have none." : "has none yet. Set it, or write the first batch.";
     throw new CroupierError("not-found", `There is no schema: shuffle "${this.id}" ${why}`);
   }
@@ -90,10 +90,10 @@ export class Shuffle {
     });
   }
 
-  /** Before a body is read: throws the refusal, or gives the answer, that does not depend on it. */
+  /** Judges a batch by its ids alone, so that a body need not be uploaded in vain. Undefined means that the body is needed. */
   screen(ids: api.BatchIds): api.WriteResult | undefined {
-    this.#store.check();
-    return this.#store.state.judgeBatch(checkBatchIds(ids, this.spec), undefined);
+    this.#context.health.check();
+    return this.#context.state.judgeBatch(checkBatchIds(ids, this.spec), undefined);
   }
 
   /** Keeps the shuffle from expiring while `task` runs, such as the upload of a batch. */
@@ -117,13 +117,13 @@ export class Shuffle {
   /** Makes an attempt's batches 0 to `batches` - 1 visible, unless another attempt of the writer came first. */
   commit(writer: string, attempt: string, batches: number): Promise<api.CommitResult> {
     return this.#change(async () => {
-      const { ledger, sealed } = this.#store.state;
+      const { ledger, sealed } = this.#context.state;
       checkId("attempt", attempt);
       checkWhole("The number of batches", batches);
       checkWriter(writer, this.spec);
       const result =
         ledger.judgeCommit(writer, attempt, batches, sealed) ??
-        (await this.#store.submit({ type: "commit", writer, attempt, batches }));
+        (await this.#context.log.submit({ type: "commit", writer, attempt, batches }));
       if (result.outcome === "committed") await this.#ingest.settle();
       return result;
     });
@@ -132,8 +132,8 @@ export class Shuffle {
   /** Drops what an attempt has staged. */
   abort(writer: string, attempt: string): Promise<void> {
     return this.#change(async () => {
-      if (this.#store.state.ledger.judgeAbort(checkId("writer", writer), checkId("attempt", attempt))) {
-        await this.#store.submit({ type: "abort", writer, attempt });
+      if (this.#context.state.ledger.judgeAbort(checkId("writer", writer), checkId("attempt", attempt))) {
+        await this.#context.log.submit({ type: "abort", writer, attempt });
       }
     });
   }
@@ -143,10 +143,10 @@ export class Shuffle {
     return this.#change(async () => {
       checkNames("A seal", options, ["writers"]);
       const { writers } = options;
-      this.#store.state.judgeSeal(
+      this.#context.state.judgeSeal(
         writers === undefined ? undefined : checkWhole("The number of writers", writers),
       );
-      if (!this.#store.state.sealed) await this.#store.submit({ type: "seal", writers });
+      if (!this.#context.state.sealed) await this.#context.log.submit({ type: "seal", writers });
       await this.#pipeline.finish();
       return this.status();
     });
@@ -157,44 +157,47 @@ export class Shuffle {
     return this.#change(async () => {
       this.#checkPartition(partition);
       if (
-        this.#store.state.directory.judgeRelease(partition, checkWhole("The page to release before", before))
+        this.#context.state.pageLists.judgeRelease(
+          partition,
+          checkWhole("The page to release before", before),
+        )
       ) {
-        await this.#store.submit({ type: "release", partition, before });
-        await this.#scans.released(partition);
+        await this.#context.log.submit({ type: "release", partition, before });
+        await this.#queries.released(partition);
       }
     });
   }
 
   /** Lays a sealed shuffle out for reads that filter on these columns. Its pages stay as they are. */
   cluster(by: string | readonly string[]): Promise<void> {
-    return this.#change(() => this.#scans.cluster(by));
+    return this.#change(() => this.#queries.cluster(by));
   }
 
-  /** A partition's wire pages, each the caller's to keep. */
+  /** Reads a partition's pages in the wire format. Each is a copy that the caller may keep. */
   pages(
     partition: number,
     options: api.RangeOptions & api.QueryOptions = {},
   ): AsyncGenerator<Uint8Array, void> {
     return copies(
-      this.#store.services.pool,
+      this.#context.services.pool,
       () => this.read(partition, { ...options, form: "pages" }),
       pageByPage,
     );
   }
 
-  /** A partition as one Arrow stream, or as tuples, in pieces that are the caller's to keep. */
+  /** Reads a partition as one Arrow stream, or as tuples. Each piece is a copy that the caller may keep. */
   stream(
     partition: number,
     options: api.RangeOptions & api.QueryOptions & Pick<api.FormOptions, "codecs"> = {},
   ): AsyncGenerator<Uint8Array, void> {
     return copies(
-      this.#store.services.pool,
+      this.#context.services.pool,
       () => this.read(partition, { ...options, form: "rows" }),
       wholeChunk,
     );
   }
 
-  /** A partition without a copy: its chunks are the pool's own memory. */
+  /** Reads a partition without copying it. The chunks are the pool's own memory, so each must be released. */
   read(partition: number, options: api.RangeOptions & api.QueryOptions & api.FormOptions): Reading {
     this.#checkPartition(partition);
     checkNames("A read", options, ["from", "to", "follow", "signal", "form", "codecs", ...QUERY_OPTIONS]);
@@ -203,35 +206,35 @@ export class Shuffle {
       options.to === undefined
         ? Number.POSITIVE_INFINITY
         : checkWhole("The page to stop before", options.to, from);
-    const query = this.#scans.parse(options);
-    if (!options.follow && !this.#store.state.sealed) {
+    const query = this.#queries.parse(options);
+    if (!options.follow && !this.#context.state.sealed) {
       throw new CroupierError(
         "not-sealed",
         `Shuffle "${this.id}" is still open, so its partitions may grow. Seal it first, or read with follow=true.`,
       );
     }
-    const span = { partition, from, to };
+    const selection = { partition, from, to };
     return this.#reads.open(
-      span,
+      selection,
       options,
       options.signal,
-      query && ((stopped) => this.#scans.chunks(span, query, options, stopped)),
+      query && ((stopped) => this.#queries.chunks(selection, query, options, stopped)),
     );
   }
 
-  /** The next published pages from a cursor, waiting up to `waitMs` for the first. */
+  /** Finds the next published pages from a cursor, and waits up to `waitMs` for the first of them. */
   nextPages(partition: number, options: api.CursorOptions = {}): Promise<api.PageRange> {
     return this.#expiry.during(async () => {
       this.#checkPartition(partition);
       checkNames("A cursor", options, ["from", "maxBytes", "waitMs", "signal"]);
       const from = checkWhole("The first page", options.from ?? 0);
       const maxBytes = checkWhole("maxBytes", options.maxBytes ?? DEFAULT_CURSOR_BYTES);
-      await this.#reads.waitFor(partition, from, checkWhole("waitMs", options.waitMs ?? 0), options.signal);
-      return this.#reads.range(partition, from, maxBytes);
+      const waitMs = checkWhole("waitMs", options.waitMs ?? 0);
+      return this.#reads.nextPages(partition, from, maxBytes, waitMs, options.signal);
     });
   }
 
-  /** The pages that `nextPages` gave. */
+  /** Reads the pages that `nextPages` found. */
   readRange(partition: number, { from, to }: api.PageRange, options: api.FormOptions): Reading {
     return this.read(partition, { ...options, from, to, follow: true });
   }
@@ -239,7 +242,7 @@ export class Shuffle {
   async readPage(partition: number, page: number): Promise<Reading> {
     const range = await this.nextPages(partition, { from: page, maxBytes: 0 });
     if (range.to > page) return this.readRange(partition, range, { form: "pages" });
-    const count = this.#store.state.directory.count(partition);
+    const count = this.#context.state.pageLists.count(partition);
     const remedy = range.complete ? "Pages are numbered from 0." : "Wait for it, or seal the shuffle.";
     throw new CroupierError(
       "not-found",
@@ -248,19 +251,22 @@ export class Shuffle {
   }
 
   #checkPartition(partition: number): void {
-    this.#store.check();
+    this.#context.health.check();
     checkWhole("The partition", partition, 0, this.spec.partitions - 1);
   }
 
+  /** Runs a call that may change the state. The shuffle does not expire, and is not freed, until it has ended. */
   async #change<Result>(task: () => Promise<Result>): Promise<Result> {
-    this.#store.check();
-    this.#store.work.enter();
+    this.#context.health.check();
+    this.#context.work.enter();
     this.#expiry.enter();
     try {
       return await task();
+    } catch (error) {
+      throw this.#context.health.failIfBroken(error);
     } finally {
       this.#expiry.leave();
-      this.#store.work.leave();
+      this.#context.work.leave();
     }
   }
 }

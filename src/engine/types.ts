@@ -4,9 +4,9 @@ import type { Log } from "../common/log.js";
 export type EngineLog = Log;
 
 export interface EngineOptions {
-  /** The pool. By default a quarter of RAM or of the cgroup limit. */
+  /** The size of the pool. By default a quarter of RAM or of the cgroup limit. */
   memoryBytes?: number;
-  /** Native workers. By default the CPUs that the process may use. */
+  /** The number of native workers. By default the CPUs that the process may use. */
   threads?: number;
   /** The largest batch. By default 256 MiB, and at most a quarter of the pool. */
   maxBatchBytes?: number;
@@ -23,11 +23,11 @@ export interface EngineOptions {
 export interface EngineStats {
   readonly shuffles: number;
   readonly rowsIn: number;
-  /** Bytes of the batches that were taken. */
+  /** The bytes of the batches that were accepted. */
   readonly bytesIn: number;
   readonly bytesOut: number;
   readonly poolLimitBytes: number;
-  /** By NUMA node. */
+  /** The used bytes of each NUMA node. */
   readonly poolUsedBytes: readonly number[];
   /** Bytes that a worker wrote to another node's memory. */
   readonly crossNodeBytes: number;

@@ -151,3 +151,10 @@ export function sameSpec(a: Spec, b: Spec): boolean {
   const canonical = (spec: Spec) => JSON.parse(JSON.stringify({ ...spec, key: keyNames(spec) }));
   return isDeepStrictEqual(canonical(a), canonical(b));
 }
+
+export type RowKind = "arrow" | "tuples";
+
+/** A spec that gives a tuple size is for tuples, and any other is for Arrow rows. */
+export function rowKindOf({ tupleBytes }: Pick<SpecInput, "tupleBytes">): RowKind {
+  return tupleBytes === undefined ? "arrow" : "tuples";
+}

@@ -1,41 +1,48 @@
-import type { Segment, Segments, Stream } from "../storage/segments.js";
+import { AssertionFailure } from "../../common/assert.js";
+import type { BlobKind, Segment, Segments } from "../storage/segments.js";
 
+/** The address of a blob that is not in memory. */
 export const ABSENT = -1;
 export type Tier = "pool" | "mapped";
 
-/** The blobs of one shuffle that share a stream of segments. */
+/** The blobs of one kind in one shuffle. They share segment files, and the replacement policy groups them. */
 export interface Shelf {
   readonly segments: Segments;
-  readonly stream: Stream;
+  readonly kind: BlobKind;
+  /** Fails the shuffle that owns the blobs. */
+  fail(cause: Error): void;
 }
 
-/** An immutable page or run, wherever it lies. There may be millions, so it is kept small. */
+/** An immutable page, run or minipage, in memory, on disk or in both. There may be millions, so it is kept small. */
 export class Blob {
   readonly shelf: Shelf;
   /** Its length on disk and on the wire. */
   readonly bytes: number;
-  /** How much of that is at the far side of a page's gap. */
+  /** For a page, the length of its variable data. In memory, a gap may lie between the slots and that data. */
   readonly dataBytes: number;
   readonly rows: number;
-  /** Blobs of one partition are written next to each other. */
+  /** Blobs of one partition are written to disk next to each other. */
   readonly partition: number;
 
   /** Where it is in memory, and its length there, gap included. */
   address: number = ABSENT;
   extentBytes = 0;
   tier: Tier = "pool";
-  /** While above 0, it stays where it is. */
+  /** The number of `Pin` objects that hold it. Only those and the buffer manager change it. */
   pins = 0;
+  /** The read from disk, or the write to disk, that is under way. */
   loading: Promise<void> | undefined = undefined;
-  storing: Promise<void> | undefined = undefined;
+  writing: Promise<void> | undefined = undefined;
+  /** Its owner has given it up, and it is freed with its last pin. */
   dropped = false;
 
-  /** As a signed number, which V8 stores without a box. Undefined until it first leaves the pool. */
+  /** Undefined until it first leaves the pool. It is kept as a signed number, which V8 stores without a box. */
   checksum: number | undefined = undefined;
+  /** Where it is on disk, once it has been written. */
   segment: Segment | undefined = undefined;
   offset = 0;
 
-  /** For the replacement policy alone. */
+  /** These four belong to the replacement policy. */
   set: object | undefined = undefined;
   lastUse = 0;
   older: Blob | undefined = undefined;
@@ -49,11 +56,19 @@ export class Blob {
     this.partition = partition;
   }
 
-  /** Says that it lies in the pool. */
+  /** Records that the blob lies at this address in the pool. */
   at(address: number, extentBytes: number): this {
     this.address = address;
     this.extentBytes = extentBytes;
     this.tier = "pool";
     return this;
+  }
+
+  /** An assertion about this blob. The evictor works for all shuffles, so the blob must say which one has failed. */
+  assert(condition: boolean, expectation: string): void {
+    if (condition) return;
+    const failure = new AssertionFailure(expectation);
+    this.shelf.fail(failure);
+    throw failure;
   }
 }

@@ -5,8 +5,9 @@ import type { Budget, Purpose } from "../memory/budget.js";
 import type { Pool } from "../memory/pool.js";
 import { ABSENT, type Blob } from "./blob.js";
 import type { MappedTier } from "./mapped-tier.js";
+import { Pin } from "./pin.js";
 import type { Outlook, Replacement } from "./replacement.js";
-import { load, store } from "./transfers.js";
+import { readFromDisk, writeToDisk } from "./transfers.js";
 
 /**
  * Keeps track of every stored blob: pins it while it is in use, fetches it from disk, and frees it at the end.
@@ -18,6 +19,7 @@ export class BufferManager {
   readonly replacement: Replacement;
   /** The most that goes to disk in one write. */
   readonly writeBytes: number;
+  /** The number of blobs that have been admitted and not yet freed. */
   blobs = 0;
   hitBytes = 0;
   missBytes = 0;
@@ -31,37 +33,39 @@ export class BufferManager {
     this.writeBytes = writeBytes;
   }
 
-  /** Takes over a blob, with its memory or its place on disk, until `drop`. */
+  /** Starts to manage a blob, with its memory or its place on disk, until `drop`. */
   admit(blob: Blob, outlook: Outlook): void {
+    blob.assert(blob.address !== ABSENT || blob.segment !== undefined, "a new blob is in memory or on disk");
     this.blobs++;
     this.replacement.admit(blob, outlook);
     if (blob.address !== ABSENT) this.replacement.offer(blob);
   }
 
-  /** Frees a blob's memory and disk, as soon as it has no pin. */
+  /** Frees the blobs' memory and disk, each as soon as it has no pin. Dropping a blob again does nothing. */
   drop(blobs: readonly Blob[]): void {
-    const live = blobs.filter((blob) => !blob.dropped);
-    this.hold(live);
-    for (const blob of live) blob.dropped = true;
-    this.unpin(live);
+    const pin = this.pinInPlace(blobs.filter((blob) => !blob.dropped));
+    for (const blob of pin.blobs) blob.dropped = true;
+    pin.release();
   }
 
-  /** Frees the memory of blobs that are on disk and will not be read soon. */
+  /** Frees the memory of blobs that will not be read soon, if they are on disk and not in use. */
   retire(blobs: readonly Blob[]): void {
-    this.hold(blobs);
-    for (const blob of blobs) if (blob.segment && blob.pins === 1) this.vacate(blob);
-    this.unpin(blobs);
+    const pin = this.pinInPlace(blobs);
+    this.vacateWritten(pin);
+    pin.release();
   }
 
-  /** Pins blobs where they are. That is no use of them, and brings none into memory. */
-  hold(blobs: readonly Blob[]): void {
+  /** Pins blobs wherever they are. It brings none into memory, and the replacement policy counts no use. */
+  pinInPlace(blobs: readonly Blob[]): Pin {
+    for (const blob of blobs) blob.assert(!blob.dropped || blob.pins > 0, "a freed blob is never pinned");
     for (const blob of blobs)
       if (blob.pins++ === 0 && blob.address !== ABSENT) this.replacement.withdraw(blob);
+    return new Pin(blobs, this.#unpin);
   }
 
   /** Pins blobs for reading, and brings them into memory. If it rejects, they are not pinned. */
-  async pin(blobs: readonly Blob[], purpose: Purpose, signal?: Cancellation): Promise<void> {
-    this.hold(blobs);
+  async pin(blobs: readonly Blob[], purpose: Purpose, signal?: Cancellation): Promise<Pin> {
+    const pin = this.pinInPlace(blobs);
     let missing: Blob[] = [];
     for (const blob of blobs) {
       this.replacement.reference(blob);
@@ -70,7 +74,7 @@ export class BufferManager {
     }
     this.missBytes += sum(missing, (blob) => blob.bytes);
     try {
-      // Another reader's load may fail for reasons of its own, and then this one tries.
+      // Blobs that another reader is loading are waited for. If that reader is cancelled, the next round loads them.
       for (; missing.length > 0; missing = missing.filter((blob) => blob.address === ABSENT)) {
         const others = [...new Set(missing.map((blob) => blob.loading))].map((loading) =>
           loading?.catch(ignore),
@@ -85,41 +89,48 @@ export class BufferManager {
         ]);
       }
     } catch (error) {
-      this.unpin(blobs);
+      pin.release();
       throw error;
     }
-  }
-
-  unpin(blobs: readonly Blob[]): void {
-    for (const blob of blobs) {
-      if (--blob.pins > 0) continue;
-      if (blob.dropped) this.#destroy(blob);
-      else if (blob.address !== ABSENT) this.replacement.offer(blob);
-    }
-    this.#budget.notify();
+    return pin;
   }
 
   /** A pinned blob as it lies in memory, with a page's gap. */
   view(blob: Blob): Buffer {
+    blob.assert(blob.pins > 0 && blob.address !== ABSENT, "a blob is pinned in memory while it is read");
     return this.pool.view(blob.address, blob.extentBytes);
   }
 
-  /** Makes sure that the blobs are on disk. They stay in memory too. */
+  /** Writes the blobs to disk unless they are there already. They stay in memory too. */
   async persist(blobs: readonly Blob[]): Promise<void> {
-    this.hold(blobs);
-    await store(this.pool, blobs, this.writeBytes).finally(() => this.unpin(blobs));
+    const pin = this.pinInPlace(blobs);
+    await writeToDisk(this.pool, blobs, this.writeBytes).finally(() => pin.release());
   }
 
-  /** Frees the memory of a blob that is not evictable at the time. */
+  /** Frees the memory of those of a pin's blobs that are on disk, and that nobody else has pinned. */
+  vacateWritten(pin: Pin): void {
+    for (const blob of pin.blobs) if (blob.segment && pin.isAloneOn(blob)) this.vacate(blob);
+  }
+
+  /** Frees the memory of a blob that only the caller has pinned. */
   vacate(blob: Blob): void {
     if (blob.address === ABSENT) return;
     (blob.tier === "mapped" ? this.mapped : this.pool)?.free(blob.address, blob.extentBytes);
     blob.address = ABSENT;
   }
 
+  readonly #unpin = (blobs: readonly Blob[]): void => {
+    for (const blob of blobs) {
+      if (--blob.pins > 0) continue;
+      if (blob.dropped) this.#destroy(blob);
+      else if (blob.address !== ABSENT) this.replacement.offer(blob);
+    }
+    this.#budget.notify();
+  };
+
   #load(blobs: readonly Blob[], purpose: Purpose, signal?: Cancellation): Promise<void> | undefined {
     if (blobs.length === 0) return undefined;
-    const loading = load(this.#budget, blobs, purpose, signal).finally(() => {
+    const loading = readFromDisk(this.#budget, blobs, purpose, signal).finally(() => {
       for (const blob of blobs) blob.loading = undefined;
     });
     for (const blob of blobs) blob.loading = loading;

@@ -6,7 +6,8 @@ import { CroupierError } from "../../protocol/errors.js";
 import type { Budget, Reclaimer } from "../memory/budget.js";
 import type { Blob } from "./blob.js";
 import type { BufferManager } from "./buffer-manager.js";
-import { stamp, store } from "./transfers.js";
+import type { Pin } from "./pin.js";
+import { addChecksums, writeToDisk } from "./transfers.js";
 
 /** A shuffle's open pages: memory that has to be published before it can be evicted. */
 export interface WorkingSet {
@@ -16,11 +17,12 @@ export interface WorkingSet {
   shed(all: boolean): Promise<void>;
 }
 
-/** One round sums its checksums while the other writes. */
+/** With two rounds of eviction, one computes checksums while the other writes to disk. */
 const ROUNDS_AT_ONCE = 2;
+/** How long the evictor leaves the disk alone after a write has failed. */
 const RETRY_MS = 100;
 
-/** Keeps part of the pool free, in the background, by moving blobs down the tiers. */
+/** Keeps part of the pool free, in the background, by moving blobs to the mapped tier or to disk. */
 export class Evictor implements Reclaimer {
   readonly workingSets = new Set<WorkingSet>();
   failure: CroupierError | undefined;
@@ -50,12 +52,12 @@ export class Evictor implements Reclaimer {
   }
 
   reclaim(): void {
-    const { pool, keepFreeBytes } = this.#budget;
+    const { pool, shares } = this.#budget;
     const { replacement, writeBytes, mapped } = this.#buffers;
     while (this.#rounds < ROUNDS_AT_ONCE && !this.#closed) {
       const { wantedBytes } = this.#budget;
       const shortBytes =
-        pool.usedBytes - this.#leavingBytes + wantedBytes + 2 * keepFreeBytes - pool.limitBytes;
+        pool.usedBytes - this.#leavingBytes + wantedBytes + shares.evictionTarget - pool.limitBytes;
       if (shortBytes <= 0) {
         if (this.#rounds === 0) this.failure = undefined;
         return;
@@ -76,8 +78,8 @@ export class Evictor implements Reclaimer {
     }
   }
 
-  /** Resolves once the blobs that are being moved now have been let go. */
-  async letGo(): Promise<void> {
+  /** Resolves once the rounds that are under way now have released their pins. */
+  async roundsEnded(): Promise<void> {
     await Promise.all(this.#underWay);
   }
 
@@ -88,18 +90,19 @@ export class Evictor implements Reclaimer {
 
   /**
    * Open pages are the working set of a shuffle that is being written: without them it makes small pages. So
-   * they keep up to a third of the pool, and beyond that, those written to longest ago give way first.
+   * they are published early only beyond their share of the pool, or if nothing else can be evicted. The shuffle
+   * that was written to longest ago gives way first.
    */
   #shedOpenPages(lastResort: boolean): void {
     if (this.#shedding) return;
     const sets = [...this.workingSets].filter((set) => set.openBytes > 0);
-    if (!lastResort && sum(sets, (set) => set.openBytes) <= this.#budget.pool.limitBytes / 3) return;
+    if (!lastResort && sum(sets, (set) => set.openBytes) <= this.#budget.shares.openPages) return;
     const [idlest] = sets.sort((a, b) => a.lastWriteMs - b.lastWriteMs);
     if (!idlest) return;
     this.#shedding = true;
     void this.#activity.during(async () => {
       await idlest.shed(sets.length > 1);
-      // Pages that a worker is filling cannot be shed, and a small flush never leaves the event loop.
+      // A flush may free nothing and may finish synchronously. Without this pause, retries would starve the event loop.
       await nextTurn();
       this.#shedding = false;
       this.#budget.notify();
@@ -108,38 +111,40 @@ export class Evictor implements Reclaimer {
 
   async #evict(victims: readonly Blob[], mayWrite: boolean): Promise<void> {
     const bytes = sum(victims, (blob) => blob.extentBytes);
-    const held = [...victims];
-    this.#buffers.hold(victims);
+    const pins: Pin[] = [];
+    const pin = (blobs: readonly Blob[]) => {
+      const made = this.#buffers.pinInPlace(blobs);
+      pins.push(made);
+      return made;
+    };
     this.#rounds++;
     this.#leavingBytes += bytes;
-    const moves = victims.map((blob) => ({
-      blob,
-      address: this.#buffers.mapped?.allocate(blob.extentBytes),
-    }));
-    const toDisk = moves.filter(({ address }) => address === undefined).map(({ blob }) => blob);
-    if (mayWrite) {
-      const demoted = this.#demotions(toDisk);
-      this.#buffers.hold(demoted);
-      for (const list of [held, toDisk]) for (const blob of demoted) list.push(blob);
-    }
     try {
-      await allFinished([
-        this.#moveToMapped(moves.filter((move): move is Move => move.address !== undefined)),
-        this.#moveToDisk(toDisk, mayWrite),
-      ]);
+      const moves: Move[] = [];
+      const turnedAway: Blob[] = [];
+      for (const blob of victims) {
+        const address = this.#buffers.mapped?.allocate(blob.extentBytes);
+        if (address === undefined) turnedAway.push(blob);
+        else moves.push({ blob, address });
+      }
+      const toMapped = pin(moves.map(({ blob }) => blob));
+      const toDisk = pin(turnedAway.concat(mayWrite ? this.#demotions(turnedAway) : []));
+      await allFinished([this.#moveToMapped(toMapped, moves), this.#moveToDisk(toDisk, mayWrite)]);
     } catch (error) {
       const failure = error instanceof CroupierError ? error : new CroupierError("internal", String(error));
       if (!this.failure) this.#log.warn(`Spilling failed. ${failure.message}`);
       this.failure = failure;
       this.#failedMs = performance.now();
     }
+    // A round that failed before its first wait must not end inside `reclaim`, which would start it again at once.
+    if (pins.length < 2) await nextTurn();
     this.#rounds--;
     this.#leavingBytes -= bytes;
-    this.#buffers.unpin(held);
+    for (const held of pins) held.release();
     setImmediate(() => this.reclaim());
   }
 
-  /** When the mapped tier is full, what is worth less than the blobs that it turns away makes room for the next. */
+  /** Chooses blobs to move from a full mapped tier to disk: those worth less than the ones that it has turned away. */
   #demotions(turnedAway: readonly Blob[]): Blob[] {
     const last = turnedAway.at(-1);
     if (!this.#buffers.mapped || !last) return [];
@@ -152,32 +157,27 @@ export class Evictor implements Reclaimer {
     return candidates.filter((blob) => replacement.worth(blob) < replacement.worth(last));
   }
 
-  async #moveToDisk(blobs: readonly Blob[], mayWrite: boolean): Promise<void> {
-    // A second pin is a reader's, who came while the blob was being written.
-    const vacateStored = () => {
-      for (const blob of blobs) if (blob.segment && blob.pins === 1) this.#buffers.vacate(blob);
-    };
-    vacateStored();
-    const unstored = blobs.filter((blob) => !blob.segment);
-    if (!mayWrite || unstored.length === 0) return;
-    await store(this.#buffers.pool, unstored, this.#buffers.writeBytes).finally(vacateStored);
-    this.spilledBytes += sum(unstored, (blob) => blob.bytes);
+  async #moveToDisk(pin: Pin, mayWrite: boolean): Promise<void> {
+    const buffers = this.#buffers;
+    buffers.vacateWritten(pin);
+    const unwritten = pin.blobs.filter((blob) => !blob.segment);
+    if (!mayWrite || unwritten.length === 0) return;
+    // A blob stays in memory if a reader pins it while it is being written.
+    await writeToDisk(buffers.pool, unwritten, buffers.writeBytes).finally(() => buffers.vacateWritten(pin));
+    this.spilledBytes += sum(unwritten, (blob) => blob.bytes);
     this.failure = undefined;
   }
 
-  async #moveToMapped(moves: readonly Move[]): Promise<void> {
+  async #moveToMapped(pin: Pin, moves: readonly Move[]): Promise<void> {
     const { pool, mapped } = this.#buffers;
     if (!mapped || moves.length === 0) return;
-    await stamp(
-      pool,
-      moves.map(({ blob }) => blob),
-    );
+    await addChecksums(pool, pin.blobs);
     await pool.copy(
       moves.map(({ blob }) => this.#buffers.view(blob)),
       moves.map(({ blob, address }) => pool.view(address, blob.extentBytes)),
     );
     for (const { blob, address } of moves) {
-      if (blob.pins > 1) {
+      if (!pin.isAloneOn(blob)) {
         mapped.free(address, blob.extentBytes);
         continue;
       }

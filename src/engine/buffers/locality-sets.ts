@@ -5,43 +5,44 @@
  * A set of S bytes that is read at D bytes in a unit of time saves D / S reads for each byte of it that stays
  * in memory. That marginal gain is measured for every set. Time is counted in bytes admitted and read.
  */
+import { assert } from "../../common/assert.js";
 import type { Blob, Shelf, Tier } from "./blob.js";
 import { RecencyList } from "./recency-list.js";
 import type { Outlook, Replacement } from "./replacement.js";
 
-type Pattern = Outlook | "scanned" | "hot" | "looping";
+type Pattern = Outlook | "read-once" | "hot" | "looping";
 
-/** `prior` ranks sets that nobody has read lately. */
+/** Which end of each set is evicted first. `prior` is a base gain, which ranks sets that nobody has read lately. */
 const PATTERNS: Record<Pattern, { readonly evict: "oldest" | "newest"; readonly prior: number }> = {
   // Readers come to these in order, so the newest are needed last.
   followed: { evict: "newest", prior: 0.2 },
   unread: { evict: "newest", prior: 0.1 },
-  // Read once. A second reader, if there is one, is most likely close behind the first.
-  scanned: { evict: "oldest", prior: 0 },
-  // Read again before a pool's worth of other bytes.
+  // A second reader, if there is one, is most likely close behind the first.
+  "read-once": { evict: "oldest", prior: 0 },
+  // Read again before a pool's worth of other bytes had been written or read.
   hot: { evict: "oldest", prior: 0.05 },
-  // Read again only after that. Evicting the oldest would evict each just before its turn.
+  // Read again after more than a pool's worth. Evicting the oldest would evict each just before it is read again.
   looping: { evict: "newest", prior: 0.02 },
 };
 
 /** Demand fades by half while this many pools' worth of bytes go by. */
 const HALF_LIFE_POOLS = 8;
-/** It is brought up to date in steps of this many, since that costs more than the rest of a reference. */
+/** The fading is applied once for this many pools' worth, because it costs more than the rest of `reference`. */
 const FADING_STEP_POOLS = 1 / 8;
-/** A blob has dropped out of its loop, or gone cold, once it has missed this many turns. */
-const MISSED_TURNS = 3;
-/** Such a blob still ranks above a scan that nobody repeats, or a long scan would evict all that was hot. */
+/** A blob has dropped out of its loop, or gone cold, once it has gone unread for this many of its set's periods. */
+const MISSED_PERIODS = 3;
+/** The gain of such a stale blob. It is above that of pages read once, or one long read would evict all that was hot. */
 const STALE_GAIN = 0.01;
 
 class LocalitySet {
   readonly evictable: Record<Tier, RecencyList> = { pool: new RecencyList(), mapped: new RecencyList() };
   readonly pattern: Pattern;
-  /** Of all members, in memory or not. */
+  /** The size of all members, whether they are in memory or not. */
   bytes = 0;
   demandBytes = 0;
   demandTime = 0;
   /** The usual time between two reads of a member; 0 where members have not been read twice. */
-  turn = 0;
+  period = 0;
 
   constructor(pattern: Pattern) {
     this.pattern = pattern;
@@ -70,16 +71,16 @@ export class LocalitySets implements Replacement {
       set.demandTime = this.#time;
     }
     set.demandBytes += blob.bytes;
-    const turn = this.#time - blob.lastUse;
+    const period = this.#time - blob.lastUse;
     const isFirst = set.pattern === "followed" || set.pattern === "unread";
-    const pattern = isFirst ? "scanned" : turn < this.#poolBytes ? "hot" : "looping";
+    const pattern = isFirst ? "read-once" : period < this.#poolBytes ? "hot" : "looping";
     if (pattern !== set.pattern) {
       this.forget(blob);
       this.#join(blob, pattern);
     }
     this.#use(blob);
     const next = setOf(blob);
-    if (!isFirst) next.turn += (turn - next.turn) / (next.turn === 0 ? 1 : 16);
+    if (!isFirst) next.period += (period - next.period) / (next.period === 0 ? 1 : 16);
   }
 
   forget(blob: Blob): void {
@@ -132,8 +133,8 @@ export class LocalitySets implements Replacement {
   }
 
   #isStale(blob: Blob): boolean {
-    const { turn } = setOf(blob);
-    return turn > 0 && this.#time - blob.lastUse > MISSED_TURNS * Math.max(turn, this.#poolBytes);
+    const { period } = setOf(blob);
+    return period > 0 && this.#time - blob.lastUse > MISSED_PERIODS * Math.max(period, this.#poolBytes);
   }
 
   #demand(set: LocalitySet): number {
@@ -161,5 +162,6 @@ export class LocalitySets implements Replacement {
 }
 
 function setOf(blob: Blob): LocalitySet {
-  return blob.set as LocalitySet;
+  assert(blob.set instanceof LocalitySet, "a blob is admitted before it is used");
+  return blob.set;
 }

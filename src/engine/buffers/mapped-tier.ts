@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { closeSync, mkdirSync, openSync, unlinkSync } from "node:fs";
 import { join } from "node:path";
+import { messageOf } from "../../common/assert.js";
 import { CroupierError } from "../../protocol/errors.js";
 import { blockBytes } from "../memory/pool.js";
 import { addon, type Handle, type RuntimeHandle } from "../native/addon.js";
@@ -38,7 +39,7 @@ export class MappedTier {
         "Give a --mapped-dir that can be written and has that much room, or a smaller --mapped-size.";
       throw new CroupierError(
         "invalid-request",
-        `Cannot map ${bytes} bytes in ${folder}: ${(cause as Error).message}. ${remedy}`,
+        `Cannot map ${bytes} bytes in ${folder}: ${messageOf(cause)}. ${remedy}`,
         { cause },
       );
     }
@@ -48,7 +49,7 @@ export class MappedTier {
     return length < this.#refusedBytes;
   }
 
-  /** An address, or undefined if there is no room. */
+  /** Returns the address of a free stretch of the file, or undefined if there is no room. */
   allocate(length: number): number | undefined {
     const address = this.#native.mappedAllocate(this.#free, length);
     if (address === undefined) this.#refusedBytes = Math.min(this.#refusedBytes, length);

@@ -1,21 +1,25 @@
 /** Moves blobs between memory and disk. Callers keep them pinned meanwhile. */
 
+import { defined } from "../../common/assert.js";
 import { groupBy, sum, takeBytes } from "../../common/collections.js";
 import { allFinished, ignore } from "../../common/concurrency.js";
 import type { Cancellation } from "../../common/signals.js";
 import { CroupierError } from "../../protocol/errors.js";
+import { PAGE_MAGIC } from "../../protocol/page.js";
 import type { Budget, Purpose } from "../memory/budget.js";
 import { blockBytes, type Pool } from "../memory/pool.js";
 import { checksumBlobs } from "../storage/checksums.js";
-import type { Segment, Stream } from "../storage/segments.js";
+import type { BlobKind, Segment } from "../storage/segments.js";
 import type { Blob, Shelf } from "./blob.js";
 
 const NOTHING = new Uint8Array();
-/** Of blobs that are not pages. */
-const MAGICS: Partial<Record<Stream, string>> = { runs: "CRRN", blocks: "CRBK" };
+/** Every kind of blob starts with four letters and its checksum: see `docs/data-folder.md`. */
+const CHECKSUM_AT = 4;
+/** The first four bytes of each kind of blob. The kinds that are not listed are pages. */
+const MAGICS: Partial<Record<BlobKind, string>> = { runs: "CRRN", blocks: "CRBK" };
 
-/** The blob's bytes without a page's gap, in two pieces, of which the second may be empty. */
-export function wireSpans(
+/** A blob as it is written and sent: the parts before and after a page's gap. The second may be empty. */
+export function wireParts(
   pool: Pool,
   { address, extentBytes, bytes, dataBytes }: Blob,
 ): [Uint8Array, Uint8Array] {
@@ -23,26 +27,26 @@ export function wireSpans(
   return [pool.view(address, bytes - dataBytes), pool.view(address + extentBytes - dataBytes, dataBytes)];
 }
 
-/** Gives a checksum to those that have none. Two calls that race write the same. */
-export async function stamp(pool: Pool, blobs: readonly Blob[]): Promise<void> {
-  const unstamped = blobs.filter((blob) => blob.checksum === undefined);
-  if (unstamped.length === 0) return;
+/** Computes the checksum of each blob that has none, and writes it into the blob. Racing calls write the same value. */
+export async function addChecksums(pool: Pool, blobs: readonly Blob[]): Promise<void> {
+  const unsummed = blobs.filter((blob) => blob.checksum === undefined);
+  if (unsummed.length === 0) return;
   const sums = await checksumBlobs(
     pool.runtime,
-    unstamped.flatMap((blob) => wireSpans(pool, blob)),
+    unsummed.flatMap((blob) => wireParts(pool, blob)),
     true,
   );
-  unstamped.forEach((blob, index) => {
-    blob.checksum = (sums[index] as number) | 0;
+  unsummed.forEach((blob, index) => {
+    blob.checksum = defined(sums[index], "a checksum") | 0;
   });
 }
 
-async function storeGroup(pool: Pool, { segments, stream }: Shelf, blobs: readonly Blob[]): Promise<void> {
+async function writeGroup(pool: Pool, { segments, kind }: Shelf, blobs: readonly Blob[]): Promise<void> {
   try {
-    await stamp(pool, blobs);
+    await addChecksums(pool, blobs);
     let { segment, offset } = await segments.write(
-      stream,
-      blobs.flatMap((blob) => wireSpans(pool, blob)),
+      kind,
+      blobs.flatMap((blob) => wireParts(pool, blob)),
       blobs.length,
     );
     for (const blob of blobs) {
@@ -51,28 +55,28 @@ async function storeGroup(pool: Pool, { segments, stream }: Shelf, blobs: readon
       offset += blob.bytes;
     }
   } finally {
-    for (const blob of blobs) blob.storing = undefined;
+    for (const blob of blobs) blob.writing = undefined;
   }
 }
 
-/** Writes those that are not on disk yet, at most `writeBytes` in one write. */
-export async function store(pool: Pool, blobs: readonly Blob[], writeBytes: number): Promise<void> {
+/** Writes the blobs that are not on disk yet, in order of partition, and at most `writeBytes` in one write. */
+export async function writeToDisk(pool: Pool, blobs: readonly Blob[], writeBytes: number): Promise<void> {
   for (;;) {
-    const unstored = blobs.filter((blob) => !blob.segment);
-    if (unstored.length === 0) return;
-    const others = [...new Set(unstored.map((blob) => blob.storing))].map((storing) =>
-      storing?.catch(ignore),
+    const unwritten = blobs.filter((blob) => !blob.segment);
+    if (unwritten.length === 0) return;
+    const others = [...new Set(unwritten.map((blob) => blob.writing))].map((writing) =>
+      writing?.catch(ignore),
     );
     const writes: Promise<void>[] = [];
     for (const [shelf, shelved] of groupBy(
-      unstored.filter((blob) => !blob.storing),
+      unwritten.filter((blob) => !blob.writing),
       (blob) => blob.shelf,
     )) {
       shelved.sort((a, b) => a.partition - b.partition || a.lastUse - b.lastUse);
       for (let start = 0; start < shelved.length; ) {
         const group = takeBytes(shelved, writeBytes, start);
-        const writing = storeGroup(pool, shelf, group);
-        for (const blob of group) blob.storing = writing;
+        const writing = writeGroup(pool, shelf, group);
+        for (const blob of group) blob.writing = writing;
         writes.push(writing);
         start += group.length;
       }
@@ -81,54 +85,60 @@ export async function store(pool: Pool, blobs: readonly Blob[], writeBytes: numb
   }
 }
 
-/** Indexes of blobs that lie end to end on disk, which one read can fetch. */
-function adjacentRuns(blobs: readonly Blob[]): number[][] {
-  const runs: number[][] = [];
-  blobs.forEach((blob, index) => {
-    const before = blobs[index - 1];
+/** A blob that is being read, and the memory that it is read into. */
+interface Copy {
+  readonly blob: Blob;
+  readonly segment: Segment;
+  readonly address: number;
+  readonly view: Buffer;
+}
+
+/** Groups blobs that lie end to end on disk, so that one read can fetch each group. */
+function adjacentGroups(copies: readonly Copy[]): [Copy, ...Copy[]][] {
+  const groups: [Copy, ...Copy[]][] = [];
+  let before: Blob | undefined;
+  for (const copy of copies) {
+    const { blob } = copy;
     if (before && before.segment === blob.segment && before.offset + before.bytes === blob.offset)
-      runs.at(-1)?.push(index);
-    else runs.push([index]);
-  });
-  return runs;
+      groups.at(-1)?.push(copy);
+    else groups.push([copy]);
+    before = blob;
+  }
+  return groups;
 }
 
 const ROWS_LOST = "Its rows are lost: delete the shuffle, write it again, and check the disk.";
-/** For blobs that only copy rows from the pages. */
-const COPY_REMEDIES: Partial<Record<Stream, string>> = {
+/** The remedies for kinds of blob that hold copies of rows, so that damage to one loses nothing. */
+const COPY_REMEDIES: Partial<Record<BlobKind, string>> = {
   blocks: "It is a clustered copy, so no row is lost: check the disk, read again, and cluster again.",
-  scans: "It is a query's own copy, so no row is lost: check the disk, and read again.",
+  scratch: "It is a query's own copy, so no row is lost: check the disk, and read again.",
 };
 
 function damage({ shelf, offset }: Blob, segment: Segment, what: string): CroupierError {
   const place = `byte ${offset} of ${shelf.segments.nameOf(segment)}`;
-  const remedy = COPY_REMEDIES[shelf.stream] ?? ROWS_LOST;
+  const remedy = COPY_REMEDIES[shelf.kind] ?? ROWS_LOST;
   return new CroupierError("corrupt", `The data at ${place} ${what}. ${remedy}`);
 }
 
-/** Reads blobs into the pool, all or none. A damaged one is `corrupt`. */
-export async function load(
+/** Reads all the blobs into the pool, or none. It throws `corrupt` if one is damaged. */
+export async function readFromDisk(
   budget: Budget,
   blobs: readonly Blob[],
   purpose: Purpose,
   signal?: Cancellation,
 ): Promise<void> {
   const { pool } = budget;
-  await budget.reserve(
-    sum(blobs, (blob) => blockBytes(blob.bytes)),
-    purpose,
-    signal,
-  );
-  const copies = blobs.map((blob) => {
-    const address = pool.allocate(blob.bytes);
-    return { blob, address, view: pool.view(address, blob.bytes), segment: blob.segment as Segment };
-  });
+  const lengths = blobs.map((blob) => blob.bytes);
+  const blocks = (await budget.reserve(sum(lengths, blockBytes), purpose, signal)).intoBlocks(lengths);
   try {
+    const copies = blobs.map((blob, index): Copy => {
+      const { address, bytes: view } = defined(blocks[index], "a block for each blob");
+      return { blob, address, view, segment: defined(blob.segment, "the segment of an evicted blob") };
+    });
     await allFinished(
-      adjacentRuns(blobs).map(async (run) => {
-        const members = run.flatMap((index) => copies[index] ?? []);
-        const { blob, segment } = members[0] as (typeof copies)[number];
-        const views = members.map(({ view }) => view);
+      adjacentGroups(copies).map(async (group) => {
+        const [{ blob, segment }] = group;
+        const views = group.map(({ view }) => view);
         if (!(await blob.shelf.segments.read({ segment, offset: blob.offset }, views)))
           throw damage(blob, segment, "is missing or cut short");
       }),
@@ -139,14 +149,16 @@ export async function load(
       false,
     );
     copies.forEach(({ blob, view, segment }, index) => {
-      const magic = MAGICS[blob.shelf.stream] ?? "CRPG";
-      const whole = ((sums[index] as number) | 0) === blob.checksum && view.readInt32LE(4) === blob.checksum;
-      if (whole && view.toString("latin1", 0, 4) === magic) return;
+      const magic = MAGICS[blob.shelf.kind] ?? PAGE_MAGIC;
+      const whole =
+        (defined(sums[index], "a checksum") | 0) === blob.checksum &&
+        view.readInt32LE(CHECKSUM_AT) === blob.checksum;
+      if (whole && view.toString("latin1", 0, magic.length) === magic) return;
       throw damage(blob, segment, "does not match its checksum");
     });
+    for (const { blob, address } of copies) blob.at(address, blob.bytes);
   } catch (error) {
-    for (const { blob, address } of copies) pool.free(address, blob.bytes);
+    for (const block of blocks) block.free();
     throw error;
   }
-  for (const { blob, address } of copies) blob.at(address, blob.bytes);
 }

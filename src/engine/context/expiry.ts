@@ -8,14 +8,14 @@ export class Expiry {
   #users = 0;
   #timer: NodeJS.Timeout | undefined;
 
-  /** A `ttlSeconds` of 0 is never. */
+  /** With a `ttlSeconds` of 0, the shuffle never expires. */
   constructor(ttlSeconds: number, expire: () => void) {
     this.#ttlMs = ttlSeconds * 1000;
     this.#expire = expire;
     if (ttlSeconds > 0) this.#check();
   }
 
-  /** Keeps the shuffle until the matching `leave`. */
+  /** Keeps the shuffle from expiring until the matching `leave`. */
   enter(): void {
     this.#users++;
   }
@@ -40,7 +40,7 @@ export class Expiry {
 
   #check(): void {
     const leftMs = this.#users > 0 ? this.#ttlMs : this.#lastUseMs + this.#ttlMs - performance.now();
-    // The timer goes on after expiry, for the case that the shuffle's files cannot be deleted yet.
+    // The timer is set again even on expiry, so that a failure to delete the shuffle's files is retried.
     this.#timer = setTimeout(
       () => this.#check(),
       Math.min(leftMs > 0 ? leftMs : this.#ttlMs, MAX_TIMER_MS),

@@ -2,11 +2,11 @@ import type { Signal } from "../../common/signals.js";
 import { MAX_TIMER_MS } from "../../common/units.js";
 import { CroupierError } from "../../protocol/errors.js";
 import { MAX_WAITING_READERS } from "../limits.js";
+import { Followers } from "./followers.js";
 
 /** Where readers wait for a partition's next page. */
 export class PageEvents {
-  /** Partitions that somebody has read before the seal. */
-  readonly followed = new Set<number>();
+  readonly followers = new Followers();
   readonly #waiters = new Map<number, Set<() => void>>();
   readonly #counter: { waitingReaders: number };
 
@@ -14,7 +14,7 @@ export class PageEvents {
     this.#counter = counter;
   }
 
-  /** Resolves when there may be news of the partition, when `waitMs` has passed, or when `signal` aborts. */
+  /** Resolves when the partition may have a new page or have ended, when `waitMs` has passed, or when `signal` aborts. */
   async wait(partition: number, waitMs: number, signal: Signal | undefined): Promise<void> {
     if (this.#counter.waitingReaders >= MAX_WAITING_READERS) {
       throw new CroupierError(

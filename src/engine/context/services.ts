@@ -1,22 +1,20 @@
 import { getHeapStatistics } from "node:v8";
 import { ignore } from "../../common/concurrency.js";
 import type { Cancellation } from "../../common/signals.js";
-import { MIB } from "../../common/units.js";
 import { CroupierError } from "../../protocol/errors.js";
 import { BufferManager } from "../buffers/buffer-manager.js";
 import { Evictor } from "../buffers/evictor.js";
 import { LocalitySets } from "../buffers/locality-sets.js";
 import { MappedTier } from "../buffers/mapped-tier.js";
 import type { Workspace } from "../formats/format.js";
-import { HEAP_BYTES_PER_ENTRY, IDLE_MS, MEMORY_WAIT_MS } from "../limits.js";
+import { HEAP_BYTES_PER_ENTRY, IDLE_MS } from "../limits.js";
 import { Budget, type Purpose } from "../memory/budget.js";
 import { Gate } from "../memory/gate.js";
 import { Pool } from "../memory/pool.js";
 import { closeRuntime, openRuntime, type Runtime } from "../native/runtime.js";
-import type { Internals, Settings } from "../options.js";
-import { ScanResources } from "../query/resources.js";
 import { Folder } from "../storage/folder.js";
 import { TemporaryDisk } from "../storage/node-disk.js";
+import type { Settings } from "./settings.js";
 
 /** What all shuffles of an engine share: workers, memory, the disk and the counters. */
 export class Services {
@@ -27,21 +25,22 @@ export class Services {
   readonly buffers: BufferManager;
   readonly evictor: Evictor;
   readonly folder: Folder;
-  readonly scans: ScanResources;
+  /** Counters that only grow, for `Engine.stats`. */
   readonly totals = { rowsIn: 0, bytesIn: 0, bytesOut: 0, crossNodeBytes: 0, scannedBytes: 0 };
+  /** What all shuffles together hold now of things that are limited. */
   readonly current = { waitingReaders: 0, readerBytes: 0, rememberedBatches: 0 };
   readonly #runtime: Runtime;
-  readonly #maxRecords = Math.floor(getHeapStatistics().heap_size_limit / HEAP_BYTES_PER_ENTRY);
+  readonly #maxHeapEntries = Math.floor(getHeapStatistics().heap_size_limit / HEAP_BYTES_PER_ENTRY);
   readonly #idleTimer: NodeJS.Timeout;
 
-  constructor(settings: Settings, internals: Internals) {
+  constructor(settings: Settings) {
     const { memoryBytes, threads, mapped, diskBytes, log } = settings;
     this.settings = settings;
     this.#runtime = openRuntime({
       memoryBytes,
       threads,
       mappedBytes: mapped?.bytes ?? 0,
-      pretendNodes: internals.pretendNodes ?? 0,
+      pretendNodes: settings.pretendNodes,
     });
     if (!this.#runtime.bound && this.#runtime.nodes > 1) {
       log.warn(
@@ -49,15 +48,14 @@ export class Services {
       );
     }
     this.pool = new Pool(this.#runtime, memoryBytes);
-    this.budget = new Budget(this.pool, internals.memoryWaitMs ?? MEMORY_WAIT_MS);
-    this.gates = { feed: new Gate(memoryBytes / 8), render: new Gate(memoryBytes / 8) };
+    this.budget = new Budget(this.pool, settings.memoryWaitMs);
+    const { shares } = this.budget;
+    this.gates = { feed: new Gate(shares.feedGate), render: new Gate(shares.renderGate) };
     this.folder = new Folder(settings.disk ?? new TemporaryDisk(), diskBytes);
-    const writeBytes = Math.min(16 * MIB, memoryBytes / 8, Math.max(diskBytes / 16, 1));
-    const replacement = internals.replacement ?? new LocalitySets(memoryBytes);
+    const writeBytes = Math.min(shares.diskWrite, Math.max(diskBytes / 16, 1));
+    const replacement = settings.replacement ?? new LocalitySets(memoryBytes);
     this.buffers = new BufferManager(this.budget, replacement, this.#openMappedTier(), writeBytes);
     this.evictor = new Evictor(this.budget, this.buffers, diskBytes > 0, log);
-    this.scans = new ScanResources(memoryBytes, internals.scans);
-    this.evictor.workingSets.add(this.scans.indexes);
     this.#idleTimer = this.#coolWhenIdle();
   }
 
@@ -69,13 +67,13 @@ export class Services {
     };
   }
 
-  /** Pages and remembered batches are listed in the JavaScript heap, which must not run out. */
-  checkRecordRoom(): void {
+  /** Throws `storage-full` if the JavaScript heap, which lists every blob and remembered batch, has no room for more. */
+  checkHeapRoom(): void {
     const { rememberedBatches } = this.current;
-    if (this.buffers.blobs + rememberedBatches < this.#maxRecords) return;
+    if (this.buffers.blobs + rememberedBatches < this.#maxHeapEntries) return;
     throw new CroupierError(
       "storage-full",
-      `The server keeps track of ${this.buffers.blobs} pages and ${rememberedBatches} batches, and has room for ${this.#maxRecords}. ` +
+      `The server keeps track of ${this.buffers.blobs} pages and ${rememberedBatches} batches, and has room for ${this.#maxHeapEntries}. ` +
         "Delete shuffles, release pages, use larger pages and batches, or raise Node's --max-old-space-size.",
     );
   }
@@ -96,6 +94,7 @@ export class Services {
     }
   }
 
+  /** Returns free memory to the kernel after an interval in which nothing was reserved. */
   #coolWhenIdle(): NodeJS.Timeout {
     let seenGrants = 0;
     return setInterval(() => {

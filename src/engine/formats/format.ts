@@ -1,30 +1,27 @@
-/** What the engine needs of a kind of row: batches into records, and pages back into a stream. */
-import type { Codec } from "../../protocol/types.js";
-import type { Handle, RuntimeHandle } from "../native/addon.js";
+/** What the engine needs of a kind of row. Code outside `formats/` asks this interface, and never which kind it has. */
 
-/** Mirrors `native/rows/row_shape.h`. */
+import type { KeyField } from "../../protocol/flat-type.js";
+import type { Codec } from "../../protocol/types.js";
+import type { Block } from "../memory/pool.js";
+import type { Handle, RuntimeHandle } from "../native/addon.js";
+import type { LayoutHandle } from "../native/arrow.js";
+import type { TableHandle } from "../native/query.js";
+
+/** The shape of a row's slot on a page. It mirrors `native/rows/row_shape.h`. */
 export interface RowShape {
   readonly fixedBytes: number;
   readonly variable: boolean;
   readonly encoding: number;
 }
 
-/** A validated batch, as `sourceValue` in `native/binding/values.h` describes it. */
+/** Validated rows that native code can route and copy: those of a batch, or of some runs. */
 export interface NativeSource {
   readonly handle: Handle<"source">;
   readonly rows: number;
-  /** The slots and data that its rows will take on pages. */
+  /** The bytes of slots and data that its rows will take on pages. */
   readonly bytes: number;
+  /** The number of morsels: pieces of the rows that one worker takes at a time. */
   readonly morsels: number;
-}
-
-/** Pool memory. It holds stale bytes, so whatever is sent must be written first, padding too. */
-export interface Block {
-  readonly bytes: Buffer;
-  /** Gives back all but the first `length` bytes. */
-  shrink(length: number): void;
-  /** Gives it all back. Calling it again does nothing. */
-  free(): void;
 }
 
 /** The engine's workers and memory, lent to one request. */
@@ -44,33 +41,65 @@ export interface Chunk {
 
 export interface PreparedBatch {
   readonly source: NativeSource;
-  /** The format once this batch is taken: the same object unless the batch taught it something. */
+  /** The shuffle's format if this batch is accepted. It is a new object only if the batch brings first dictionaries. */
   readonly format: RowFormat;
-  /** Frees what preparing allocated. The source is invalid afterwards. */
+  /** Frees the memory that `prepare` allocated. The source is invalid afterwards. */
   release(): void;
 }
 
-/** Writes one stream in the shuffle's own format. Its calls come one after another. */
+/** Turns pages into one reply: an Arrow stream, or tuples end to end. Its methods are called one at a time. */
 export interface Renderer {
+  /** The bytes that come before the first rows. */
   start(): Uint8Array[];
   /**
-   * The rows of these pages, each with or without its gap. The pages stay valid until the iteration has
-   * ended and its chunks are released.
+   * Renders the rows of these pages, each with or without its gap. The caller keeps the pages pinned until the
+   * iteration has ended and its chunks are released.
    */
   render(pages: readonly Uint8Array[], workspace: Workspace): AsyncIterable<Chunk>;
+  /** The bytes that come after the last rows. */
   end(): Uint8Array[];
 }
 
-/** Immutable. */
+/** The columns of a format, as queries see them. A column is named by its position. */
+export interface Columns {
+  /** The columns that a query can name. */
+  readonly named: readonly KeyField[];
+  /** The number of all columns. A tuple's payload is one, and has no name. */
+  readonly count: number;
+  /** The columns of the shuffle's key. */
+  readonly key: readonly number[];
+}
+
+/** The schema of a format that has one. */
+export interface FormatSchema {
+  /** The schema as an Arrow stream with no rows. */
+  stream(): Uint8Array;
+  /** How its rows are encoded, for native code that writes record batches. */
+  readonly rowLayout: LayoutHandle;
+  /** Whether another format has columns of the same names, order, types and nullability. Metadata may differ. */
+  matches(other: RowFormat): boolean;
+  /** The bytes that a journal keeps of the format, for `restoreFormat`. */
+  save(): Uint8Array;
+}
+
+/** How one shuffle's rows are read from batches, laid out on pages and rendered. It is immutable. */
 export interface RowFormat {
   readonly shape: RowShape;
+  /** Undefined for tuples, whose format follows from the spec alone. */
+  readonly schema: FormatSchema | undefined;
   /**
-   * Validates a batch whole. Each part is complete in itself, is never written to, and stays valid until
-   * the result is released. `ordinal` numbers the batch's first row, for keyless partitioners.
+   * Validates a whole batch. Each part is complete in itself, is never written to, and must stay valid until the
+   * result is released. `ordinal` is the number of the batch's first row, for partitioners that count rows.
    */
   prepare(parts: readonly Uint8Array[], ordinal: number, workspace: Workspace): Promise<PreparedBatch>;
-  /** `codecs` are those that the reader takes, best first. */
+  /** `codecs` are those that the reader accepts, the preferred one first. */
   renderer(codecs: readonly Codec[]): Renderer;
-  /** The length of a rendered stream, if it follows from these. */
+  /** The length of a rendered reply, for formats where it follows from these two figures. */
   renderedBytes?(rows: number, dataBytes: number): number;
+
+  columns(): Columns;
+  /** The format of rows that have only these columns, in this order. It is used for reading only. */
+  project(columns: readonly number[]): RowFormat;
+  /** Describes the rows to the native loops of queries. */
+  openTable(): TableHandle;
 }

@@ -9,6 +9,7 @@ import { isUuid } from "../../protocol/literals/kinds.js";
 import type { PartitionerName } from "../../protocol/partitioners.js";
 import { checkKeyType, traitsOf } from "../../protocol/partitioners.js";
 import type { Spec } from "../../protocol/spec.js";
+import { rowKindOf } from "../../protocol/spec.js";
 import { addon, type Handle } from "../native/addon.js";
 
 /** Read by `native/binding/partitioners.cpp`. Only keyed partitioners have the optional fields. */
@@ -48,7 +49,7 @@ function optionsFor(spec: Spec, keys: readonly KeyField[]): NativeOptions {
   return {
     name,
     partitions,
-    tuples: spec.tupleBytes !== undefined,
+    tuples: rowKindOf(spec) === "tuples",
     keyName: quote(key.name),
     type: key.type,
     uuid: isUuid(key),

@@ -1,13 +1,16 @@
 import { sum } from "../../common/collections.js";
 import { ignore } from "../../common/concurrency.js";
+import { describeBody } from "../../protocol/arrow/describe-body.js";
 import { CroupierError } from "../../protocol/errors.js";
-import { PAGE_HEADER_BYTES } from "../../protocol/page.js";
+import { slotsOf } from "../../protocol/page.js";
 import { tupleKeyField } from "../../protocol/partitioners.js";
 import type { Spec } from "../../protocol/spec.js";
 import { addon, type Handle, type RuntimeHandle } from "../native/addon.js";
-import { describeBody } from "./arrow/index.js";
+import type { TableHandle } from "../native/query.js";
+import { native } from "../native/query.js";
 import type {
   Chunk,
+  Columns,
   NativeSource,
   PreparedBatch,
   Renderer,
@@ -34,23 +37,26 @@ interface Functions {
   renderTuples(runtime: RuntimeHandle, pages: readonly Uint8Array[], to: Uint8Array): Promise<number>;
 }
 
-const ROWS_AT = 20;
-
 /** Binary tuples, of a fixed size or not. */
 export class TupleFormat implements RowFormat {
   readonly shape: RowShape;
+  readonly schema = undefined;
+  readonly #spec: Spec;
+  readonly #keyBytes: number;
   readonly #layout: Handle<"tuple-layout">;
 
   constructor(spec: Spec) {
     const { tupleBytes, keyBytes = 4 } = spec;
     const variable = typeof tupleBytes !== "number";
+    this.#spec = spec;
+    this.#keyBytes = keyBytes;
     this.shape = { fixedBytes: variable ? keyBytes : tupleBytes, variable, encoding: 0 };
     const partitioner = createPartitioner(spec, [tupleKeyField(keyBytes)]);
     this.#layout = addon<Functions>().tupleLayout(partitioner, this.shape, keyBytes, spec.partitions);
   }
 
   async prepare(parts: readonly Uint8Array[], ordinal: number, workspace: Workspace): Promise<PreparedBatch> {
-    // A morsel is the least that is staged at once, so it has to be small beside the pool.
+    // Staging allocates at least one morsel at a time, so a morsel must be small compared with the pool.
     const mostMorselBytes = Math.ceil(workspace.maxBatchBytes / 8);
     try {
       const source = await addon<Functions>().openTuples(
@@ -79,12 +85,22 @@ export class TupleFormat implements RowFormat {
     return rows * (this.shape.fixedBytes + (this.shape.variable ? 4 : 0)) + dataBytes;
   }
 
+  columns(): Columns {
+    const hasPayload = this.shape.variable || this.shape.fixedBytes > this.#keyBytes;
+    return { named: [tupleKeyField(this.#keyBytes)], count: hasPayload ? 2 : 1, key: [0] };
+  }
+
+  /** The key is the only column that has a name, so it is all that a projection can keep. */
+  project(): RowFormat {
+    return new TupleFormat({ ...this.#spec, tupleBytes: this.#keyBytes });
+  }
+
+  openTable(): TableHandle {
+    return native().scanTupleTable(this.shape, this.#keyBytes);
+  }
+
   async *#render(pages: readonly Uint8Array[], workspace: Workspace): AsyncGenerator<Chunk> {
     if (!this.shape.variable) {
-      const slotsOf = (page: Uint8Array) => {
-        const rows = new DataView(page.buffer, page.byteOffset).getUint32(ROWS_AT, true);
-        return page.subarray(PAGE_HEADER_BYTES, PAGE_HEADER_BYTES + rows * this.shape.fixedBytes);
-      };
       yield { buffers: pages.map(slotsOf), release: ignore };
       return;
     }

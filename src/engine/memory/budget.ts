@@ -1,23 +1,27 @@
+import { assert } from "../../common/assert.js";
 import { sum } from "../../common/collections.js";
 import { type Deferred, defer } from "../../common/concurrency.js";
 import type { Cancellation } from "../../common/signals.js";
-import { KIB, MIB } from "../../common/units.js";
+import { KIB } from "../../common/units.js";
 import { CroupierError } from "../../protocol/errors.js";
 import { READER_PATIENCE } from "../limits.js";
-import { blockBytes, type Pool, PoolBlock } from "./pool.js";
+import { blockBytes, type Pool, type PoolBlock } from "./pool.js";
+import { Reservation } from "./reservation.js";
+import type { Shares } from "./shares.js";
+import { sharesOf } from "./shares.js";
 
 /**
- * Who asks, in order of precedence: reading leads to releases, feeding frees runs, and writing frees a body,
- * but a new body only adds to the load.
+ * What memory is wanted for, from the highest priority to the lowest. Work that leads to memory being freed goes
+ * first: a read lets pages be released, feeding frees runs, and a write frees its body. A new body only adds load.
  */
 export type Purpose = "read" | "feed" | "write" | "body";
 const PURPOSES: readonly Purpose[] = ["read", "feed", "write", "body"];
 
-/** Whoever can turn stored pages into free memory. */
+/** Frees memory by evicting blobs. The evictor, one layer up, implements it. */
 export interface Reclaimer {
   /** Starts freeing memory if less is free than it should be. */
   reclaim(): void;
-  /** Whether memory is on its way. */
+  /** Whether an eviction is under way that will free memory. */
   readonly working: boolean;
   /** Why the last spill failed, if it did. */
   readonly failure: CroupierError | undefined;
@@ -27,32 +31,30 @@ interface Waiter {
   readonly bytes: number;
   readonly purpose: Purpose;
   readonly sinceMs: number;
-  readonly outcome: Deferred<void>;
+  readonly outcome: Deferred<Reservation>;
   readonly signal: Cancellation | undefined;
 }
 
 /** Requests this small go ahead of a large one that has to wait. */
 const SMALL_BYTES = 64 * KIB;
 const TICK_MS = 10;
-/** Of a writer's wait. The rest is for the memory to be given up. */
+/** The queue counts as stuck after this part of a writer's time limit. The rest is for `onStuck` to take effect. */
 const STUCK_SHARE = 1 / 8;
 
 /**
- * Admits work to the pool, and queues it while the pool is full.
+ * Grants reservations of the pool, and queues requests while the pool is full.
  *
- * Nothing waits for ever, so nothing deadlocks; and the shares below make it rare that a wait runs out.
- * Bodies hold half the pool at most, a batch asks for a third at most, and writers leave an eighth free.
+ * Every wait has a time limit, so there is no deadlock. The limits in `shares.ts` make it rare that one runs out.
  */
 export class Budget {
   readonly pool: Pool;
-  /** What writers leave free: for readers, and for spare room on open pages. */
-  readonly keepFreeBytes: number;
+  readonly shares: Shares;
   reclaimer: Reclaimer | undefined;
-  /** Asks bodies that have stalled to give back the room that they have not filled. */
+  /** Called regularly while requests wait, so that stalled uploads give back the room that they have not filled. */
   onShortage: () => void = () => {};
-  /** Called when a wait has come to a standstill, to have memory that is kept for slow readers given up. */
+  /** Called when the queue has stopped moving, so that queries give up what they keep for slow readers. */
   readonly onStuck = new Set<() => void>();
-  /** Grows with every reservation, which tells a busy pool from an idle one. */
+  /** The number of reservations so far. If it stands still, the pool is idle. */
   grants = 0;
   readonly #waitMs: number;
   #bodyBytes = 0;
@@ -63,25 +65,27 @@ export class Budget {
 
   constructor(pool: Pool, waitMs: number) {
     this.pool = pool;
+    this.shares = sharesOf(pool.limitBytes);
     this.#waitMs = waitMs;
-    this.keepFreeBytes = Math.floor(Math.min(pool.limitBytes / 8, 256 * MIB));
     pool.onFreed = () => this.notify();
   }
 
-  /** What those who wait only for free memory would take, up to half the pool. */
+  /** The bytes that eviction should free for waiting requests. Bodies beyond their share would not be helped. */
   get wantedBytes(): number {
     const wanted = sum(this.#waiters, ({ bytes, purpose }) =>
-      this.#withinQuota(bytes, purpose) ? bytes : 0,
+      this.#withinShare(bytes, purpose) ? bytes : 0,
     );
-    return Math.min(wanted, this.pool.limitBytes / 2);
+    return Math.min(wanted, this.shares.evictionDemand);
   }
 
-  /** Reserves `bytes`. Returns a promise only if that takes a wait. */
-  reserve(bytes: number, purpose: Purpose, signal?: Cancellation): Promise<void> | undefined {
-    if (bytes === 0) return undefined;
-    if ((this.#waiters.length === 0 || bytes <= SMALL_BYTES) && this.#tryGrant(bytes, purpose)) {
+  /** Reserves `bytes`. It returns a promise only if it has to wait, which keeps small writes cheap. */
+  reserve(bytes: number, purpose: Purpose, signal?: Cancellation): Reservation | Promise<Reservation> {
+    if (bytes === 0) return new Reservation(this.pool, 0);
+    const mayGoFirst = this.#waiters.length === 0 || bytes <= SMALL_BYTES;
+    const reservation = mayGoFirst ? this.tryReserve(bytes, purpose) : undefined;
+    if (reservation) {
       this.reclaimer?.reclaim();
-      return undefined;
+      return reservation;
     }
     if (bytes + this.#leftFreeBy(purpose) > this.pool.limitBytes) {
       const figures = `This needs ${bytes} bytes at once, and the whole pool has ${this.pool.limitBytes}.`;
@@ -89,7 +93,7 @@ export class Budget {
         new CroupierError("too-large", `${figures} Send smaller batches and rows, or raise --memory.`),
       );
     }
-    const waiter = { bytes, purpose, sinceMs: performance.now(), outcome: defer(), signal };
+    const waiter = { bytes, purpose, sinceMs: performance.now(), outcome: defer<Reservation>(), signal };
     const rank = PURPOSES.indexOf(purpose);
     const lastAhead = this.#waiters.findLastIndex((ahead) => PURPOSES.indexOf(ahead.purpose) <= rank);
     this.#waiters.splice(lastAhead + 1, 0, waiter);
@@ -99,16 +103,20 @@ export class Budget {
   }
 
   async allocate(length: number, purpose: Purpose, signal?: Cancellation): Promise<PoolBlock> {
-    await this.reserve(blockBytes(length), purpose, signal);
-    return new PoolBlock(this.pool, length);
+    return (await this.reserve(blockBytes(length), purpose, signal)).intoBlock(length);
   }
 
-  /** A body has given back this much of what it reserved. */
-  bodyFreed(bytes: number): void {
-    this.#bodyBytes -= bytes;
+  /** Reserves `bytes` if they are free now, whoever is waiting. */
+  tryReserve(bytes: number, purpose: Purpose): Reservation | undefined {
+    if (!this.#withinShare(bytes, purpose)) return undefined;
+    if (!this.pool.tryReserve(bytes, this.#leftFreeBy(purpose))) return undefined;
+    this.grants++;
+    if (purpose !== "body") return new Reservation(this.pool, bytes);
+    this.#bodyBytes += bytes;
+    return new Reservation(this.pool, bytes, this.#onBodyFreed);
   }
 
-  /** Says that memory may have come free, or that a signal has been aborted. */
+  /** Has the queue looked at again, because memory may have come free or a request may have been cancelled. */
   notify(): void {
     if (this.#waiters.length === 0 || this.#serveQueued) return;
     this.#serveQueued = true;
@@ -118,44 +126,43 @@ export class Budget {
     });
   }
 
-  /** Turns away everybody who waits. */
+  /** Rejects every waiting request. */
   close(reason: Error): void {
     for (const waiter of this.#waiters.splice(0)) waiter.outcome.reject(reason);
     this.#serve();
   }
 
-  /** Runs may fill all that writers are allowed, and still have to become pages. */
+  readonly #onBodyFreed = (bytes: number): void => {
+    assert(bytes <= this.#bodyBytes, "bodies free no more than they have reserved");
+    this.#bodyBytes -= bytes;
+  };
+
+  /** The bytes that must still be free after a grant for this purpose. */
   #leftFreeBy(purpose: Purpose): number {
     if (purpose === "read") return 0;
-    return purpose === "feed" ? Math.floor(this.keepFreeBytes / 8) : this.keepFreeBytes;
+    return purpose === "feed" ? this.shares.feedHeadroom : this.shares.headroom;
   }
 
-  #withinQuota(bytes: number, purpose: Purpose): boolean {
-    // Small bodies have a share of their own, so that large uploads cannot shut them out.
-    const share = bytes <= SMALL_BYTES ? 17 / 32 : 1 / 2;
-    return purpose !== "body" || this.#bodyBytes + bytes <= this.pool.limitBytes * share;
+  #withinShare(bytes: number, purpose: Purpose): boolean {
+    const { bodies, smallBodies } = this.shares;
+    return purpose !== "body" || this.#bodyBytes + bytes <= bodies + (bytes <= SMALL_BYTES ? smallBodies : 0);
   }
 
-  #tryGrant(bytes: number, purpose: Purpose): boolean {
-    if (!this.#withinQuota(bytes, purpose)) return false;
-    if (!this.pool.tryReserve(bytes, this.#leftFreeBy(purpose))) return false;
-    if (purpose === "body") this.#bodyBytes += bytes;
-    this.grants++;
-    return true;
-  }
-
+  /** Grants what it can, in the queue's order. Only small requests may pass one that has to go on waiting. */
   #serve(): void {
     let blocked = false;
     this.#waiters = this.#waiters.filter(({ bytes, purpose, outcome, signal }) => {
       if (signal?.aborted) {
         outcome.reject(signal.reason);
-      } else if ((!blocked || bytes <= SMALL_BYTES) && this.#tryGrant(bytes, purpose)) {
-        if (!blocked) this.#progressMs = performance.now();
-        outcome.resolve();
-      } else {
+        return false;
+      }
+      const reservation = !blocked || bytes <= SMALL_BYTES ? this.tryReserve(bytes, purpose) : undefined;
+      if (!reservation) {
         blocked = true;
         return true;
       }
+      if (!blocked) this.#progressMs = performance.now();
+      outcome.resolve(reservation);
       return false;
     });
     this.reclaimer?.reclaim();
@@ -172,7 +179,7 @@ export class Budget {
     const stillMs = nowMs - Math.max(this.#waiters[0]?.sinceMs ?? nowMs, this.#progressMs);
     if (stillMs > this.#waitMs * STUCK_SHARE && this.wantedBytes > 0) for (const call of this.onStuck) call();
     this.#waiters = this.#waiters.filter(({ bytes, purpose, sinceMs, outcome }) => {
-      // Work that is under way waits longer while the queue moves.
+      // A new body's time limit runs from its arrival. Other requests wait longer as long as the queue moves.
       const patienceMs = this.#waitMs * READER_PATIENCE;
       const stuckMs = nowMs - (purpose === "body" ? sinceMs : Math.max(sinceMs, this.#progressMs));
       if (nowMs - sinceMs < patienceMs && (purpose === "read" || stuckMs < this.#waitMs)) return true;

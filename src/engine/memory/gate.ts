@@ -7,12 +7,13 @@ interface Waiter {
   readonly outcome: Deferred<() => void>;
 }
 
-/** Signals can only be polled. Those inside may be waiting for memory that a waiter frees as it gives up. */
+/** How often waiters are checked for cancellation. One that is cancelled frees memory that those inside may need. */
 const POLL_MS = 10;
 
 /**
- * For work that pins its input and then asks for memory for its output. If all such work began at once, the
- * inputs would fill the pool and no output could follow. So only a limited amount is between the two steps.
+ * A semaphore of bytes, for work that pins its input and then asks for memory for its output. If all such work
+ * began at once, the inputs would fill the pool and no output could follow. The gate limits how much input is
+ * between those two steps.
  */
 export class Gate {
   readonly #limitBytes: number;
@@ -24,7 +25,10 @@ export class Gate {
     this.#limitBytes = limitBytes;
   }
 
-  /** In order of arrival; more than the limit goes in alone. Gives the call that leaves, which may be repeated. */
+  /**
+   * Admits callers in order of arrival; one that is larger than the limit goes in alone. Resolves to a function
+   * that leaves the gate, and that does nothing when it is called again.
+   */
   enter(bytes: number, signal: Cancellation): Promise<() => void> {
     const outcome = defer<() => void>();
     this.#waiters.push({ bytes, signal, outcome });

@@ -1,5 +1,4 @@
 import { GIB } from "../../common/units.js";
-import type { Block } from "../formats/format.js";
 import { addon, type RuntimeHandle } from "../native/addon.js";
 import type { Runtime } from "../native/runtime.js";
 
@@ -16,7 +15,7 @@ interface Functions {
   copyEach(runtime: RuntimeHandle, from: readonly Uint8Array[], to: readonly Uint8Array[]): Promise<void>;
 }
 
-/** What a block of this length takes from the budget: `Pool::blockBytes`. */
+/** The bytes that a block of this length takes from the pool. It mirrors `Pool::blockBytes` in C++. */
 export function blockBytes(length: number): number {
   return Math.ceil(length / 64) * 64;
 }
@@ -30,8 +29,8 @@ export class Pool {
   readonly #nodes: number;
   readonly #native = addon<Functions>();
   /**
-   * Overlapping views of the address space, one for each GiB. A buffer of its own for every block would make
-   * V8 count the pool as garbage in waiting, and collect over and over.
+   * Overlapping views of the address space, one for each GiB. If every block had an ArrayBuffer of its own, V8
+   * would count the whole pool as memory that a garbage collection might free, and would collect over and over.
    */
   readonly #windows: ArrayBuffer[] = [];
 
@@ -41,12 +40,12 @@ export class Pool {
     this.limitBytes = limitBytes;
   }
 
-  /** Reserved or allocated. */
+  /** The bytes that are reserved or allocated. */
   get usedBytes(): number {
     return this.#native.poolUsed(this.runtime);
   }
 
-  /** Bytes that are only reserved have no node yet, and count for the first. */
+  /** The used bytes of each NUMA node. Bytes that are only reserved have no node yet, and count for node 0. */
   usedBytesByNode(): number[] {
     const others = Array.from({ length: this.#nodes - 1 }, (_, at) =>
       this.#native.poolAllocated(this.runtime, at + 1),
@@ -88,7 +87,7 @@ export class Pool {
     const offset = address - index * GIB;
     let window = this.#windows[index];
     if (!window || window.byteLength < offset + length) {
-      // No larger than is likely to be needed: V8 answers every large buffer with a full collection.
+      // The view is kept as small as is likely to do, because each large buffer makes V8 run a full collection.
       const bytes = Math.min(3 * GIB, 2 * Math.max(offset + length, this.limitBytes));
       window = this.#native.poolWindow(this.runtime, index * GIB, bytes);
       this.#windows[index] = window;
@@ -96,7 +95,7 @@ export class Pool {
     return Buffer.from(window, offset, length);
   }
 
-  /** Copies each of `from` to the start of its `to`, on the workers. */
+  /** Copies `from[i]` to the start of `to[i]` for every i, on the workers. */
   copy(from: readonly Uint8Array[], to: readonly Uint8Array[]): Promise<void> {
     return this.#native.copyEach(this.runtime, from, to);
   }
@@ -107,19 +106,33 @@ export class Pool {
   }
 }
 
+/** A stretch of pool memory. It starts out holding stale bytes, so write all that will be sent, padding too. */
+export interface Block {
+  readonly bytes: Buffer;
+  /** Frees all but the first `length` bytes. */
+  shrink(length: number): void;
+  /** Frees the block. Calling it again does nothing. */
+  free(): void;
+}
+
+/** Is told how many bytes have gone back to the pool. */
+export type FreedListener = (bytes: number) => void;
+
 export class PoolBlock implements Block {
   readonly address: number;
   bytes: Buffer;
   readonly #pool: Pool;
+  readonly #onFreed: FreedListener | undefined;
 
-  /** Takes over a reservation of `blockBytes(length)`. */
-  constructor(pool: Pool, length: number) {
+  /** Blocks come from `Reservation.intoBlock`. */
+  constructor(pool: Pool, length: number, onFreed?: FreedListener) {
+    this.#onFreed = onFreed;
     this.#pool = pool;
     this.address = pool.allocate(length);
     this.bytes = pool.view(this.address, length);
   }
 
-  /** Faster than `bytes.set` for a socket's chunks: see `native/common/copy.h`. */
+  /** Copies `from` in at offset `at`. For a socket's chunks it beats `bytes.set`: see `native/common/copy.h`. */
   set(from: Uint8Array, at: number): void {
     addon<Functions>().copyInto(this.bytes, at, from);
   }
@@ -128,6 +141,7 @@ export class PoolBlock implements Block {
     const held = this.bytes.length;
     if (length >= held) return;
     this.bytes = this.bytes.subarray(0, length);
+    this.#onFreed?.(blockBytes(held) - blockBytes(length));
     this.#pool.shrink(this.address, held, length);
   }
 

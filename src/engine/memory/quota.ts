@@ -1,4 +1,6 @@
-/** A share of the pool, counted apart from it, so that scans together never ask for more than it can give. */
+import { assert } from "../../common/assert.js";
+
+/** Counts the use of one share of the pool. It reserves nothing, and a caller that is refused does not wait. */
 export class Quota {
   readonly limitBytes: number;
   #usedBytes = 0;
@@ -14,6 +16,7 @@ export class Quota {
   }
 
   give(bytes: number): void {
+    assert(bytes <= this.#usedBytes, "a quota gets back no more than was taken");
     this.#usedBytes -= bytes;
   }
 }

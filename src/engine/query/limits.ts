@@ -1,5 +1,7 @@
 /** The limits and sizes of scans, each with its reason. Those of their loops are in `native/scans/limits.h`. */
+
 import { KIB, MIB } from "../../common/units.js";
+import type { Shares } from "../memory/shares.js";
 
 /** A query is parsed on the event loop. */
 export const MAX_CONDITIONS = 256;
@@ -45,7 +47,7 @@ export const INDEX_WAIT_MS = 500;
 export type IndexMethod = "rewired" | "histogram" | "standard";
 
 /** Tests and benchmarks may override these. */
-export interface ScanTuning {
+export interface QueryTuning {
   /** What all steps that run at once may hold. */
   readonly stepsBytes: number;
   /** What reads may keep between steps, however slow their readers: sorts in memory, and candidates. */
@@ -53,7 +55,7 @@ export interface ScanTuning {
   /** The stored bytes that a filter takes in one step. */
   readonly windowBytes: number;
   /** What is sorted or merged in one step. */
-  readonly runBytes: number;
+  readonly sortStepBytes: number;
   /** The output that is written at once, and the pages that it is cut into: each is one worker's task. */
   readonly pieceBytes: number;
   readonly pageBytes: number;
@@ -62,7 +64,7 @@ export interface ScanTuning {
   readonly indexBytes: number;
   /** A smaller partition is scanned about as fast as an index is consulted. */
   readonly indexMinRows: number;
-  /** Fetching more of the rows than this one by one is no faster than a scan. */
+  /** Fetching more of the rows than this one by one is no faster than a execution. */
   readonly indexMaxShare: number;
   /** By default, `rewired` from `rewireMinRows` on, where it saves more than its system calls cost. */
   readonly indexMethod: IndexMethod | undefined;
@@ -76,23 +78,22 @@ export interface ScanTuning {
   readonly maxBlockBytes: number;
 }
 
-export function defaultTuning(poolBytes: number): ScanTuning {
-  const share = (fraction: number, most = poolBytes) => Math.floor(Math.min(poolBytes * fraction, most));
+export function defaultTuning(shares: Shares): QueryTuning {
   return {
-    stepsBytes: share(1 / 4),
-    keptBytes: share(3 / 8),
-    windowBytes: share(1 / 16, 32 * MIB),
-    runBytes: share(1 / 6, 128 * MIB),
-    pieceBytes: share(1 / 32, 4 * MIB),
-    pageBytes: Math.max(4 * KIB, share(1 / 1024, 256 * KIB)),
-    indexBytes: share(1 / 4),
+    stepsBytes: shares.querySteps,
+    keptBytes: shares.queryKept,
+    windowBytes: shares.filterStep,
+    sortStepBytes: shares.sortStep,
+    pieceBytes: shares.queryOutput,
+    pageBytes: Math.max(4 * KIB, shares.scratchPage),
+    indexBytes: shares.indexes,
     indexMinRows: 16_384,
     indexMaxShare: 1 / 16,
     indexMethod: undefined,
     rewireMinRows: 1_000_000,
     rewireBackBytes: 16 * MIB,
     blocksPerPartition: 128,
-    minBlockBytes: share(1 / 64, 64 * KIB),
-    maxBlockBytes: share(1 / 64, 2 * MIB),
+    minBlockBytes: shares.smallestBlock,
+    maxBlockBytes: shares.largestBlock,
   };
 }

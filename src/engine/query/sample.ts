@@ -2,14 +2,14 @@ import { sum } from "../../common/collections.js";
 import { allFinished } from "../../common/concurrency.js";
 import type { Blob } from "../buffers/blob.js";
 import { native, type SampleHandle } from "../native/query.js";
-import type { Scan } from "./execution.js";
+import type { Execution } from "./execution.js";
 import { SAMPLE_PAGES } from "./limits.js";
 import { describe, wholePages } from "./slices.js";
 import type { View } from "./views.js";
 
 /** Samples columns from pages that are spread over the partition, and as many as one step may hold. */
 export function sampleColumns(
-  scan: Scan,
+  execution: Execution,
   pages: readonly Blob[],
   whole: View,
   columns: readonly number[],
@@ -19,12 +19,13 @@ export function sampleColumns(
     Array.from({ length: count }, (_, at) => pages[Math.floor(((at + 0.5) * pages.length) / count)] as Blob);
   const bytesOf = (some: readonly Blob[]) => sum(some, (page) => page.bytes);
   let chosen = spread(Math.min(pages.length, SAMPLE_PAGES));
-  while (chosen.length > 1 && bytesOf(chosen) > scan.tuning.runBytes) chosen = spread(chosen.length >> 1);
-  return scan.step(bytesOf(chosen), () =>
-    scan.pinning(chosen, async () => {
+  while (chosen.length > 1 && bytesOf(chosen) > execution.tuning.sortStepBytes)
+    chosen = spread(chosen.length >> 1);
+  return execution.step(bytesOf(chosen), () =>
+    execution.pinning(chosen, async () => {
       const slices = describe(wholePages(chosen));
       const samples = columns.map((column) =>
-        native().scanSample(scan.runtime, whole.table, slices, column, rows),
+        native().scanSample(execution.runtime, whole.table, slices, column, rows),
       );
       await allFinished(samples);
       return Promise.all(samples);

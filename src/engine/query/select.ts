@@ -3,39 +3,46 @@
 import { sum } from "../../common/collections.js";
 import type { Blob } from "../buffers/blob.js";
 import { native } from "../native/query.js";
-import type { PageStream, Scan, Target } from "./execution.js";
+import type { Execution, PageStream, Target } from "./execution.js";
 import { REF_BYTES } from "./limits.js";
 import { costOf, describe, pagesOf, RowQueue, rowsOf, type Slice } from "./slices.js";
 import type { Filter } from "./views.js";
 
 /** Passes over rows that have been dealt with: counts their published pages, and frees the others. */
-export function consume(scan: Scan, queue: RowQueue, rows: number): void {
+export function consume(execution: Execution, queue: RowQueue, rows: number): void {
   const finished = queue.advance(rows);
-  scan.examined(sum(finished, (page) => (page.shelf === scan.store.shelves.scans ? 0 : page.bytes)));
-  scan.discard(finished);
+  execution.examined(
+    sum(finished, (page) => (page.shelf === execution.context.shelves.scratch ? 0 : page.bytes)),
+  );
+  execution.discard(finished);
 }
 
-function selectStep(scan: Scan, slices: readonly Slice[], filter: Filter, target: Target): Promise<Blob[]> {
+function selectStep(
+  execution: Execution,
+  slices: readonly Slice[],
+  filter: Filter,
+  target: Target,
+): Promise<Blob[]> {
   const select = () =>
-    scan.withBlock(rowsOf(slices) * REF_BYTES, async (refs) => {
+    execution.withBlock(rowsOf(slices) * REF_BYTES, async (refs) => {
       const described = describe(slices);
-      const count = await native().scanMatch(scan.runtime, filter.handle, described, refs.bytes);
-      return scan.gatherAll(described, refs, count, target);
+      const count = await native().scanMatch(execution.runtime, filter.handle, described, refs.bytes);
+      return execution.gatherAll(described, refs, count, target);
     });
-  return scan.step(costOf(slices, REF_BYTES), () => scan.pinning(pagesOf(slices), select));
+  return execution.step(costOf(slices, REF_BYTES), () => execution.pinning(pagesOf(slices), select));
 }
 
 export async function* selected(
-  scan: Scan,
+  execution: Execution,
   input: PageStream,
   filter: Filter,
   target: Target,
 ): AsyncGenerator<Blob[], void> {
   for await (const pages of input) {
     for (const queue = new RowQueue(pages); queue.rows > 0; ) {
-      const slices = queue.peek(scan.tuning.windowBytes, REF_BYTES);
-      const output = await selectStep(scan, slices, filter, target);
-      consume(scan, queue, rowsOf(slices));
+      const slices = queue.peek(execution.tuning.windowBytes, REF_BYTES);
+      const output = await selectStep(execution, slices, filter, target);
+      consume(execution, queue, rowsOf(slices));
       if (output.length > 0) yield output;
     }
   }

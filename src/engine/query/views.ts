@@ -1,12 +1,6 @@
 /** A shuffle's rows with only some of their columns. */
 
-import { keyFieldOf } from "../../protocol/arrow/schema/keys.js";
-import type { KeyField } from "../../protocol/flat-type.js";
-import { tupleKeyField } from "../../protocol/partitioners.js";
-import type { Spec } from "../../protocol/spec.js";
-import { ArrowFormat } from "../formats/arrow/index.js";
-import type { RowFormat } from "../formats/format.js";
-import { TupleFormat } from "../formats/tuples.js";
+import type { Columns, RowFormat } from "../formats/format.js";
 import {
   type Condition,
   type FilterHandle,
@@ -36,9 +30,9 @@ export class View {
   readonly columns: readonly number[];
   readonly #positions: Map<number, number>;
 
-  constructor(format: RowFormat, table: TableHandle, columns: readonly number[]) {
+  constructor(format: RowFormat, columns: readonly number[]) {
     this.format = format;
-    this.table = table;
+    this.table = format.openTable();
     this.columns = columns;
     this.#positions = new Map(columns.map((column, position) => [column, position]));
   }
@@ -71,18 +65,13 @@ export class View {
 
 /** The views of one sealed shuffle. A tuple's payload is a column that has no name. */
 export class Views {
-  /** The columns that a query can name. */
-  readonly fields: readonly KeyField[];
+  readonly columns: Columns;
   readonly whole: View;
-  readonly #spec: Spec;
   readonly #remembered = new Map<string, View>();
 
-  constructor(format: RowFormat, spec: Spec) {
-    this.#spec = spec;
-    const { keyBytes = 4, tupleBytes } = spec;
-    this.fields = format instanceof ArrowFormat ? format.fields.map(keyFieldOf) : [tupleKeyField(keyBytes)];
-    const hasPayload = tupleBytes !== undefined && tupleBytes !== keyBytes;
-    this.whole = this.#make(format, hasPayload ? [0, 1] : [...this.fields.keys()]);
+  constructor(format: RowFormat) {
+    this.columns = format.columns();
+    this.whole = new View(format, [...new Array(this.columns.count).keys()]);
   }
 
   of(columns: readonly number[]): View {
@@ -90,14 +79,7 @@ export class Views {
     if (columns.length === all.length && columns.every((column, position) => column === position))
       return this.whole;
     const name = columns.join();
-    const view =
-      this.#remembered.get(name) ??
-      this.#make(
-        format instanceof ArrowFormat
-          ? format.project(columns)
-          : new TupleFormat({ ...this.#spec, tupleBytes: this.#spec.keyBytes ?? 4 }),
-        columns,
-      );
+    const view = this.#remembered.get(name) ?? new View(format.project(columns), columns);
     this.#remembered.delete(name);
     this.#remembered.set(name, view);
     const [oldest = name] = this.#remembered.keys();
@@ -109,13 +91,5 @@ export class Views {
   widened(view: View, columns: readonly number[]): View {
     if (columns.every((column) => view.has(column))) return view;
     return this.of([...new Set([...view.columns, ...columns])].sort((a, b) => a - b));
-  }
-
-  #make(format: RowFormat, columns: readonly number[]): View {
-    const table =
-      format instanceof ArrowFormat
-        ? native().scanArrowTable(format.layout)
-        : native().scanTupleTable(format.shape, this.#spec.keyBytes ?? 4);
-    return new View(format, table, columns);
   }
 }

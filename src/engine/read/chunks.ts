@@ -1,49 +1,25 @@
-/** Streams of chunks. */
+/** Tools for the stream of chunks that a read yields. */
+
 import { sum } from "../../common/collections.js";
 import { ignore } from "../../common/concurrency.js";
+import { wireBytesOf } from "../../protocol/page.js";
 import type { Chunk } from "../formats/format.js";
 import type { Pool } from "../memory/pool.js";
 
-/** One pass over stored rows. End the iteration, and release each chunk, also when giving up halfway. */
+/** The chunks of one read. The caller must release each chunk and end the iteration, also when it gives up halfway. */
 export interface Reading extends AsyncIterable<Chunk> {
   /** The length of all chunks together, where it is known beforehand. */
   readonly bytes?: number;
 }
 
-/** A chunk of memory that needs no release, unless there is none. */
-export function ownChunk(buffers: readonly Uint8Array[]): Chunk[] {
+/** Wraps heap buffers as a chunk with nothing to release. No buffers give no chunk. */
+export function heapChunk(buffers: readonly Uint8Array[]): Chunk[] {
   return buffers.length > 0 ? [{ buffers, release: ignore }] : [];
 }
 
-/** Calls `free` when its maker and every chunk that it has been lent to are done with it. */
-export class Lease {
-  readonly #free: () => void;
-  #holders = 1;
-
-  constructor(free: () => void) {
-    this.#free = free;
-  }
-
-  lendTo(chunk: Chunk): Chunk {
-    let held = true;
-    this.#holders++;
-    const release = () => {
-      if (!held) return;
-      held = false;
-      chunk.release();
-      this.end();
-    };
-    return { buffers: chunk.buffers, release };
-  }
-
-  end(): void {
-    if (--this.#holders === 0) this.#free();
-  }
-}
-
 /**
- * Works on the next chunk while the reader has the last, which hides the disk, checksums and rendering behind
- * the network. `stop` must make a pending step of `chunks` end soon.
+ * Prepares the next chunk while the reader is sending the last, so that disk reads, checksums and rendering overlap
+ * with the network. `stop` is called when the reader leaves, and must make a pending step of `chunks` end soon.
  */
 export async function* oneAhead(
   chunks: AsyncGenerator<Chunk, void>,
@@ -73,7 +49,7 @@ export const pageByPage: Splitter = (buffers) => {
   let missingBytes = 0;
   for (const buffer of buffers) {
     if (missingBytes === 0) {
-      missingBytes = new DataView(buffer.buffer, buffer.byteOffset).getUint32(12, true);
+      missingBytes = wireBytesOf(buffer);
       pages.push([]);
     }
     pages.at(-1)?.push(buffer);

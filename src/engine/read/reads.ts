@@ -1,64 +1,66 @@
 import { sum } from "../../common/collections.js";
-import { ignore } from "../../common/concurrency.js";
-import { Either, type Signal, Stop } from "../../common/signals.js";
+import type { Signal } from "../../common/signals.js";
+import { Either, Stop } from "../../common/signals.js";
 import { PAGE_HEADER_BYTES } from "../../protocol/page.js";
 import type { FormOptions, PageRange } from "../../protocol/types.js";
 import type { Blob } from "../buffers/blob.js";
-import { stamp, wireSpans } from "../buffers/transfers.js";
+import { addChecksums, wireParts } from "../buffers/transfers.js";
 import type { Expiry } from "../context/expiry.js";
-import type { ShuffleStore } from "../context/shuffle-context.js";
-import { emptyStream } from "../formats/arrow/index.js";
-import type { Chunk, Renderer } from "../formats/format.js";
+import type { ShuffleContext } from "../context/shuffle-context.js";
+import type { Chunk } from "../formats/format.js";
 import { readdressHeader } from "../storage/checksums.js";
 import type { Pipeline } from "../write/pipeline.js";
-import { type Lease, oneAhead, ownChunk, type Reading } from "./chunks.js";
-import { pinWindow, WINDOW_PAGES, windowBytes } from "./windows.js";
+import type { Reading } from "./chunks.js";
+import { oneAhead } from "./chunks.js";
+import type { PageSource } from "./send.js";
+import { send } from "./send.js";
+import { WINDOW_PAGES } from "./windows.js";
 
 /** Pages `from` up to `to` of a partition. `to` may lie past those that will ever be published. */
-export interface Span {
+export interface PageSelection {
   readonly partition: number;
   readonly from: number;
   readonly to: number;
 }
 
-/** A pending step must end soon after `stopped` is aborted. */
+/** Starts to produce a reply. A pending step must end soon after `stopped` is aborted. */
 type ChunkMaker = (stopped: Signal) => AsyncGenerator<Chunk, void>;
 
-/** Serves published pages, a window at a time, so that a reader pins little however slow it is. */
+/** The reads of one shuffle: it waits for published pages, and turns a selection of them into a `Reading`. */
 export class Reads {
-  readonly #store: ShuffleStore;
+  readonly #context: ShuffleContext;
   readonly #pipeline: Pipeline;
   readonly #expiry: Expiry;
 
-  constructor(store: ShuffleStore, pipeline: Pipeline, expiry: Expiry) {
-    this.#store = store;
+  constructor(context: ShuffleContext, pipeline: Pipeline, expiry: Expiry) {
+    this.#context = context;
     this.#pipeline = pipeline;
     this.#expiry = expiry;
   }
 
-  /** Waits up to `waitMs` for page `from` to be published, or for the end of the partition. */
-  async waitFor(partition: number, from: number, waitMs: number, signal?: Signal): Promise<void> {
-    const { state, events } = this.#store;
-    const home = state.directory.home(partition);
-    const untilMs = performance.now() + waitMs;
-    if (!state.sealed) events.followed.add(home);
-    for (;;) {
-      this.#store.check();
-      signal?.throwIfAborted();
-      if (from < state.directory.count(home) || this.#pipeline.complete) return;
-      const leftMs = untilMs - performance.now();
-      const step =
-        this.#pipeline.catchUp(home) ?? (leftMs > 0 ? events.wait(home, leftMs, signal) : undefined);
-      if (!step) return;
-      await step;
+  /**
+   * Serves a cursor: waits up to `waitMs` for page `from`, and returns the published pages from there that fit
+   * `maxBytes`, or one page if none fits.
+   */
+  async nextPages(
+    partition: number,
+    from: number,
+    maxBytes: number,
+    waitMs: number,
+    signal?: Signal,
+  ): Promise<PageRange> {
+    const { state, events } = this.#context;
+    const { pageLists } = state;
+    const home = pageLists.home(partition);
+    events.followers.enter(home);
+    try {
+      await this.#waitFor(home, from, waitMs, signal);
+    } finally {
+      events.followers.leave(home);
     }
-  }
-
-  /** The published pages from `from` that fit `maxBytes`, and one at least if there is any. */
-  range(partition: number, from: number, maxBytes: number): PageRange {
-    const { directory } = this.#store.state;
-    const count = directory.count(partition);
-    const pages = directory.pages(partition, from, count, maxBytes);
+    if (!state.sealed) events.followers.polled(home);
+    const count = pageLists.count(partition);
+    const pages = pageLists.pages(partition, from, count, maxBytes);
     const to = from + pages.length;
     return {
       from,
@@ -68,20 +70,39 @@ export class Reads {
     };
   }
 
-  /** The span's pages, or else what `scan` makes of them. */
-  open(span: Span, options: FormOptions, signal?: Signal, scan?: ChunkMaker): Reading {
-    if (span.from < span.to) this.#store.state.directory.checkHeld(span.partition, span.from);
+  /** Reads the selected pages as they are or, if `query` is given, what that makes of them. */
+  open(selection: PageSelection, options: FormOptions, signal?: Signal, query?: ChunkMaker): Reading {
+    const { state, services, health } = this.#context;
+    if (selection.from < selection.to) state.pageLists.checkHeld(selection.partition, selection.from);
+    const plain: ChunkMaker = (stopped) =>
+      send(services, this.#published(selection, stopped), options, new Either(health, stopped));
     return {
-      bytes: scan ? undefined : this.#length(span, options),
-      [Symbol.asyncIterator]: () =>
-        this.#iterate(scan ?? ((stopped) => this.#chunks(span, options, stopped)), signal),
+      bytes: query ? undefined : this.#length(selection, options),
+      [Symbol.asyncIterator]: () => this.#iterate(query ?? plain, signal),
     };
   }
 
-  #length({ partition, from, to }: Span, { form }: FormOptions): number | undefined {
-    const { directory, format } = this.#store.state;
-    if (!this.#pipeline.complete && to > directory.count(partition)) return undefined;
-    const pages = directory.pages(partition, from, to, Number.POSITIVE_INFINITY);
+  /** Waits up to `waitMs` for page `from` to be published, or for the end of the partition. */
+  async #waitFor(home: number, from: number, waitMs: number, signal?: Signal): Promise<void> {
+    const { state, events, health } = this.#context;
+    const untilMs = performance.now() + waitMs;
+    for (;;) {
+      health.check();
+      signal?.throwIfAborted();
+      if (from < state.pageLists.count(home) || this.#pipeline.complete) return;
+      const leftMs = untilMs - performance.now();
+      const step =
+        this.#pipeline.catchUp(home) ?? (leftMs > 0 ? events.wait(home, leftMs, signal) : undefined);
+      if (!step) return;
+      await step;
+    }
+  }
+
+  /** The length of a plain read's reply, if all its pages are published and the format can tell. */
+  #length({ partition, from, to }: PageSelection, { form }: FormOptions): number | undefined {
+    const { pageLists, format } = this.#context.state;
+    if (!this.#pipeline.complete && to > pageLists.count(partition)) return undefined;
+    const pages = pageLists.pages(partition, from, to, Number.POSITIVE_INFINITY);
     if (form === "pages") return sum(pages, (page) => page.bytes);
     return format?.renderedBytes?.(
       sum(pages, (page) => page.rows),
@@ -97,90 +118,58 @@ export class Reads {
     this.#expiry.enter();
     try {
       for await (const chunk of oneAhead(chunks(stopped), () => stopped.abort(null))) {
-        this.#store.services.totals.bytesOut += sum(chunk.buffers, (buffer) => buffer.length);
+        this.#context.services.totals.bytesOut += sum(chunk.buffers, (buffer) => buffer.length);
         yield chunk;
       }
+    } catch (error) {
+      throw this.#context.health.failIfBroken(error);
     } finally {
       signal?.removeEventListener("abort", passOn);
       this.#expiry.leave();
     }
   }
 
-  async *#chunks(
-    span: Span,
-    { form, codecs = [] }: FormOptions,
-    signal: Signal,
-  ): AsyncGenerator<Chunk, void> {
-    const store = this.#store;
-    const { buffers, gates } = store.services;
-    const cancellation = new Either(store, signal);
-    // Made as late as can be: a follower may arrive before the schema.
-    let renderer: Renderer | undefined;
-    for (let next = span.from; next < span.to; ) {
-      await this.waitFor(span.partition, next, Number.POSITIVE_INFINITY, signal);
-      const pages = store.state.directory.pages(
-        span.partition,
-        next,
-        Math.min(span.to, next + WINDOW_PAGES),
-        windowBytes(store.services),
-      );
-      if (pages.length === 0) break;
-      const bytes = sum(pages, (page) => page.bytes);
-      const leaveGate = form === "rows" ? await gates.render.enter(bytes, cancellation) : ignore;
-      let lease: Lease | undefined;
-      try {
-        // The pages may have been freed during the wait.
-        store.check();
-        store.state.directory.checkHeld(span.partition, next);
+  #published(selection: PageSelection, stopped: Signal): PageSource {
+    const { state } = this.#context;
+    const { partition, from } = selection;
+    return {
+      pieces: this.#follow(selection, stopped),
+      format: () => state.format,
+      checkHeld: (sent) => state.pageLists.checkHeld(partition, from + sent),
+      wirePages: (pages) => this.#wirePages(pages, partition),
+    };
+  }
+
+  /** Yields the selected pages, and waits for those that are not published yet. */
+  async *#follow({ partition, from, to }: PageSelection, stopped: Signal): AsyncGenerator<Blob[], void> {
+    const { state, events } = this.#context;
+    const home = state.pageLists.home(partition);
+    events.followers.enter(home);
+    try {
+      for (let next = from; next < to; ) {
+        await this.#waitFor(home, next, Number.POSITIVE_INFINITY, stopped);
+        const end = Math.min(to, next + WINDOW_PAGES);
+        const pages = state.pageLists.pages(partition, next, end, Number.POSITIVE_INFINITY);
+        if (pages.length === 0) return;
         next += pages.length;
-        lease = await pinWindow(store.services, pages, cancellation);
-        if (form === "pages") {
-          yield lease.lendTo(await this.#wirePages(pages, span.partition));
-          continue;
-        }
-        if (!renderer) {
-          renderer = this.#renderer(codecs);
-          yield* ownChunk(renderer.start());
-        }
-        const workspace = store.services.workspace("read", cancellation);
-        for await (const chunk of renderer.render(
-          pages.map((page) => buffers.view(page)),
-          workspace,
-        )) {
-          leaveGate();
-          yield lease.lendTo(chunk);
-        }
-      } finally {
-        leaveGate();
-        lease?.end();
+        yield pages;
       }
+    } finally {
+      events.followers.leave(home);
     }
-    if (form === "pages") return;
-    const last = renderer ?? this.#renderer(codecs);
-    yield* ownChunk([...(renderer ? [] : last.start()), ...last.end()]);
   }
 
-  #renderer(codecs: NonNullable<FormOptions["codecs"]>): Renderer {
-    return (
-      this.#store.state.format?.renderer(codecs) ?? {
-        start: () => [emptyStream()],
-        async *render() {},
-        end: () => [],
-      }
-    );
-  }
-
-  async #wirePages(pages: readonly Blob[], partition: number): Promise<Chunk> {
-    const { pool } = this.#store.services;
-    await stamp(pool, pages);
+  async #wirePages(pages: readonly Blob[], partition: number): Promise<Uint8Array[]> {
+    const { pool } = this.#context.services;
+    await addChecksums(pool, pages);
     const buffers = pages.flatMap((page) => {
-      const [head, data] = wireSpans(pool, page);
+      const [head, data] = wireParts(pool, page);
       if (page.partition === partition) return [head, data];
-      // A broadcast page is stored once, and each partition gets a header of its own.
+      // A page that all partitions share is stored once, so each gets a copy of the header with its own number.
       const header = Buffer.from(head.subarray(0, PAGE_HEADER_BYTES));
       readdressHeader(header, partition);
       return [header, head.subarray(PAGE_HEADER_BYTES), data];
     });
-    return { buffers: buffers.filter((buffer) => buffer.length > 0), release: ignore };
+    return buffers.filter((buffer) => buffer.length > 0);
   }
 }

@@ -1,48 +1,74 @@
-/** Readers pin a few pages at a time, so that they hold little however slow they are. */
+/** Readers pin a window of a few pages at a time, so that they hold little memory however slow they are. */
 
+import { assert } from "../../common/assert.js";
 import { sum } from "../../common/collections.js";
 import type { Cancellation } from "../../common/signals.js";
-import { MIB } from "../../common/units.js";
 import type { Blob } from "../buffers/blob.js";
+import type { Pin } from "../buffers/pin.js";
 import type { Services } from "../context/services.js";
 import type { Chunk } from "../formats/format.js";
-import { Lease } from "./chunks.js";
 
-/** Two pieces a page make the most that one system call writes. */
+/** `writev` takes 1,024 buffers, and a page needs two. */
 export const WINDOW_PAGES = 512;
 
-/** Windows shrink as readers pin more, so that many stalled readers still leave the pool to others. */
-export function windowBytes({ pool, current }: Services): number {
-  return Math.min(4 * MIB, (pool.limitBytes / 8 - current.readerBytes) / 4);
+/** A new window gets this part of what is left of the readers' share, so that there is always some left for the next. */
+const PART_OF_REST = 1 / 4;
+
+/** The size for a new window. It shrinks as readers hold more, so that stalled readers leave the pool to others. */
+export function windowBytes({ budget: { shares }, current }: Services): number {
+  return Math.min(shares.window, (shares.readers - current.readerBytes) * PART_OF_REST);
 }
 
-/** Pins the pages until the lease ends. */
-export async function pinWindow(
-  { buffers, current }: Services,
-  pages: readonly Blob[],
-  cancellation: Cancellation,
-): Promise<Lease> {
-  const pinnedBytes = sum(pages, (page) => page.bytes);
-  // Counted before the wait for the disk, so that readers who start together do not all get the largest window.
-  current.readerBytes += pinnedBytes;
-  await buffers.pin(pages, "read", cancellation).catch((error) => {
-    current.readerBytes -= pinnedBytes;
-    throw error;
-  });
-  return new Lease(() => {
-    current.readerBytes -= pinnedBytes;
-    buffers.unpin(pages);
-  });
+/**
+ * Memory that is held for a reader, and counted against the readers' share. It is freed once its maker has called
+ * `release`, and every chunk that it has been lent to is released too.
+ */
+export class ReadWindow {
+  readonly bytes: number;
+  readonly #services: Services;
+  #pin: Pin | undefined;
+  #holders = 1;
+
+  /** It counts from now, before any wait, so that readers who start together do not all get the largest window. */
+  constructor(services: Services, bytes: number) {
+    this.bytes = bytes;
+    this.#services = services;
+    services.current.readerBytes += bytes;
+  }
+
+  /** Brings the window's pages into memory, and keeps them there. */
+  async pin(pages: readonly Blob[], cancellation: Cancellation): Promise<void> {
+    this.#pin = await this.#services.buffers.pin(pages, "read", cancellation);
+  }
+
+  /** Returns the same chunk, made to hold the window until it is released. */
+  lendTo(chunk: Chunk): Chunk {
+    let held = true;
+    this.#holders++;
+    const release = () => {
+      if (!held) return;
+      held = false;
+      chunk.release();
+      this.release();
+    };
+    return { buffers: chunk.buffers, release };
+  }
+
+  release(): void {
+    assert(this.#holders > 0, "a window is released no more often than it is held");
+    if (--this.#holders > 0) return;
+    this.#services.current.readerBytes -= this.bytes;
+    this.#pin?.release();
+  }
 }
 
-/** Counts a chunk that pins no pages among what readers hold, until it is released. */
-export function asWindow({ current }: Services, chunk: Chunk): Chunk {
-  const bytes = sum(chunk.buffers, (buffer) => buffer.length);
-  current.readerBytes += bytes;
-  const lease = new Lease(() => {
-    current.readerBytes -= bytes;
-  });
-  const counted = lease.lendTo(chunk);
-  lease.end();
+/** Counts a chunk that pins no pages against the readers' share, until it is released. */
+export function asWindow(services: Services, chunk: Chunk): Chunk {
+  const window = new ReadWindow(
+    services,
+    sum(chunk.buffers, (buffer) => buffer.length),
+  );
+  const counted = window.lendTo(chunk);
+  window.release();
   return counted;
 }

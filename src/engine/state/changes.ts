@@ -1,14 +1,15 @@
 /** The changes that a shuffle's state goes through, and how a journal writes them. */
 
+import { assert } from "../../common/assert.js";
 import type { Spec } from "../../protocol/spec.js";
 import type { CommitResult, WriteResult } from "../../protocol/types.js";
 import { Blob, type Shelf } from "../buffers/blob.js";
-import { ArrowFormat } from "../formats/arrow/index.js";
 import type { RowFormat } from "../formats/format.js";
-import type { Stream } from "../storage/segments.js";
+import { restoreFormat } from "../formats/formats.js";
+import type { BlobKind } from "../storage/segments.js";
 import type { SavedLayouts } from "./cluster-layouts.js";
 import type { NumberedBatch, SavedWriter } from "./ledger.js";
-import type { SavedDirectory } from "./page-lists.js";
+import type { SavedPageLists } from "./page-lists.js";
 
 /** The first record of a journal. */
 export interface Identity {
@@ -24,13 +25,13 @@ export interface BatchChange {
   readonly ids?: NumberedBatch;
   readonly fingerprint?: number;
   readonly rows: number;
-  /** None if the batch goes straight to pages. */
+  /** The runs that hold the batch's rows. There are none if it goes straight to pages. */
   readonly runs: readonly Blob[];
-  /** If the batch fixes the schema, or adds to what is known of it. */
+  /** The shuffle's new format, if the batch fixes the schema or brings the first entries of a dictionary. */
   readonly format?: RowFormat;
 }
 
-/** A partition on disk as it was after a number of runs: its new pages, and a copy of its open page. */
+/** What a checkpoint saved of one partition: the pages finished since the last one, and a copy of the open page. */
 export interface SavedPartition {
   readonly partition: number;
   readonly pages: readonly Blob[];
@@ -39,20 +40,21 @@ export interface SavedPartition {
 
 export interface CheckpointChange {
   readonly type: "checkpoint";
-  /** Runs numbered below this are in the partitions listed. */
+  /** The listed partitions hold all their rows from the runs numbered below this. */
   readonly through: number;
-  /** Every partition that has changed is listed, so those runs are no longer needed. */
+  /** Whether every partition that has changed is listed. If so, the runs below `through` can be freed. */
   readonly full: boolean;
   readonly partitions: readonly SavedPartition[];
 }
 
+/** The whole state. Its field names, like those of every change, are part of the data folder's format. */
 export interface Snapshot {
   readonly type: "snapshot";
   readonly format?: RowFormat;
   readonly sealed: boolean;
   readonly rows: number;
   readonly writers: SavedWriter[];
-  readonly directory: SavedDirectory;
+  readonly directory: SavedPageLists;
   readonly firstRun: number;
   readonly runs: Blob[];
   readonly tails: [partition: number, tail: Blob][];
@@ -85,7 +87,7 @@ export type Outcome<Of extends Change> = Of extends BatchChange
     : undefined;
 
 type SavedBlob = [
-  stream: Stream,
+  kind: BlobKind,
   segment: number,
   offset: number,
   bytes: number,
@@ -95,19 +97,19 @@ type SavedBlob = [
   checksum: number,
 ];
 
-/** Every blob in the change must be on disk. */
+/** Encodes a change as a journal record. Every blob that it names must be on disk. */
 export function encodeChange(change: Change): string {
   return JSON.stringify(change, (key, value: unknown) => {
-    if (key === "format")
-      return value instanceof ArrowFormat
-        ? { $arrow: Buffer.from(value.save()).toString("base64") }
-        : undefined;
+    if (key === "format") {
+      const saved = "format" in change ? change.format?.schema?.save() : undefined;
+      return saved && { $arrow: Buffer.from(saved).toString("base64") };
+    }
     if (!(value instanceof Blob)) return value;
     const { shelf, segment, offset, bytes, dataBytes, rows, partition, checksum = 0 } = value;
-    if (!segment) throw new Error("A journal cannot name a blob that is not on disk");
+    assert(segment, "a blob is on disk before a journal names it");
     return {
       $blob: [
-        shelf.stream,
+        shelf.kind,
         segment.number,
         offset,
         bytes,
@@ -120,15 +122,15 @@ export function encodeChange(change: Change): string {
   });
 }
 
-/** Makes a change of parsed JSON. Each blob in it holds its segment, and is passed to `onBlob`. */
+/** Decodes a parsed journal record. Each blob that it names becomes a user of its segment, and is passed to `onBlob`. */
 export function decodeChange(
   record: unknown,
   spec: Spec,
-  shelves: Record<Stream, Shelf>,
+  shelves: Record<BlobKind, Shelf>,
   onBlob: (blob: Blob) => void,
 ): Change {
-  const decodeBlob = ([stream, segment, offset, bytes, dataBytes, rows, partition, checksum]: SavedBlob) => {
-    const blob = new Blob(shelves[stream], bytes, dataBytes, rows, partition);
+  const decodeBlob = ([kind, segment, offset, bytes, dataBytes, rows, partition, checksum]: SavedBlob) => {
+    const blob = new Blob(shelves[kind], bytes, dataBytes, rows, partition);
     blob.segment = blob.shelf.segments.recovered(segment);
     blob.segment.users++;
     blob.offset = offset;
@@ -140,7 +142,7 @@ export function decodeChange(
     if (typeof value !== "object" || value === null) return value;
     if (Array.isArray(value)) return value.map(decode);
     if ("$blob" in value) return decodeBlob(value.$blob as SavedBlob);
-    if ("$arrow" in value) return ArrowFormat.restore(Buffer.from(String(value.$arrow), "base64"), spec);
+    if ("$arrow" in value) return restoreFormat(Buffer.from(String(value.$arrow), "base64"), spec);
     return Object.fromEntries(Object.entries(value).map(([key, field]) => [key, decode(field)]));
   };
   return decode(record) as Change;

@@ -1,5 +1,6 @@
 /** Who has written what: the rules that count each batch once. */
 
+import { assert, defined } from "../../common/assert.js";
 import { sum } from "../../common/collections.js";
 import { CroupierError } from "../../protocol/errors.js";
 import type { CommitResult, Listing, ListOptions, WriteResult, WriterStatus } from "../../protocol/types.js";
@@ -13,6 +14,12 @@ export interface NumberedBatch {
   readonly batch: number;
 }
 
+/** Counts the receipts of all shuffles, which take room in the JavaScript heap. */
+export interface BatchCounter {
+  rememberedBatches: number;
+}
+
+/** What is remembered of an accepted batch, to recognise a retry of it. */
 export interface Receipt {
   /** The content's CRC-32 and the low bits of its length. */
   readonly fingerprint: number;
@@ -56,19 +63,23 @@ export function sealedError(): CroupierError {
   );
 }
 
-/** The `judge` methods change nothing. The others are called only with what those have let through. */
+/**
+ * The writers of one shuffle, their attempts, and a receipt for each batch. A `judge` method says what a request
+ * would come to, and changes nothing. The other methods carry out a request that has been judged.
+ */
 export class Ledger {
   commits = 0;
   readonly #writers = new Map<string, Writer>();
-  readonly #counter: { rememberedBatches: number };
+  readonly #counter: BatchCounter;
 
-  constructor(counter: { rememberedBatches: number }) {
+  constructor(counter: BatchCounter) {
     this.#counter = counter;
   }
 
   /**
-   * Gives the answer for a batch that is not to be taken, or throws its refusal; undefined means take it.
-   * Without a fingerprint, undefined also means that the answer depends on the content.
+   * Returns the answer for a batch that adds no rows (a duplicate, or one of a superseded attempt), or throws its
+   * refusal. Undefined means that the batch is to be accepted or, if no fingerprint is given, that it depends on
+   * the batch's content.
    */
   judgeBatch(ids: NumberedBatch, fingerprint: number | undefined, sealed: boolean): WriteResult | undefined {
     const { writer: id, attempt = NO_ATTEMPT, batch } = ids;
@@ -101,7 +112,7 @@ export class Ledger {
     return undefined;
   }
 
-  /** An attempt keeps its `runs` until it commits. */
+  /** Remembers an accepted batch. The `runs` of an attempt stay here until it commits or is aborted. */
   addBatch(
     { writer, attempt = NO_ATTEMPT, batch }: NumberedBatch,
     receipt: Receipt,
@@ -109,6 +120,7 @@ export class Ledger {
   ): void {
     const batches = this.#batches(writer, attempt);
     const { receipts } = batches;
+    assert(!receipts.has(batch), "a batch is accepted only once");
     receipts.set(batch, receipt);
     this.#counter.rememberedBatches++;
     batches.highest = Math.max(batches.highest, batch);
@@ -120,6 +132,7 @@ export class Ledger {
     }
   }
 
+  /** Returns the answer for a commit that changes nothing, or throws its refusal. Undefined means commit it. */
   judgeCommit(id: string, attempt: string, count: number, sealed: boolean): CommitResult | undefined {
     const writer = this.#writers.get(id);
     this.#checkKind(id, attempt);
@@ -143,10 +156,11 @@ export class Ledger {
     return undefined;
   }
 
-  /** Gives the attempt's rows and runs, and the runs of its rivals. */
+  /** Commits an attempt and aborts the writer's others. Returns its rows and runs, and as `lost` the others' runs. */
   commit(id: string, attempt: string): { rows: number; runs: Blob[]; lost: Blob[] } {
     const batches = this.#batches(id, attempt);
-    const writer = this.#writers.get(id) as Writer;
+    const writer = defined(this.#writers.get(id), "the writer of a commit");
+    assert(!writer.committed, "a writer commits only once");
     const rows = sum(batches.receipts.values(), (receipt) => receipt.rows);
     writer.committed = { writer: id, attempt, batches: batches.receipts.size, rows };
     this.commits++;
@@ -154,7 +168,7 @@ export class Ledger {
     return { rows, runs: batches.runs.splice(0), lost: rivals.flatMap((rival) => this.abort(id, rival)) };
   }
 
-  /** Whether there is anything to abort. */
+  /** Returns whether there is anything to abort. Throws if the attempt has committed. */
   judgeAbort(id: string, attempt: string): boolean {
     const writer = this.#writers.get(id);
     this.#checkKind(id, attempt);
@@ -166,7 +180,7 @@ export class Ledger {
     return writer?.attempts.has(attempt) ?? false;
   }
 
-  /** Gives the attempt's runs. */
+  /** Forgets an attempt, and returns its runs for the caller to free. */
   abort(id: string, attempt: string): Blob[] {
     const attempts = this.#writers.get(id)?.attempts;
     const batches = attempts?.get(attempt);
@@ -176,7 +190,7 @@ export class Ledger {
     return batches?.runs ?? [];
   }
 
-  /** Aborts the attempts that have not committed or, with `everything`, forgets all. Gives their runs. */
+  /** Aborts the attempts that have not committed or, with `everything`, forgets every writer. Returns their runs. */
   abortOpen(everything = false): Blob[] {
     return [...this.#writers].flatMap(([id, { attempts, committed }]) =>
       [...attempts.keys()]
@@ -187,7 +201,9 @@ export class Ledger {
 
   committedWriters(options: ListOptions): Listing<WriterStatus> {
     const ids = [...this.#writers].filter(([, writer]) => writer.committed).map(([id]) => id);
-    return listing(ids, options, (id) => ({ ...(this.#writers.get(id)?.committed as WriterStatus) }));
+    return listing(ids, options, (id) => ({
+      ...defined(this.#writers.get(id)?.committed, "a listed commit"),
+    }));
   }
 
   save(): SavedWriter[] {

@@ -4,37 +4,37 @@ import type { Blob } from "../buffers/blob.js";
 
 /** The published pages of a partition. Its totals include those that have been released. */
 export interface PageList {
-  /** The number of `pages[0]`. */
+  /** The page number of `pages[0]`. Earlier pages have been released. */
   first: number;
   pages: Blob[];
   rows: number;
   bytes: number;
 }
 
-export interface SavedDirectory {
+export interface SavedPageLists {
   readonly lists: [partition: number, list: PageList][];
   readonly released: [partition: number, before: number][];
 }
 
 const EMPTY: Readonly<PageList> = { first: 0, pages: [], rows: 0, bytes: 0 };
 
-/** The pages that readers can see. Under `broadcast`, every partition reads the list of partition 0. */
-export class Directory {
-  /** Of all lists. */
+/** The pages that readers can see. If the partitioner shares pages, every partition reads the list of partition 0. */
+export class PageLists {
+  /** The bytes that have been published in all partitions. */
   bytes = 0;
   readonly #partitions: number;
-  readonly #broadcast: boolean;
+  readonly #shared: boolean;
   #lists = new Map<number, PageList>();
   #released = new Map<number, number>();
 
-  constructor(partitions: number, broadcast: boolean) {
+  constructor(partitions: number, shared: boolean) {
     this.#partitions = partitions;
-    this.#broadcast = broadcast;
+    this.#shared = shared;
   }
 
-  /** The partition whose pages this one reads. */
+  /** A partition's home is the partition whose list it reads: itself, unless pages are shared. */
   home(partition: number): number {
-    return this.#broadcast ? 0 : partition;
+    return this.#shared ? 0 : partition;
   }
 
   list(partition: number): Readonly<PageList> {
@@ -59,6 +59,7 @@ export class Directory {
     this.bytes += page.bytes;
   }
 
+  /** Throws `released` if page `from` of the partition has been released. */
   checkHeld(partition: number, from: number): void {
     const before = this.#released.get(partition) ?? 0;
     if (from >= before) return;
@@ -86,13 +87,13 @@ export class Directory {
     );
   }
 
-  /** Gives the pages that no partition needs any more. */
+  /** Releases a partition's pages below `before`. Returns those that no partition needs any more. */
   release(partition: number, before: number): Blob[] {
     this.#released.set(partition, before);
     const list = this.#lists.get(this.home(partition));
-    if (!list || (this.#broadcast && this.#released.size < this.#partitions)) return [];
+    if (!list || (this.#shared && this.#released.size < this.#partitions)) return [];
     let needed = before;
-    if (this.#broadcast) for (const other of this.#released.values()) needed = Math.min(needed, other);
+    if (this.#shared) for (const other of this.#released.values()) needed = Math.min(needed, other);
     const freed = list.pages.splice(0, needed - list.first);
     list.first = needed;
     return freed;
@@ -103,9 +104,9 @@ export class Directory {
     return [...this.#lists.keys()];
   }
 
-  /** A partition that reads this one's pages and has released none, if there is any. */
+  /** Returns a partition with this home that has released no page, if there is one. */
   wholeReader(home: number): number | undefined {
-    const end = this.#broadcast ? this.#partitions : home + 1;
+    const end = this.#shared ? this.#partitions : home + 1;
     for (let partition = home; partition < end; partition++)
       if (!this.#released.has(partition)) return partition;
     return undefined;
@@ -115,11 +116,11 @@ export class Directory {
     return [...this.#lists.values()].flatMap((list) => list.pages);
   }
 
-  save(): SavedDirectory {
+  save(): SavedPageLists {
     return { lists: [...this.#lists], released: [...this.#released] };
   }
 
-  restore({ lists, released }: SavedDirectory): void {
+  restore({ lists, released }: SavedPageLists): void {
     this.#lists = new Map(lists);
     this.#released = new Map(released);
     this.bytes = lists.reduce((total, [, list]) => total + list.bytes, 0);

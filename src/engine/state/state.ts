@@ -1,47 +1,53 @@
+import { assert } from "../../common/assert.js";
 import { CroupierError } from "../../protocol/errors.js";
+import { traitsOf } from "../../protocol/partitioners.js";
 import type { Spec } from "../../protocol/spec.js";
 import type { CommitResult, WriteResult } from "../../protocol/types.js";
 import type { Blob } from "../buffers/blob.js";
-import type { Services } from "../context/services.js";
 import type { RowFormat } from "../formats/format.js";
-import { TupleFormat } from "../formats/tuples.js";
+import { formatOfSpec } from "../formats/formats.js";
 import type { BatchChange, Change, CheckpointChange, CommitChange, Outcome, Snapshot } from "./changes.js";
-import { Layouts, type SavedLayouts } from "./cluster-layouts.js";
+import { ClusterLayouts, type SavedLayouts } from "./cluster-layouts.js";
+import type { BatchCounter } from "./ledger.js";
 import { Ledger, type NumberedBatch, sealedError } from "./ledger.js";
-import { Directory } from "./page-lists.js";
+import { PageLists } from "./page-lists.js";
 
 /**
- * All that has been decided about a shuffle. `apply` judges each change when its turn comes, so requests may
- * race freely, and a replay of the journal comes to the same verdicts.
+ * All that has been decided about a shuffle. Only the `ChangeLog` calls `apply`, which accepts or refuses
+ * each change in the log's order. So requests may race freely, and a replay of the journal comes to the same verdicts.
  */
 export class ShuffleState {
   readonly ledger: Ledger;
-  readonly directory: Directory;
-  readonly layouts: Layouts;
+  readonly pageLists: PageLists;
+  readonly layouts: ClusterLayouts;
   /** Undefined until an Arrow shuffle has its schema. */
   format: RowFormat | undefined;
   sealed = false;
   rows = 0;
 
-  /** Rows that are taken and whose pages are not safe yet, in order. `runs[0]` has the number `firstRun`. */
+  /**
+   * The queue of accepted runs, numbered in order from `firstRun`. A run stays until its rows are on pages and,
+   * in a durable shuffle, until a checkpoint has saved those pages.
+   */
   runs: Blob[] = [];
   firstRun = 0;
-  /** Durable shuffles: the saved copy of each partition's open page. */
+  /** In a durable shuffle, the last checkpoint's copy of each partition's open page. */
   tails = new Map<number, Blob>();
-  /** Durable shuffles: for partitions saved since `firstRun`, the number of the first run that they lack. */
+  /** In a durable shuffle, for each partition with a checkpoint after `firstRun`: the first run that it has not saved. */
   savedThrough = new Map<number, number>();
 
   readonly #drop: (blobs: readonly Blob[]) => void;
 
-  constructor(spec: Spec, services: Services) {
-    this.ledger = new Ledger(services.current);
-    this.directory = new Directory(spec.partitions, spec.partitioner === "broadcast");
-    this.format = spec.tupleBytes === undefined ? undefined : new TupleFormat(spec);
-    this.#drop = (blobs) => services.buffers.drop(blobs);
-    this.layouts = new Layouts(this.#drop);
+  /** `drop` frees blobs that the state no longer needs. */
+  constructor(spec: Spec, counter: BatchCounter, drop: (blobs: readonly Blob[]) => void) {
+    this.ledger = new Ledger(counter);
+    this.pageLists = new PageLists(spec.partitions, traitsOf(spec.partitioner).sharesPages ?? false);
+    this.format = formatOfSpec(spec);
+    this.#drop = drop;
+    this.layouts = new ClusterLayouts(this.#drop);
   }
 
-  /** As `Ledger.judgeBatch`, also for a batch without ids. */
+  /** Like `Ledger.judgeBatch`, but it also takes a batch without ids. */
   judgeBatch(ids: NumberedBatch | undefined, fingerprint: number | undefined): WriteResult | undefined {
     if (ids) return this.ledger.judgeBatch(ids, fingerprint, this.sealed);
     if (this.sealed) throw sealedError();
@@ -57,7 +63,7 @@ export class ShuffleState {
     );
   }
 
-  /** Takes over the change's blobs, also if it throws. A refusal changes nothing. */
+  /** Accepts a change, or throws its refusal and changes nothing. Either way it takes over the change's blobs. */
   apply<Of extends Change>(change: Of): Outcome<Of>;
   apply(change: Change): WriteResult | CommitResult | undefined {
     switch (change.type) {
@@ -79,7 +85,7 @@ export class ShuffleState {
         this.#drop(this.ledger.abortOpen());
         break;
       case "release":
-        if (this.directory.judgeRelease(change.partition, change.before))
+        if (this.pageLists.judgeRelease(change.partition, change.before))
           this.#release(change.partition, change.before);
         break;
       case "cluster":
@@ -97,6 +103,10 @@ export class ShuffleState {
 
   /** Frees the runs numbered below `before`. */
   trimRuns(before: number): void {
+    assert(
+      before >= this.firstRun && before <= this.firstRun + this.runs.length,
+      "only queued runs are freed",
+    );
     this.#drop(this.runs.splice(0, before - this.firstRun));
     this.firstRun = before;
     for (const [partition, through] of this.savedThrough)
@@ -105,7 +115,7 @@ export class ShuffleState {
 
   snapshot(): Snapshot {
     const { format, sealed, rows, firstRun, runs } = this;
-    const parts = { writers: this.ledger.save(), directory: this.directory.save() };
+    const parts = { writers: this.ledger.save(), directory: this.pageLists.save() };
     return {
       type: "snapshot",
       format,
@@ -128,24 +138,24 @@ export class ShuffleState {
         this.ledger.abortOpen(true),
         this.runs.splice(0),
         [...this.tails.values()],
-        this.directory.allPages(),
+        this.pageLists.allPages(),
       ].flat(),
     );
   }
 
   #batch({ ids, fingerprint = 0, rows, runs, format }: BatchChange): WriteResult {
-    let taken = false;
+    let accepted = false;
     try {
       const answer = this.judgeBatch(ids, fingerprint);
       if (answer) return answer;
-      taken = true;
+      accepted = true;
     } finally {
-      if (!taken) this.#drop(runs);
+      if (!accepted) this.#drop(runs);
     }
     this.format = format ?? this.format;
     const staged = ids?.attempt !== undefined;
     if (ids) this.ledger.addBatch(ids, { fingerprint, rows }, staged ? runs : []);
-    if (!staged) this.#take(rows, runs);
+    if (!staged) this.#enqueue(rows, runs);
     return { outcome: staged ? "staged" : "stored", rows };
   }
 
@@ -153,34 +163,34 @@ export class ShuffleState {
     const answer = this.ledger.judgeCommit(writer, attempt, batches, this.sealed);
     if (answer) return answer;
     const { rows, runs, lost } = this.ledger.commit(writer, attempt);
-    this.#take(rows, runs);
+    this.#enqueue(rows, runs);
     this.#drop(lost);
     return { outcome: "committed", rows };
   }
 
-  #take(rows: number, runs: readonly Blob[]): void {
+  #enqueue(rows: number, runs: readonly Blob[]): void {
     this.rows += rows;
     for (const run of runs) this.runs.push(run);
   }
 
-  /** A layout serves only reads of a whole partition, so it goes with the first page. */
+  /** A cluster layout serves only reads of a whole partition, so it is freed with the partition's first page. */
   #release(partition: number, before: number): void {
-    const freed = this.directory.release(partition, before);
+    const freed = this.pageLists.release(partition, before);
     this.#drop(freed);
-    if (freed.length > 0) this.layouts.set(this.directory.home(partition));
+    if (freed.length > 0) this.layouts.set(this.pageLists.home(partition));
   }
 
   #cluster(layouts: SavedLayouts): void {
     for (const [partition, layout] of layouts) {
       this.layouts.set(partition, layout);
-      if (this.directory.list(partition).first > 0) this.layouts.set(partition);
+      if (this.pageLists.list(partition).first > 0) this.layouts.set(partition);
     }
   }
 
   #checkpoint({ through, full, partitions }: CheckpointChange): void {
     for (const { partition, pages, tail } of partitions) {
-      for (const page of pages) this.directory.add(page);
-      // After a restart, the saved copy of an open page is published as it is.
+      for (const page of pages) this.pageLists.add(page);
+      // The old tail is freed, unless a restart has turned it into the first of these pages.
       const outdated = this.tails.get(partition);
       if (outdated && outdated !== pages[0]) this.#drop([outdated]);
       if (tail) this.tails.set(partition, tail);
@@ -195,7 +205,7 @@ export class ShuffleState {
     sealed,
     rows,
     writers,
-    directory,
+    directory: pageLists,
     firstRun,
     runs,
     tails,
@@ -204,7 +214,7 @@ export class ShuffleState {
   }: Snapshot): void {
     Object.assign(this, { format: format ?? this.format, sealed, rows, firstRun, runs });
     this.ledger.restore(writers);
-    this.directory.restore(directory);
+    this.pageLists.restore(pageLists);
     this.tails = new Map(tails);
     this.savedThrough = new Map(savedThrough);
     this.#cluster(layouts);

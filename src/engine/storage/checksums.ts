@@ -8,14 +8,17 @@ interface Functions {
   readdressHeader(header: Uint8Array, partition: number): void;
 }
 
-/** On the event loop: for a few bytes. */
+/** Computes a checksum on the event loop, so use it only for short input. */
 export const checksumNow: Functions["checksumNow"] = (bytes) => addon<Functions>().checksumNow(bytes);
 
-/** Of the parts end to end. */
+/** Computes one checksum of the parts, as if they lay end to end. */
 export const checksumParts: Functions["checksumParts"] = (runtime, parts) =>
   addon<Functions>().checksumParts(runtime, parts);
 
-/** Of blobs given as two spans each, from byte 8 on. With `stamp`, each is written to bytes 4 to 8. */
+/**
+ * Computes the checksum of each blob, which covers it from byte 8 on. Each blob is given as two parts. With `stamp`,
+ * the checksum is also written into the blob's bytes 4 to 8.
+ */
 export const checksumBlobs: Functions["checksumBlobs"] = (runtime, spans, stamp) =>
   addon<Functions>().checksumBlobs(runtime, spans, stamp);
 

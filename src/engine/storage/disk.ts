@@ -10,7 +10,7 @@ export interface Disk {
   remove(name: string): Promise<void>;
   /** Makes creations, renames and removals survive a loss of power. */
   syncFolder(): Promise<void>;
-  /** Takes the folder for this process, or throws an error that names its holder. */
+  /** Locks the folder for this process, or throws an error that names the process that has it. */
   lock(): Promise<void>;
   close(): Promise<void>;
 }
@@ -25,10 +25,10 @@ export interface DiskFile {
   close(): Promise<void>;
 }
 
-/** IOV_MAX. */
+/** The most buffers that `readv` and `writev` take (IOV_MAX). */
 const MAX_BUFFERS = 1024;
 
-/** Repeats a read or a write until all buffers are done or it moves nothing. Says whether all are. */
+/** Repeats a read or a write until all buffers are done or it moves nothing. Resolves to whether all are done. */
 async function transfer(
   buffers: readonly Uint8Array[],
   position: number,
@@ -58,7 +58,7 @@ export async function writeAll(
   throw Object.assign(new Error("a write made no progress"), { code: "ENOSPC" });
 }
 
-/** False if the file ends first. */
+/** Fills the buffers. Resolves to false if the file ends first. */
 export function readAll(file: DiskFile, buffers: readonly Uint8Array[], position: number): Promise<boolean> {
   return transfer(buffers, position, (some, at) => file.read(some, at));
 }

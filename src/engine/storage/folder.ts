@@ -1,3 +1,4 @@
+import { messageOf } from "../../common/assert.js";
 import { Activity, ignore } from "../../common/concurrency.js";
 import { CroupierError, closedError } from "../../protocol/errors.js";
 import { MAX_OPEN_FILES } from "../limits.js";
@@ -13,11 +14,11 @@ interface OpenFile {
 export class Folder {
   readonly disk: Disk;
   readonly capBytes: number;
-  /** The shuffles' files. Whoever writes or removes one keeps this up to date. */
+  /** The size of all shuffles' files. Whoever writes or removes one keeps this up to date. */
   usedBytes = 0;
-  /** The part of that which holds runs. */
+  /** The part of `usedBytes` that holds runs. */
   runBytes = 0;
-  /** In order of last use. */
+  /** The open files by name, the least recently used first. */
   readonly #open = new Map<string, OpenFile>();
   #closed = false;
 
@@ -34,11 +35,11 @@ export class Folder {
     }
     const text = (await this.readWhole(VERSION_FILE)).toString();
     checkVersion(Number(/"format":\s*(\d+)/.exec(text)?.[1]), this.disk.place);
-    // A process that was killed may have left names that are not safe yet.
+    // A process that was killed may have created or renamed files without syncing the folder.
     await this.syncNames();
   }
 
-  /** Throws `storage-full` unless `bytes` more fit under the cap. The last of it is kept for journals. */
+  /** Throws `storage-full` unless `bytes` more fit under the cap. The last 1/32 of the cap, up to 16 MiB, is kept for journals. */
   checkRoom(bytes: number, keepFreeBytes: number): void {
     const journalBytes = Math.min(this.capBytes / 32, 2 ** 24);
     if (this.usedBytes + bytes + keepFreeBytes + journalBytes <= this.capBytes) return;
@@ -51,6 +52,7 @@ export class Folder {
     );
   }
 
+  /** Runs `work` on a file, opening it if need be. With `create`, the file is made or emptied first. */
   async use<Result>(
     name: string,
     work: (file: DiskFile) => Promise<Result>,
@@ -104,6 +106,7 @@ export class Folder {
     return this.guard(this.disk.syncFolder());
   }
 
+  /** Turns the failure of a disk operation into a CroupierError. */
   guard<Result>(operation: Promise<Result>): Promise<Result> {
     return operation.catch((error) => Promise.reject(this.#translate(error)));
   }
@@ -129,7 +132,7 @@ export class Folder {
         cause,
       });
     }
-    const reason = cause instanceof Error ? cause.message : String(cause);
+    const reason = messageOf(cause);
     const detail = `The data folder ${this.disk.place} failed: ${reason}. Check the disk and the folder's permissions.`;
     return new CroupierError("internal", detail, { cause });
   }

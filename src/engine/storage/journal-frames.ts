@@ -18,13 +18,13 @@ function frameHeader(textBytes: number, textChecksum: number): Buffer {
   return header;
 }
 
-/** `records` are JSON texts. */
+/** Makes one frame of records, each of which is a JSON text. */
 export function encodeFrame(records: readonly string[]): Buffer {
   const text = Buffer.from(`[${records.join(",")}]`);
   return Buffer.concat([frameHeader(text.length, checksumNow(text)), text]);
 }
 
-/** The same in pieces, with no copy, and summed by a worker. There is one record at least. */
+/** Makes a frame of one or more large records without copying them. A worker computes its checksum. */
 export async function encodeLargeFrame(
   runtime: RuntimeHandle,
   records: readonly Uint8Array[],
@@ -35,6 +35,7 @@ export async function encodeLargeFrame(
   return [frameHeader(textBytes, await checksumParts(runtime, text)), ...text];
 }
 
+/** Returns the text of the frame that starts at `at`, or undefined if no sound frame starts there. */
 function textAt(journal: Buffer, at: number): Buffer | undefined {
   const start = at + FRAME_HEADER_BYTES;
   if (start > journal.length) return undefined;

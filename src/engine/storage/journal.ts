@@ -9,13 +9,17 @@ import { fileHeader, journalName } from "./names.js";
 interface Entry {
   /** One record, or the pieces of a whole frame. */
   readonly content: string | readonly Uint8Array[];
-  onSafe(): void;
+  onDurable(): void;
   onFailed(error: unknown): void;
 }
 
 function frameOf(group: readonly Entry[]): readonly Uint8Array[] {
   const contents = group.map(({ content }) => content);
-  return contents.find((content) => typeof content !== "string") ?? [encodeFrame(contents as string[])];
+  return (
+    contents.find((content) => typeof content !== "string") ?? [
+      encodeFrame(contents.filter((content) => typeof content === "string")),
+    ]
+  );
 }
 
 function inDoubt(cause: Error): CroupierError {
@@ -25,7 +29,7 @@ function inDoubt(cause: Error): CroupierError {
 
 /**
  * The log of one durable shuffle. Records that arrive together share a sync, and each takes effect only once
- * it is safe, in the log's order. So the state in memory is always what a restart would find.
+ * it is durable, in the log's order. So the state in memory is always what a restart would find.
  */
 export class Journal {
   readonly #folder: Folder;
@@ -49,7 +53,10 @@ export class Journal {
     this.#snapshot = snapshot;
   }
 
-  /** If it fails and cannot take the file away either, it calls `onLeftOver`: a restart may find the shuffle. */
+  /**
+   * Writes the journal of a new shuffle. If that fails and the file cannot be removed either, it calls `onLeftOver`,
+   * because a restart might then find a shuffle whose creation was refused.
+   */
   async create(onLeftOver: () => void): Promise<void> {
     this.#folder.checkRoom(0, 0);
     try {
@@ -64,7 +71,7 @@ export class Journal {
     }
   }
 
-  /** Goes on after a restart: cuts off a torn tail, and makes safe what a killed process left unsynced. */
+  /** Reopens the journal after a restart. It cuts off a torn last write, and syncs what a killed process did not. */
   async resume(lastFrame: Uint8Array, lastFrameAt: number): Promise<void> {
     this.#resize(lastFrameAt + lastFrame.length);
     // After a failed sync, the kernel may show a frame that it will never write unless it is written again.
@@ -76,12 +83,12 @@ export class Journal {
     await this.#repair();
   }
 
-  /** Makes a record safe, then calls `apply`. If it rejects without calling it, the record has no effect. */
+  /** Makes a record durable, then calls `apply`. If it rejects without calling it, the record has no effect. */
   append<Result>(record: string, apply: () => Result): Promise<Result> {
     return this.#enqueue(record, apply);
   }
 
-  /** The same for a frame of records that a snapshot would only repeat, so that it is no reason to compact. */
+  /** Like `append`, for a whole frame. A snapshot would be no smaller than this frame, so it does not trigger compaction. */
   appendFrame(frame: readonly Uint8Array[], apply: () => void): Promise<void> {
     const frameBytes = sum(frame, (piece) => piece.length);
     return this.#enqueue(frame, () => {
@@ -90,7 +97,10 @@ export class Journal {
     });
   }
 
-  /** Calls `cleanUp` once no failed record can come back after a crash and need its data. */
+  /**
+   * Calls `cleanUp` once the file is known to hold no record whose write failed. Until then a restart might replay
+   * such a record, so the blobs that it names must stay on disk.
+   */
   whenSound(cleanUp: () => void): void {
     if (this.#suspect) this.#afterRepair.push(cleanUp);
     else cleanUp();
@@ -117,14 +127,14 @@ export class Journal {
 
   #enqueue<Result>(content: Entry["content"], apply: () => Result): Promise<Result> {
     const { promise, resolve, reject } = defer<Result>();
-    const onSafe = () => {
+    const onDurable = () => {
       try {
         resolve(apply());
       } catch (error) {
         reject(error);
       }
     };
-    this.#queue.push({ content, onSafe, onFailed: reject });
+    this.#queue.push({ content, onDurable, onFailed: reject });
     if (!this.#activity.busy) void this.#drain();
     return promise;
   }
@@ -133,7 +143,7 @@ export class Journal {
     this.#activity.enter();
     while (this.#queue.length > 0) {
       const frameAt = this.#queue.findIndex(({ content }) => typeof content !== "string");
-      // Records share a frame, up to the next entry that is one already.
+      // Waiting records share one frame. An entry that is a whole frame is written by itself.
       const group = this.#queue.splice(0, frameAt < 0 ? this.#queue.length : Math.max(frameAt, 1));
       try {
         await this.#write(frameOf(group));
@@ -141,9 +151,9 @@ export class Journal {
         for (const entry of group) entry.onFailed(error);
         continue;
       }
-      for (const entry of group) entry.onSafe();
+      for (const entry of group) entry.onDurable();
       if (this.#bytes < this.#compactAtBytes + 2 * this.#snapshotBytes) continue;
-      // Compacting can wait if it fails: until the journal has doubled again.
+      // If compaction fails, it is tried again once the journal has doubled.
       this.#snapshotBytes = this.#bytes / 2;
       await this.#rewrite().catch(ignore);
     }
@@ -164,6 +174,7 @@ export class Journal {
     this.#resize(this.#bytes + sum(frame, (piece) => piece.length));
   }
 
+  /** Finishes what an earlier failure left undone: syncing the folder, or cutting off a record that failed. */
   async #repair(): Promise<void> {
     if (this.#nameUnsynced) await this.#folder.syncNames();
     this.#nameUnsynced = false;
@@ -177,6 +188,7 @@ export class Journal {
     for (const cleanUp of this.#afterRepair.splice(0)) cleanUp();
   }
 
+  /** Replaces the file by a snapshot of the present state. */
   async #rewrite(): Promise<void> {
     // A frame for each record, so that damage to the state leaves the shuffle's id readable. The empty frame
     // tells damage to the last of them from a torn write.

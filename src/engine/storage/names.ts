@@ -4,14 +4,14 @@ import { CroupierError } from "../../protocol/errors.js";
 export const FORMAT_VERSION = 1;
 export const VERSION_FILE = "croupier.json";
 export const LOCK_FILE = "croupier.lock";
-/** Ends the name of a file that is being written, to replace another at once. */
+/** The suffix of a file that is being written, and that will then be renamed over another. */
 export const NEW_SUFFIX = ".new";
 export const FILE_HEADER_BYTES = 8;
 
 export const journalName = (epoch: string): string => `shuffle-${epoch}.journal`;
 export const segmentName = (epoch: string, number: number): string => `shuffle-${epoch}-${number}.segment`;
 
-/** The shuffle that a file belongs to, and its number if it is a segment. Undefined for others' files. */
+/** Returns the epoch of a file's shuffle, and its number if it is a segment. Undefined if the file is not ours. */
 export function parseName(name: string): { epoch: string; segment: number | undefined } | undefined {
   const [, epoch, segment] =
     /^shuffle-([0-9a-f]{32})(?:-(\d+)\.segment|\.journal(?:\.new)?)$/.exec(name) ?? [];

@@ -1,18 +1,23 @@
+import { assert } from "../../common/assert.js";
 import { sum } from "../../common/collections.js";
 import { Activity, type Deferred, defer, ignore } from "../../common/concurrency.js";
 import { errorCode, readAll, writeAll } from "./disk.js";
 import type { Folder } from "./folder.js";
 import { FILE_HEADER_BYTES, fileHeader, segmentName } from "./names.js";
 
-/** What dies together is written together, so that whole files come free. */
-export type Stream = "pages" | "runs" | "tails" | "blocks" | "scans";
+/**
+ * Each kind of blob has segments of its own, because blobs of one kind tend to be freed together, and only whole
+ * files give disk back. A tail is a checkpoint's copy of an open page; blocks are the minipages of clustered
+ * partitions; scratch pages are a query's intermediate results. Journals store these names.
+ */
+export type BlobKind = "pages" | "runs" | "tails" | "blocks" | "scratch";
 
 /** An append-only file of blobs. It is removed when nothing in it is in use. */
 export interface Segment {
   readonly number: number;
-  readonly stream: Stream;
+  readonly kind: BlobKind;
   bytes: number;
-  /** Its blobs, and a write that is under way. */
+  /** The number of its live blobs, plus one while it is being written to. */
   users: number;
 }
 
@@ -45,12 +50,12 @@ export class Segments {
   readonly #folder: Folder;
   readonly #epoch: string;
   readonly #segmentBytes: number;
-  readonly #appenders: Record<Stream, Appender> = {
+  readonly #appenders: Record<BlobKind, Appender> = {
     pages: { queue: [] },
     runs: { queue: [] },
     tails: { queue: [] },
     blocks: { queue: [] },
-    scans: { queue: [] },
+    scratch: { queue: [] },
   };
   /** The segments that a restart found, each held by one extra user until `endRecovery`. */
   readonly #found = new Map<number, Segment>();
@@ -64,16 +69,16 @@ export class Segments {
     this.#segmentBytes = segmentBytes;
   }
 
-  /** Appends `blobs` blobs end to end. Each holds its segment until `release`. */
-  write(stream: Stream, buffers: readonly Uint8Array[], blobs: number): Promise<Placement> {
-    const appender = this.#appenders[stream];
+  /** Appends `buffers`, which hold `blobs` blobs end to end. Each blob keeps the segment alive until `release`. */
+  write(kind: BlobKind, buffers: readonly Uint8Array[], blobs: number): Promise<Placement> {
+    const appender = this.#appenders[kind];
     const outcome = defer<Placement>();
     appender.queue.push({ buffers, bytes: sum(buffers, (buffer) => buffer.length), blobs, outcome });
-    if (!appender.running) void this.activity.during(() => this.#drain(stream, appender));
+    if (!appender.running) void this.activity.during(() => this.#drain(kind, appender));
     return outcome.promise;
   }
 
-  /** False if the segment is missing or ends too soon. */
+  /** Fills the buffers. Resolves to false if the segment is missing or ends too soon. */
   read({ segment, offset }: Placement, buffers: readonly Uint8Array[]): Promise<boolean> {
     return this.#folder
       .use(this.nameOf(segment), (file) => readAll(file, buffers, offset))
@@ -81,8 +86,9 @@ export class Segments {
   }
 
   release(segment: Segment): void {
+    assert(segment.users > 0, "a segment is released no more often than it is used");
     if (--segment.users > 0 || this.#keepFiles) return;
-    const appender = this.#appenders[segment.stream];
+    const appender = this.#appenders[segment.kind];
     if (appender.current === segment) appender.current = undefined;
     // A file that cannot be removed now is cleared away by the next start.
     void this.activity.during(async () => {
@@ -91,16 +97,16 @@ export class Segments {
     });
   }
 
-  /** From now on no file is removed: they are for the next start. */
+  /** Stops removing files, so that a durable shuffle can free its blobs at shutdown and find them again at the next start. */
   keepFiles(): void {
     this.#keepFiles = true;
   }
 
-  /** The segment that a restart found under this number, or a stand-in whose reads fail. */
+  /** Registers a segment during recovery. If the journal names one that has no file, reads of its blobs will fail. */
   recovered(number: number, bytes = 0): Segment {
     let segment = this.#found.get(number);
     if (!segment) {
-      segment = { number, stream: "pages", bytes: 0, users: 1 };
+      segment = { number, kind: "pages", bytes: 0, users: 1 };
       this.#resize(segment, bytes);
       this.#found.set(number, segment);
       this.#nextNumber = Math.max(this.#nextNumber, number + 1);
@@ -120,11 +126,11 @@ export class Segments {
 
   #resize(segment: Segment, bytes: number): void {
     this.#folder.usedBytes += bytes - segment.bytes;
-    if (segment.stream === "runs") this.#folder.runBytes += bytes - segment.bytes;
+    if (segment.kind === "runs") this.#folder.runBytes += bytes - segment.bytes;
     segment.bytes = bytes;
   }
 
-  async #drain(stream: Stream, appender: Appender): Promise<void> {
+  async #drain(kind: BlobKind, appender: Appender): Promise<void> {
     appender.running = true;
     while (appender.queue.length > 0) {
       const group: Write[] = [];
@@ -133,27 +139,27 @@ export class Segments {
         bytes += next.bytes;
         group.push(...appender.queue.splice(0, 1));
       }
-      await this.#append(stream, appender, group, bytes).catch((error) => {
+      await this.#append(kind, appender, group, bytes).catch((error) => {
         for (const write of group) write.outcome.reject(error);
       });
     }
     appender.running = false;
   }
 
-  async #append(stream: Stream, appender: Appender, group: readonly Write[], bytes: number): Promise<void> {
+  async #append(kind: BlobKind, appender: Appender, group: readonly Write[], bytes: number): Promise<void> {
     const folder = this.#folder;
-    // Runs have yet to become pages, and are of no use if there is no room left for those.
+    // Runs may not fill the disk, because the pages that they will become need room too.
     const keepFreeBytes =
-      stream === "runs" ? Math.min(folder.capBytes / 2, 1.25 * (folder.runBytes + bytes)) : 0;
+      kind === "runs" ? Math.min(folder.capBytes / 2, 1.25 * (folder.runBytes + bytes)) : 0;
     folder.checkRoom(bytes + FILE_HEADER_BYTES, keepFreeBytes);
     if (!appender.current || appender.current.bytes >= this.#segmentBytes) {
-      appender.current = { number: this.#nextNumber++, stream, bytes: 0, users: 0 };
+      appender.current = { number: this.#nextNumber++, kind, bytes: 0, users: 0 };
     }
     const segment = appender.current;
     const start = segment.bytes;
     const isNew = start === 0;
-    // What a scan spills is of no use after a restart.
-    const synced = this.durable && stream !== "scans";
+    // A query's scratch pages are of no use after a restart, so they are not synced.
+    const synced = this.durable && kind !== "scratch";
     const buffers = [...(isNew ? [fileHeader("CRSG")] : []), ...group.flatMap((write) => write.buffers)];
     let offset = isNew ? FILE_HEADER_BYTES : start;
     segment.users++;

@@ -19,7 +19,7 @@ export function checkWriter(writer: unknown, { shard }: Spec): string {
   );
 }
 
-/** Undefined for a batch that has no ids. */
+/** Checks a batch's ids. Returns undefined for a batch that has none. */
 export function checkBatchIds(ids: BatchIds, spec: Spec): NumberedBatch | undefined {
   checkNames("A batch", ids, ["writer", "attempt", "batch"]);
   const { writer, attempt, batch } = ids;

@@ -1,9 +1,9 @@
 import { KIB } from "../../common/units.js";
 import { CroupierError } from "../../protocol/errors.js";
 import type { Budget } from "../memory/budget.js";
-import { blockBytes, PoolBlock } from "../memory/pool.js";
+import { blockBytes, type PoolBlock } from "../memory/pool.js";
 
-/** What a body of unknown length starts with. */
+/** The size of the first block of a body whose length is unknown. */
 const FIRST_BYTES = 64 * KIB;
 /** While others wait for memory, a body that has been silent this long keeps only what it has filled. */
 const STALLED_MS = 250;
@@ -36,14 +36,9 @@ export class Bodies {
       throw batchTooLarge(String(expectedBytes), this.maxBatchBytes);
     }
     const length = expectedBytes ?? Math.min(FIRST_BYTES, this.maxBatchBytes);
-    const waiting = this.budget.reserve(blockBytes(length), "body", signal);
-    if (waiting) await waiting;
-    return new Body(
-      this,
-      new PoolBlock(this.budget.pool, length),
-      expectedBytes ?? this.maxBatchBytes,
-      signal,
-    );
+    const granted = this.budget.reserve(blockBytes(length), "body", signal);
+    const reservation = granted instanceof Promise ? await granted : granted;
+    return new Body(this, reservation.intoBlock(length), expectedBytes ?? this.maxBatchBytes, signal);
   }
 }
 
@@ -79,14 +74,15 @@ export class Body {
     return undefined;
   }
 
+  /** Marks the end of one part of a multipart body. */
   endPart(): void {
     this.#partEnds.push(this.#length);
   }
 
-  /** Ends the body. The parts are valid until `free`. */
+  /** Ends the body and returns its parts, which are valid until `free`. */
   parts(): Uint8Array[] {
     this.#bodies.arriving.delete(this);
-    this.#shrink(this.#block, this.#length);
+    this.#block.shrink(this.#length);
     if (this.#partEnds.at(-1) !== this.#length) this.endPart();
     return this.#partEnds.map((end, index) =>
       this.#block.bytes.subarray(this.#partEnds[index - 1] ?? 0, end),
@@ -96,18 +92,13 @@ export class Body {
   free(): void {
     this.#freed = true;
     this.#bodies.arriving.delete(this);
-    if (!this.#growing) this.#shrink(this.#block, 0);
+    if (!this.#growing) this.#block.free();
   }
 
+  /** Frees the unfilled part of the block if no bytes have arrived for a while. The body can still grow again. */
   yieldIfStalled(nowMs: number): void {
     if (this.#seen.length !== this.#length) this.#seen = { length: this.#length, atMs: nowMs };
-    else if (nowMs - this.#seen.atMs > STALLED_MS && !this.#growing) this.#shrink(this.#block, this.#length);
-  }
-
-  #shrink(block: PoolBlock, length: number): void {
-    if (length >= block.bytes.length) return;
-    this.#bodies.budget.bodyFreed(blockBytes(block.bytes.length) - blockBytes(length));
-    block.shrink(length);
+    else if (nowMs - this.#seen.atMs > STALLED_MS && !this.#growing) this.#block.shrink(this.#length);
   }
 
   async #grow(neededBytes: number): Promise<void> {
@@ -120,7 +111,7 @@ export class Body {
       this.#block = larger;
       await budget.pool
         .copy([outgrown.bytes.subarray(0, this.#length)], [larger.bytes])
-        .finally(() => this.#shrink(outgrown, 0));
+        .finally(() => outgrown.free());
     } finally {
       this.#growing = false;
       if (this.#freed) this.free();

@@ -1,8 +1,8 @@
 import { sum } from "../../common/collections.js";
 import { ignore, Mutex } from "../../common/concurrency.js";
 import { ABSENT, type Blob } from "../buffers/blob.js";
-import { store as storeBlobs } from "../buffers/transfers.js";
-import type { ShuffleStore } from "../context/shuffle-context.js";
+import { writeToDisk } from "../buffers/transfers.js";
+import type { ShuffleContext } from "../context/shuffle-context.js";
 import type { CheckpointChange } from "../state/changes.js";
 import type { OpenPages } from "./open-pages.js";
 
@@ -10,29 +10,31 @@ import type { OpenPages } from "./open-pages.js";
 const DELAY_MS = 1000;
 
 /**
- * Makes a durable shuffle's pages safe. Which rows share a page depends on how workers race, so a replay would
+ * Saves a durable shuffle's pages to disk. Which rows share a page depends on how workers race, so a replay would
  * not give the same pages. A page is therefore hidden until it is on disk, together with the open page behind
  * it and the number of runs that the two account for.
  */
 export class Checkpoints {
-  /** Finished pages that are not safe yet, by partition. */
+  /** Finished pages that no checkpoint has saved yet, by partition. Readers cannot see them. */
   readonly hidden = new Map<number, Blob[]>();
-  readonly #store: ShuffleStore;
+  readonly #context: ShuffleContext;
   readonly #pages: OpenPages;
   readonly #fedRuns: () => number;
   readonly #oneAtATime = new Mutex();
   #queued: Promise<void> | undefined;
   #timer: NodeJS.Timeout | undefined;
+  /** The bytes of the runs that have been fed since the last full checkpoint. */
   #fedBytes = 0;
   #roomIsShort = false;
+  /** The number of the first run that `#fedBytes` does not count yet. */
   #countedRuns: number;
 
-  constructor(store: ShuffleStore, pages: OpenPages, fedRuns: () => number) {
-    this.#store = store;
+  constructor(context: ShuffleContext, pages: OpenPages, fedRuns: () => number) {
+    this.#context = context;
     this.#pages = pages;
     this.#fedRuns = fedRuns;
-    this.#countedRuns = store.state.firstRun;
-    for (const tail of store.state.tails.values()) this.hide(tail);
+    this.#countedRuns = context.state.firstRun;
+    for (const tail of context.state.tails.values()) this.hide(tail);
   }
 
   hide(page: Blob): void {
@@ -42,9 +44,9 @@ export class Checkpoints {
     this.#timer ??= setTimeout(() => this.take().catch(ignore), DELAY_MS).unref();
   }
 
-  /** To be called when runs have been fed. Starts a checkpoint once enough of them wait to be trimmed. */
+  /** To be called when runs have been fed. It starts a full checkpoint once that would free enough of them. */
   onFed(): void {
-    const { runs, firstRun } = this.#store.state;
+    const { runs, firstRun } = this.#context.state;
     const from = Math.max(this.#countedRuns, firstRun);
     this.#countedRuns = this.#fedRuns();
     this.#fedBytes += sum(runs.slice(from - firstRun, this.#countedRuns - firstRun), (run) => run.bytes);
@@ -53,7 +55,7 @@ export class Checkpoints {
 
   /** Resolves once the pages that are hidden now can be read. Calls that arrive together share a checkpoint. */
   take(): Promise<void> {
-    this.#queued ??= this.#store.work.during(() =>
+    this.#queued ??= this.#context.work.during(() =>
       this.#oneAtATime.run(() => {
         this.#queued = undefined;
         clearTimeout(this.#timer);
@@ -64,7 +66,7 @@ export class Checkpoints {
     return this.#queued;
   }
 
-  /** Trims the runs that have been fed, however few. The disk needs their room. */
+  /** Takes a full checkpoint to free the runs that have been fed, however few, because the disk is full. */
   makeRoom(): Promise<void> {
     this.#roomIsShort = true;
     return this.take();
@@ -72,51 +74,51 @@ export class Checkpoints {
 
   close(): void {
     clearTimeout(this.#timer);
-    this.#store.services.buffers.drop([...this.hidden.values()].flat());
+    this.#context.services.buffers.drop([...this.hidden.values()].flat());
     this.hidden.clear();
   }
 
-  /** A full checkpoint copies every open page, which pays only when it frees more than that in runs. */
+  /** A full checkpoint writes a copy of every open page, so it is due only when it would free more than that in runs. */
   #fullIsDue(): boolean {
-    const { sealed, firstRun } = this.#store.state;
+    const { sealed, firstRun } = this.#context.state;
     if (this.#roomIsShort || (sealed && this.#pages.openBytes === 0)) return this.#fedRuns() > firstRun;
-    return this.#fedBytes >= this.#store.services.settings.segmentBytes + 2 * this.#pages.openBytes;
+    return this.#fedBytes >= this.#context.services.settings.segmentBytes + 2 * this.#pages.openBytes;
   }
 
   async #checkpoint(): Promise<void> {
-    const store = this.#store;
-    store.check();
+    const context = this.#context;
+    context.health.check();
     this.#roomIsShort &&= this.#fullIsDue();
     if (this.hidden.size === 0 && !this.#fullIsDue()) return;
     let fedBytes = 0;
-    const change = await store.inTurn(() => {
+    const change = await this.#pages.locked(() => {
       fedBytes = this.#fedBytes;
       return this.#capture();
     });
     const tails = change.partitions.flatMap(({ tail }) => tail ?? []);
-    await store.services.buffers.persist(change.partitions.flatMap(({ pages }) => pages)).catch((error) => {
-      store.services.buffers.drop(tails);
+    await context.services.buffers.persist(change.partitions.flatMap(({ pages }) => pages)).catch((error) => {
+      context.services.buffers.drop(tails);
       throw error;
     });
-    await store.submit(change, tails);
+    await context.log.submit(change, tails);
     if (change.full) this.#fedBytes -= fedBytes;
     for (const { partition, pages } of change.partitions) {
       const hidden = this.hidden.get(partition);
       hidden?.splice(0, pages.length);
       if (hidden?.length === 0) this.hidden.delete(partition);
-      store.events.wake(partition);
+      context.events.wake(partition);
     }
   }
 
-  /** Runs in the store's turn, and writes the open pages straight from where they are being filled. */
+  /** Writes the open pages to disk from where they lie, so the caller must hold their lock. Returns the change to submit. */
   async #capture(): Promise<CheckpointChange> {
-    const { services, identity } = this.#store;
+    const { services, identity } = this.#context;
     const { buffers, pool } = services;
     const full = this.#fullIsDue();
     this.#roomIsShort = false;
     const tails = this.#pages.preview(full ? new Array(identity.spec.partitions).keys() : this.hidden.keys());
     try {
-      await storeBlobs(pool, tails, buffers.writeBytes);
+      await writeToDisk(pool, tails, buffers.writeBytes);
     } catch (error) {
       for (const { segment, shelf } of tails) if (segment) shelf.segments.release(segment);
       throw error;

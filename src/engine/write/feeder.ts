@@ -1,36 +1,36 @@
+import { defined } from "../../common/assert.js";
 import { sum, takeBytes } from "../../common/collections.js";
 import { type Deferred, defer } from "../../common/concurrency.js";
-import { MIB } from "../../common/units.js";
 import { CroupierError } from "../../protocol/errors.js";
-import type { ShuffleStore } from "../context/shuffle-context.js";
-import type { RowFormat } from "../formats/format.js";
+import type { Pin } from "../buffers/pin.js";
+import type { ShuffleContext } from "../context/shuffle-context.js";
 import type { OpenPages } from "./open-pages.js";
 import { openRuns } from "./runs.js";
 
 const RETRY_MS = 250;
 
 /**
- * Scatters the runs that have been taken, in order and a slice at a time. Their fate is decided already, so it
- * never gives up: without memory or disk it stalls, and tries again.
+ * Scatters the queue of accepted runs to the open pages, in order and a few at a time. Their writers have been told
+ * that the rows are stored, so it never gives up: without memory or disk it stalls, and tries again later.
  */
 export class Feeder {
   /** The number of the first run that is not on pages. */
   next: number;
-  readonly #store: ShuffleStore;
+  readonly #context: ShuffleContext;
   readonly #pages: OpenPages;
   readonly #onFed: () => void;
   #waiters: { readonly through: number; readonly outcome: Deferred<void> }[] = [];
   #running = false;
   #retryTimer: NodeJS.Timeout | undefined;
 
-  constructor(store: ShuffleStore, pages: OpenPages, onFed: () => void) {
-    this.#store = store;
+  constructor(context: ShuffleContext, pages: OpenPages, onFed: () => void) {
+    this.#context = context;
     this.#pages = pages;
     this.#onFed = onFed;
-    this.next = store.state.firstRun;
+    this.next = context.state.firstRun;
   }
 
-  /** Resolves once the runs taken so far are on pages. Rejects if that stalls. */
+  /** Resolves once the runs accepted so far are on pages. Rejects if feeding stalls first. */
   drain(): Promise<void> {
     const through = this.#end;
     if (this.next >= through) return Promise.resolve();
@@ -45,72 +45,80 @@ export class Feeder {
   }
 
   get #end(): number {
-    const { firstRun, runs } = this.#store.state;
+    const { firstRun, runs } = this.#context.state;
     return firstRun + runs.length;
   }
 
   #start(): void {
     clearTimeout(this.#retryTimer);
-    if (!this.#running) void this.#store.work.during(() => this.#run());
+    if (!this.#running) void this.#context.work.during(() => this.#feedAll());
   }
 
-  async #run(): Promise<void> {
+  async #feedAll(): Promise<void> {
     this.#running = true;
     try {
       while (this.next < this.#end) {
-        this.#store.check();
-        await this.#feedSlice();
+        this.#context.health.check();
+        await this.#feedStep();
         while (this.#waiters[0] && this.#waiters[0].through <= this.next)
           this.#waiters.shift()?.outcome.resolve();
         this.#onFed();
       }
     } catch (error) {
-      const passing = error instanceof CroupierError && error.code !== "corrupt" && !this.#store.aborted;
-      const reason = passing ? error : this.#store.fail(error);
+      const temporary =
+        error instanceof CroupierError && error.code !== "corrupt" && !this.#context.health.aborted;
+      const reason = temporary ? error : this.#context.health.fail(error);
       for (const { outcome } of this.#waiters.splice(0)) outcome.reject(reason);
-      if (passing) this.#retryTimer = setTimeout(() => this.#start(), RETRY_MS).unref();
+      if (temporary) this.#retryTimer = setTimeout(() => this.#start(), RETRY_MS).unref();
     }
     this.#running = false;
   }
 
-  async #feedSlice(): Promise<void> {
-    const store = this.#store;
-    const { state, services } = store;
-    const { buffers, budget, pool } = services;
+  async #feedStep(): Promise<void> {
+    const context = this.#context;
+    const { state, services, health } = context;
+    const { buffers, budget, gates } = services;
     const { skipped, end } = this.#savedAlready();
-    const sliceBytes = Math.min(64 * MIB, pool.limitBytes / 16);
-    const runs = takeBytes(state.runs, sliceBytes, this.next - state.firstRun, end - state.firstRun);
-    const leaveGate = await services.gates.feed.enter(
-      sum(runs, (run) => run.bytes),
-      store,
+    const runs = takeBytes(
+      state.runs,
+      budget.shares.feedStep,
+      this.next - state.firstRun,
+      end - state.firstRun,
     );
-    await buffers.pin(runs, "feed", store).catch((error) => {
-      leaveGate();
-      throw error;
-    });
+    const leaveGate = await gates.feed.enter(
+      sum(runs, (run) => run.bytes),
+      health,
+    );
+    let pin: Pin | undefined;
     try {
-      const source = await openRuns(store, runs, (state.format as RowFormat).shape, skipped);
-      await budget.reserve(this.#pages.bytesNeeded(source), "feed", store);
+      pin = await buffers.pin(runs, "feed", health);
+      const { shape } = defined(state.format, "the format of a shuffle that has rows");
+      const source = await openRuns(context, runs, shape, skipped);
+      const reservation = await budget.reserve(this.#pages.bytesNeeded(source), "feed", health);
       leaveGate();
-      await store.inTurn(async () => {
-        await this.#pages.scatter(source);
+      await this.#pages.locked(async () => {
+        await this.#pages.scatter(source, reservation);
         this.next += runs.length;
       });
     } finally {
       leaveGate();
-      buffers.unpin(runs);
+      pin?.release();
     }
-    if (store.journal) buffers.retire(runs.filter((run) => !run.dropped));
+    // A durable shuffle needs its runs until a checkpoint has saved the pages, but only on disk.
+    if (context.log.durable) buffers.retire(runs.filter((run) => !run.dropped));
     else state.trimRuns(this.next);
   }
 
-  /** After a restart: the partitions that have the next run's rows already, and up to which run that holds. */
+  /**
+   * After a restart, some partitions already have the rows of the next runs from a checkpoint. Returns a flag for
+   * each such partition, and the number of the first run for which those flags are no longer right.
+   */
   #savedAlready(): { skipped?: Uint8Array; end: number } {
     let skipped: Uint8Array | undefined;
     let end = this.#end;
-    for (const [partition, through] of this.#store.state.savedThrough) {
+    for (const [partition, through] of this.#context.state.savedThrough) {
       if (through <= this.next) continue;
-      skipped ??= new Uint8Array(this.#store.identity.spec.partitions);
+      skipped ??= new Uint8Array(this.#context.identity.spec.partitions);
       skipped[partition] = 1;
       end = Math.min(end, through);
     }

@@ -1,10 +1,11 @@
 import { sum } from "../../common/collections.js";
 import { ignore, Mutex } from "../../common/concurrency.js";
 import { CroupierError, hasCode } from "../../protocol/errors.js";
+import { traitsOf } from "../../protocol/partitioners.js";
 import type { WriteResult } from "../../protocol/types.js";
-import type { ShuffleStore } from "../context/shuffle-context.js";
-import { ArrowFormat } from "../formats/arrow/index.js";
+import type { ShuffleContext } from "../context/shuffle-context.js";
 import type { PreparedBatch, RowFormat, Workspace } from "../formats/format.js";
+import { formatOfBody } from "../formats/formats.js";
 import type { BatchChange } from "../state/changes.js";
 import type { NumberedBatch } from "../state/ledger.js";
 import { checksumParts } from "../storage/checksums.js";
@@ -13,40 +14,42 @@ import type { Pipeline } from "./pipeline.js";
 import { stage } from "./runs.js";
 
 /**
- * Takes batches, whole or not at all. Everything that can fail comes before the one step that decides a batch:
- * validating it, and then either reserving its pages or copying it to runs.
+ * Accepts a batch whole or not at all. Everything that can fail comes first: validating the batch, and then either
+ * reserving memory for its pages or staging it in runs. Then one change, submitted to the log, decides it.
  */
 export class Ingest {
-  readonly #store: ShuffleStore;
+  readonly #context: ShuffleContext;
   readonly #pipeline: Pipeline;
   readonly #workspace: Workspace;
-  /** Held by whatever might fix the schema. */
-  readonly #schemaTurn = new Mutex();
-  /** Round-robin goes on from where the last batch left off, so its batches are numbered one at a time. */
-  readonly #numberingTurn: Mutex | undefined;
+  /** Held by a request that might fix the schema, so that only one does. */
+  readonly #schemaLock = new Mutex();
+  /** A partitioner that counts rows goes on from where the last batch ended, so its batches are prepared one at a time. */
+  readonly #numberingLock: Mutex | undefined;
+  /** The number of the next row, for such a partitioner. */
   #ordinal: number;
 
-  constructor(store: ShuffleStore, pipeline: Pipeline) {
-    this.#store = store;
+  constructor(context: ShuffleContext, pipeline: Pipeline) {
+    this.#context = context;
     this.#pipeline = pipeline;
-    this.#workspace = store.services.workspace("write", store);
-    this.#numberingTurn = store.identity.spec.partitioner === "round-robin" ? new Mutex() : undefined;
-    this.#ordinal = store.state.rows;
+    this.#workspace = context.services.workspace("write", context.health);
+    this.#numberingLock = traitsOf(context.identity.spec.partitioner).countsRows ? new Mutex() : undefined;
+    this.#ordinal = context.state.rows;
   }
 
   async write(parts: readonly Uint8Array[], ids: NumberedBatch | undefined): Promise<WriteResult> {
-    const { state, services } = this.#store;
+    const { state, services } = this.#context;
     const bytes = sum(parts, (part) => part.length);
     if (bytes > services.settings.maxBatchBytes)
       throw batchTooLarge(String(bytes), services.settings.maxBatchBytes);
+    // The checksum and the length's low 21 bits fit one exact number, which tells a retry from other content.
     const fingerprint =
       ids && (await checksumParts(services.pool.runtime, parts)) + 2 ** 32 * (bytes % 2 ** 21);
-    const take = () => state.judgeBatch(ids, fingerprint) ?? this.#take(parts, { ids, fingerprint });
-    // The first batch to succeed fixes the schema, and those that waited for it go on side by side.
+    const accept = () => state.judgeBatch(ids, fingerprint) ?? this.#accept(parts, { ids, fingerprint });
+    // Until there is a schema, batches go one at a time. Once one has fixed it, those that waited go on in parallel.
     const first = state.format
       ? undefined
-      : await this.#schemaTurn.run(() => (state.format ? undefined : take()));
-    const result = first ?? (await take());
+      : await this.#schemaLock.run(() => (state.format ? undefined : accept()));
+    const result = first ?? (await accept());
     if (result.outcome === "stored" || result.outcome === "staged") {
       services.totals.rowsIn += result.rows;
       services.totals.bytesIn += bytes;
@@ -55,11 +58,11 @@ export class Ingest {
   }
 
   setSchema(bytes: Uint8Array): Promise<void> {
-    const { state, identity } = this.#store;
-    return this.#schemaTurn.run(async () => {
-      const format = ArrowFormat.fromSchema([bytes], identity.spec);
-      if (!state.format) return this.#store.submit({ type: "format", format });
-      if (state.format instanceof ArrowFormat && state.format.sameSchema(format)) return;
+    const { state, identity } = this.#context;
+    return this.#schemaLock.run(async () => {
+      const format = formatOfBody([bytes], identity.spec);
+      if (!state.format) return this.#context.log.submit({ type: "format", format });
+      if (state.format.schema?.matches(format)) return;
       throw new CroupierError(
         "schema-mismatch",
         "The shuffle's schema is fixed, and this one differs. Compare it with the shuffle's own, or create another shuffle.",
@@ -67,25 +70,25 @@ export class Ingest {
     });
   }
 
-  /** Waits for taken rows to reach their pages. A stall is not the writer's concern: they will get there. */
+  /** Waits for accepted rows to reach their pages. A stall is no error for the writer, since the feeder will retry. */
   async settle(): Promise<void> {
     await this.#pipeline.feeder.drain().catch(ignore);
-    // What the journal holds outlasts a close, so a refusal now would make the writer send it twice.
-    const { journal, reason } = this.#store;
-    if (!journal || reason?.code !== "lost") this.#store.check();
+    // A journaled batch survives a shutdown. Reporting the shutdown as a failure would make the writer send it twice.
+    const { log, health } = this.#context;
+    if (!log.durable || health.reason?.code !== "lost") health.check();
   }
 
-  async #take(
+  async #accept(
     parts: readonly Uint8Array[],
     about: Pick<BatchChange, "ids" | "fingerprint">,
   ): Promise<WriteResult> {
-    const store = this.#store;
-    const { state, services } = store;
+    const context = this.#context;
+    const { state, services } = context;
     const { pages } = this.#pipeline;
-    services.checkRecordRoom();
+    services.checkHeapRoom();
     const known = state.format;
-    const format = known ?? ArrowFormat.fromSchema(parts, store.identity.spec);
-    const prepared = await (this.#numberingTurn?.run(() => this.#prepare(format, parts)) ??
+    const format = known ?? formatOfBody(parts, context.identity.spec);
+    const prepared = await (this.#numberingLock?.run(() => this.#prepare(format, parts)) ??
       this.#prepare(format, parts));
     let result: WriteResult;
     try {
@@ -98,14 +101,14 @@ export class Ingest {
         format: prepared.format === known ? undefined : prepared.format,
       };
       const isDirect =
-        !store.journal &&
+        !context.log.durable &&
         about.ids?.attempt === undefined &&
-        pages.bytesNeeded(source) <= services.pool.limitBytes / 3;
+        pages.bytesNeeded(source) <= services.budget.shares.directScatter;
       if (isDirect) return await this.#scatterAtOnce(prepared, change);
-      const runs = await stage(store, source);
-      result = await store.submit({ ...change, runs }, runs);
+      const runs = await stage(context, source);
+      result = await context.log.submit({ ...change, runs }, runs);
     } catch (error) {
-      // Only writes lead to a full checkpoint, so without this the writer's retries would all be refused too.
+      // Only a full checkpoint frees runs, and only accepted writes trigger one. Without this, every retry would fail too.
       if (hasCode(error, "storage-full")) void this.#pipeline.makeRoom();
       throw error;
     } finally {
@@ -122,21 +125,16 @@ export class Ingest {
   }
 
   async #scatterAtOnce({ source }: PreparedBatch, change: BatchChange): Promise<WriteResult> {
-    const store = this.#store;
-    const { budget, pool } = store.services;
+    const { services, health, log } = this.#context;
     const { pages } = this.#pipeline;
-    const reservedBytes = pages.bytesNeeded(source);
-    await budget.reserve(reservedBytes, "write", store);
-    // Deciding and starting to scatter are one step, so that a seal cannot come between them.
-    let scattering: Promise<void> | undefined;
+    const reservation = await services.budget.reserve(pages.bytesNeeded(source), "write", health);
     try {
-      store.check();
-      const result = store.state.apply(change);
-      if (result.outcome === "stored" && source.rows > 0) scattering = pages.scatter(source);
-      await scattering;
+      // The batch is decided and its scatter started in the same turn, so that a seal cannot come between them.
+      const result = log.submitNow(change);
+      if (result.outcome === "stored" && source.rows > 0) await pages.scatter(source, reservation);
       return result;
     } finally {
-      if (!scattering) pool.unreserve(reservedBytes);
+      if (reservation.held) reservation.release();
     }
   }
 }

@@ -1,9 +1,11 @@
-import { Activity, ignore } from "../../common/concurrency.js";
+import { defined } from "../../common/assert.js";
+import { Activity, ignore, Mutex } from "../../common/concurrency.js";
 import { Blob, type Shelf } from "../buffers/blob.js";
 import type { WorkingSet } from "../buffers/evictor.js";
-import type { ShuffleStore } from "../context/shuffle-context.js";
-import type { NativeSource, RowFormat, RowShape } from "../formats/format.js";
+import type { ShuffleContext } from "../context/shuffle-context.js";
+import type { NativeSource, RowShape } from "../formats/format.js";
 import { NEW_PAGE_BYTES } from "../limits.js";
+import type { Reservation } from "../memory/reservation.js";
 import { addon, type Handle, type RuntimeHandle } from "../native/addon.js";
 
 type Pages = Handle<"pages">;
@@ -52,21 +54,22 @@ function blobsOf(numbers: PageNumbers, shelf: Shelf): Blob[] {
 /** The pages that a shuffle is filling: its native page manager, which exists from the first row to the seal. */
 export class OpenPages implements WorkingSet {
   lastWriteMs = 0;
-  readonly #store: ShuffleStore;
+  readonly #context: ShuffleContext;
   readonly #sink: PageSink;
   readonly #native = addon<Functions>();
+  readonly #lock = new Mutex();
   readonly #jobs = new Activity();
   #pages: Pages | undefined;
   #closingStrategy: string | undefined;
   #earlierRows: number[] = [];
   #lingerTimer: NodeJS.Timeout | undefined;
 
-  constructor(store: ShuffleStore, sink: PageSink) {
-    this.#store = store;
+  constructor(context: ShuffleContext, sink: PageSink) {
+    this.#context = context;
     this.#sink = sink;
   }
 
-  /** The strategy that filled pages last. */
+  /** The strategy that the last scatter used. */
   get strategy(): string | undefined {
     return this.#pages ? this.#native.pagesStrategy(this.#pages) : this.#closingStrategy;
   }
@@ -77,33 +80,39 @@ export class OpenPages implements WorkingSet {
 
   /** What to reserve for a source: its rows, headers, gaps too small to close, and a new page in each partition. */
   bytesNeeded({ rows, bytes }: NativeSource): number {
-    return Math.ceil(bytes * 1.125) + NEW_PAGE_BYTES * Math.min(rows, this.#store.identity.spec.partitions);
+    return Math.ceil(bytes * 1.125) + NEW_PAGE_BYTES * Math.min(rows, this.#context.identity.spec.partitions);
   }
 
-  /** Takes over a reservation of `bytesNeeded(source)`. A failure is the end of the shuffle. */
-  async scatter(source: NativeSource): Promise<void> {
-    const { services, identity } = this.#store;
+  /** Runs a task while no other can change the open pages. Only checkpoints need that, so only durable shuffles lock. */
+  locked<Result>(task: () => Promise<Result>): Promise<Result> {
+    return this.#context.log.durable ? this.#lock.run(task) : task();
+  }
+
+  /** Copies accepted rows to pages. It ends the reservation, which is of `bytesNeeded(source)`. A failure fails the shuffle. */
+  async scatter(source: NativeSource, reservation: Reservation): Promise<void> {
+    const { services, identity } = this.#context;
     this.lastWriteMs = performance.now();
     this.#jobs.enter();
     try {
       const crossNodeBytes = await this.#native.pagesScatter(
         this.#open(),
         source.handle,
-        this.bytesNeeded(source),
+        reservation.handOver(),
       );
       services.totals.crossNodeBytes += crossNodeBytes;
       this.#collect();
       if (identity.spec.lingerMs !== undefined)
         this.#linger(identity.spec.lingerMs - (performance.now() - this.lastWriteMs));
     } catch (error) {
-      throw this.#store.fail(error);
+      throw this.#context.health.fail(error);
     } finally {
+      if (reservation.held) reservation.release();
       this.#jobs.leave();
     }
   }
 
   async shed(all: boolean): Promise<void> {
-    await this.#flush(0, all ? 0 : Math.floor(this.openBytes / this.#store.identity.spec.partitions));
+    await this.#flush(0, all ? 0 : Math.floor(this.openBytes / this.#context.identity.spec.partitions));
   }
 
   /** Publishes every row, and frees the page manager. No scatter may start any more. */
@@ -117,18 +126,18 @@ export class OpenPages implements WorkingSet {
   async close(): Promise<void> {
     while (this.#jobs.busy) await this.#jobs.idle();
     clearTimeout(this.#lingerTimer);
-    this.#store.services.evictor.workingSets.delete(this);
+    this.#context.services.evictor.workingSets.delete(this);
     this.#closingStrategy = this.strategy;
     if (this.#pages) this.#native.pagesClose(this.#pages);
     this.#pages = undefined;
-    this.#store.services.budget.notify();
+    this.#context.services.budget.notify();
   }
 
-  /** The open pages of these partitions, in place. They are valid for as long as the caller has the store's turn. */
+  /** Returns the open pages of these partitions without copying them. They are valid only inside `locked`. */
   preview(partitions: Iterable<number>): Blob[] {
     return blobsOf(
       this.#pages && this.#native.pagesPreview(this.#pages, Uint32Array.from(partitions)),
-      this.#store.shelves.tails,
+      this.#context.shelves.tails,
     );
   }
 
@@ -142,7 +151,7 @@ export class OpenPages implements WorkingSet {
 
   #open(): Pages {
     if (this.#pages) return this.#pages;
-    const { identity, services, state } = this.#store;
+    const { identity, services, state } = this.#context;
     const { partitions, strategy, balancer = "none", durable, lingerMs } = identity.spec;
     const firstNumbers = new Float64Array(partitions);
     for (let partition = 0; partition < partitions; partition++) {
@@ -150,7 +159,7 @@ export class OpenPages implements WorkingSet {
       firstNumbers[partition] = pages;
       if (rows > 0) this.#earlierRows[partition] = rows;
     }
-    const { shape } = state.format as RowFormat;
+    const { shape } = defined(state.format, "the format of a shuffle that has rows");
     this.#pages = this.#native.pagesOpen(
       services.pool.runtime,
       shape,
@@ -158,24 +167,28 @@ export class OpenPages implements WorkingSet {
       firstNumbers,
       strategy,
       balancer,
-      // A checkpoint and the linger timer both have to find every row on the shared pages.
+      // Workers may keep pages of their own between batches, unless checkpoints or the linger timer must see every row.
       !durable && lingerMs === undefined,
     );
     services.evictor.workingSets.add(this);
     return this.#pages;
   }
 
+  /** Takes the pages that the workers have finished, and passes them to the buffer manager and the sink. */
   #collect(): void {
-    const { services, shelves, events } = this.#store;
-    for (const page of blobsOf(this.#native.pagesCollect(this.#pages as Pages), shelves.pages)) {
-      services.buffers.admit(page, events.followed.has(page.partition) ? "followed" : "unread");
+    const { services, shelves, events } = this.#context;
+    for (const page of blobsOf(
+      this.#native.pagesCollect(defined(this.#pages, "the page manager")),
+      shelves.pages,
+    )) {
+      services.buffers.admit(page, events.followers.has(page.partition) ? "followed" : "unread");
       this.#sink.add(page);
     }
     services.budget.notify();
     services.evictor.reclaim();
   }
 
-  /** Gives the age of the oldest page that stays open. */
+  /** Publishes the open pages of at least this age and size. Resolves to the age of the oldest that stays open. */
   #flush(ageMs: number, minBytes: number): Promise<number | undefined> {
     const flush = async () => {
       if (!this.#pages) return undefined;
@@ -183,11 +196,14 @@ export class OpenPages implements WorkingSet {
       this.#collect();
       return oldestMs;
     };
-    return this.#jobs.during(() => this.#store.inTurn(flush)).catch((error) => void this.#store.fail(error));
+    return this.#jobs
+      .during(() => this.locked(flush))
+      .catch((error) => void this.#context.health.fail(error));
   }
 
+  /** Sets the timer that publishes part-filled pages once they are `lingerMs` old. */
   #linger(delayMs: number): void {
-    const { lingerMs = 0 } = this.#store.identity.spec;
+    const { lingerMs = 0 } = this.#context.identity.spec;
     this.#lingerTimer ??= setTimeout(
       () => {
         this.#lingerTimer = undefined;

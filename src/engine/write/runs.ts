@@ -1,8 +1,7 @@
 /** Runs hold rows that are routed but not on pages: see `native/rows/run.h`. */
 
-import { MIB } from "../../common/units.js";
 import { Blob } from "../buffers/blob.js";
-import type { ShuffleStore } from "../context/shuffle-context.js";
+import type { ShuffleContext } from "../context/shuffle-context.js";
 import type { NativeSource, RowShape } from "../formats/format.js";
 import { addon, type Handle, type RuntimeHandle } from "../native/addon.js";
 
@@ -23,11 +22,14 @@ interface Functions {
   ): Promise<NativeSource>;
 }
 
-/** Copies a source into runs, a piece at a time, so that it may be larger than the pool. All or nothing. */
-export async function stage(store: ShuffleStore, source: NativeSource): Promise<Blob[]> {
-  const { budget, buffers, pool } = store.services;
+/**
+ * Copies a source into runs, one at a time, so that it may be larger than the pool. The runs of a durable shuffle are
+ * on disk when it resolves. If it fails, it leaves none.
+ */
+export async function stage(context: ShuffleContext, source: NativeSource): Promise<Blob[]> {
+  const { budget, buffers, pool } = context.services;
   const native = addon<Functions>();
-  const pieceBytes = Math.min(8 * MIB, pool.limitBytes / 32, buffers.writeBytes);
+  const pieceBytes = Math.min(budget.shares.run, buffers.writeBytes);
   const { morsels } = source;
   const runs: Blob[] = [];
   try {
@@ -36,8 +38,8 @@ export async function stage(store: ShuffleStore, source: NativeSource): Promise<
       for (count = 0; first + count < morsels && taken < pieceBytes; count++)
         taken += native.runBytes(source.handle, first + count, 1);
       const bytes = native.runBytes(source.handle, first, count);
-      const block = await budget.allocate(bytes, "write", store);
-      const run = new Blob(store.shelves.runs, bytes, 0, 0, 0).at(block.address, bytes);
+      const block = await budget.allocate(bytes, "write", context.health);
+      const run = new Blob(context.shelves.runs, bytes, 0, 0, 0).at(block.address, bytes);
       await native.writeRun(pool.runtime, source.handle, first, count, block.bytes).catch((error) => {
         block.free();
         throw error;
@@ -45,7 +47,7 @@ export async function stage(store: ShuffleStore, source: NativeSource): Promise<
       buffers.admit(run, "unread");
       runs.push(run);
     }
-    if (store.journal) await buffers.persist(runs);
+    if (context.log.durable) await buffers.persist(runs);
     return runs;
   } catch (error) {
     buffers.drop(runs);
@@ -53,14 +55,14 @@ export async function stage(store: ShuffleStore, source: NativeSource): Promise<
   }
 }
 
-/** The rows of pinned runs, without the partitions for which `skipped` is not 0. */
+/** Makes a source of the rows of pinned runs. It leaves out each partition whose entry in `skipped` is not 0. */
 export function openRuns(
-  store: ShuffleStore,
+  context: ShuffleContext,
   runs: readonly Blob[],
   shape: RowShape,
   skipped?: Uint8Array,
 ): Promise<NativeSource> {
-  const { buffers, pool } = store.services;
+  const { buffers, pool } = context.services;
   return addon<Functions>().openRuns(
     pool.runtime,
     runs.map((run) => buffers.view(run)),

@@ -50,7 +50,7 @@ async function readBox(engine: Engine, shuffle: Shuffle, partition = 0): Promise
 }
 
 test("a hundredth of the rows, on two clustered columns, examines under a tenth of the bytes", async (t) => {
-  const engine = await openEngine(t, {}, { scans: NO_INDEX });
+  const engine = await openEngine(t, {}, { queries: NO_INDEX });
   const shuffle = await sealed(engine, SPEC, [BATCH]);
   const [status, plain] = [shuffle.status(), await read(shuffle)];
   assert.equal(await readBox(engine, shuffle), 1);
@@ -66,7 +66,7 @@ test("a hundredth of the rows, on two clustered columns, examines under a tenth 
 });
 
 test("readers carry on while a shuffle is clustered again, and the old layout is freed after them", async (t) => {
-  const engine = await openEngine(t, {}, { scans: { ...NO_INDEX, windowBytes: 64 * KIB } });
+  const engine = await openEngine(t, {}, { queries: { ...NO_INDEX, windowBytes: 64 * KIB } });
   const shuffle = await sealed(engine, SPEC, [BATCH]);
   await shuffle.cluster("z");
   const clusteredBytes = poolUsed(engine);
@@ -85,7 +85,7 @@ test("readers carry on while a shuffle is clustered again, and the old layout is
 });
 
 test("a broadcast shuffle is clustered once, and its layout goes with the last release", async (t) => {
-  const engine = await openEngine(t, {}, { scans: NO_INDEX });
+  const engine = await openEngine(t, {}, { queries: NO_INDEX });
   const shuffle = await sealed(engine, { partitions: 3, partitioner: "broadcast" }, [BATCH]);
   const pages = shuffle.partitions()[0]?.pages as number;
   await shuffle.release(0, pages);
@@ -103,7 +103,7 @@ test("with no room for a layout, clustering is refused and changes nothing", asy
   const engine = await openEngine(
     t,
     { memoryBytes: 12 * MIB, diskBytes: 0 },
-    { scans: NO_INDEX, memoryWaitMs: 20 },
+    { queries: NO_INDEX, memoryWaitMs: 20 },
   );
   const shuffle = await sealed(engine, SPEC, [BATCH]);
   await sealed(engine, SPEC, [BATCH], "second");
@@ -150,7 +150,7 @@ test("a crash at any point of clustering leaves the old layout or the new", (t) 
 
     const layouts: string[] = [];
     for (const dataDir of [...crashes, live]) {
-      const restarted = await openEngine(t, { dataDir }, { scans: NO_INDEX });
+      const restarted = await openEngine(t, { dataDir }, { queries: NO_INDEX });
       const recovered = restarted.get("s");
       const ids: number[] = [];
       const skips = async (options: QueryOptions, partition: number) =>
@@ -183,7 +183,7 @@ test("a layout survives the journal's being rewritten as a snapshot", (t) =>
     await again.get("s").cluster(["x", "y"]);
     await again.close();
     assert.equal(await records(), 0);
-    const restarted = await openEngine(t, { dataDir }, { scans: NO_INDEX });
+    const restarted = await openEngine(t, { dataDir }, { queries: NO_INDEX });
     assert.ok((await readBox(restarted, restarted.get("s"))) < 0.1);
     await deleteAndCheck(restarted);
     await restarted.close();
@@ -209,7 +209,7 @@ for (const [what, options, harm] of [
       await harmBlocks(t, dataDir, harm);
       const warnings: string[] = [];
       const log = { info() {}, warn: (message: string) => void warnings.push(message) };
-      const restarted = await openEngine(t, { dataDir, log }, { scans: NO_INDEX });
+      const restarted = await openEngine(t, { dataDir, log }, { queries: NO_INDEX });
       const shuffle = restarted.get("s");
       assert.deepEqual(sortedIds(await read(shuffle, options)), id);
       assert.equal(await readBox(restarted, shuffle), 1);
@@ -218,7 +218,7 @@ for (const [what, options, harm] of [
       await shuffle.cluster(["x", "y"]);
       await restarted.close();
 
-      const mended = await openEngine(t, { dataDir, log }, { scans: NO_INDEX });
+      const mended = await openEngine(t, { dataDir, log }, { queries: NO_INDEX });
       assert.deepEqual(sortedIds(await read(mended.get("s"), options)), id);
       assert.ok((await readBox(mended, mended.get("s"))) < 0.1);
       assert.equal(warnings.length, 1);
@@ -229,7 +229,7 @@ for (const [what, options, harm] of [
 test("damage that is found after the first rows fails that read, and the next one is whole", (t) =>
   withFolder(async (dataDir) => {
     await harmBlocks(t, dataDir, (bytes) => bytes.fill(0xff, bytes.length >> 1));
-    const restarted = await openEngine(t, { dataDir }, { scans: { ...NO_INDEX, windowBytes: 64 * KIB } });
+    const restarted = await openEngine(t, { dataDir }, { queries: { ...NO_INDEX, windowBytes: 64 * KIB } });
     const shuffle = restarted.get("s");
     await assert.rejects(read(shuffle, { columns: "id" }), { code: "corrupt", message: /read again/ });
     assert.equal(tableFromIPC(await read(shuffle)).numRows, ROWS);

@@ -84,7 +84,7 @@ test("a scan that waits for its turn holds up neither its abort nor its shuffle'
   const engine = await openEngine(
     t,
     { memoryBytes: 8 * MIB, diskBytes: 0 },
-    { memoryWaitMs: 200, scans: { ...NO_INDEX, stepsBytes: 1, windowBytes: 8 * MIB } },
+    { memoryWaitMs: 200, queries: { ...NO_INDEX, stepsBytes: 1, windowBytes: 8 * MIB } },
   );
   const kept = await sealed(engine, PAIRS, pairs(400_000), "kept");
   const doomed = await sealed(engine, PAIRS, pairs(300_000), "doomed");

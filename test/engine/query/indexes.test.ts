@@ -21,7 +21,7 @@ const WIDTH = Math.floor(2 ** 32 / 1000);
 
 for (const indexMethod of ["rewired", "histogram", "standard"] as const) {
   test(`range reads in random order soon examine little: ${indexMethod}`, async (t) => {
-    const engine = await openEngine(t, {}, { scans: { indexMethod, rewireBackBytes: 0 } });
+    const engine = await openEngine(t, {}, { queries: { indexMethod, rewireBackBytes: 0 } });
     const shuffle = await sealed(engine, PAIRS, pairs(ROWS));
     let examined = 0;
     for (let turn = 1; turn <= 60; turn++) {
@@ -46,7 +46,7 @@ test("reads that walk through the keys in order examine little from the second o
 });
 
 test("a skewed column, with one very common value, is indexed as well as an even one", async (t) => {
-  const engine = await openEngine(t, {}, { scans: { indexMethod: "rewired" } });
+  const engine = await openEngine(t, {}, { queries: { indexMethod: "rewired" } });
   const keyOf = (row: number) => (row % 2 === 0 ? 500 : Math.floor(4e9 ** (scrambled(row) / 2 ** 32)));
   const shuffle = await sealed(engine, PAIRS, pairs(ROWS, keyOf));
   await checkRange(shuffle, ROWS, 20, 21, keyOf);
@@ -64,7 +64,7 @@ test("a skewed column, with one very common value, is indexed as well as an even
 });
 
 test("concurrent readers build one index and all get their rows", async (t) => {
-  const engine = await openEngine(t, {}, { scans: { indexMethod: "rewired", rewireBackBytes: 0 } });
+  const engine = await openEngine(t, {}, { queries: { indexMethod: "rewired", rewireBackBytes: 0 } });
   const shuffle = await sealed(engine, PAIRS, pairs(ROWS));
   const stored = poolUsed(engine);
   for (let round = 0; round < 3; round++) {

@@ -58,7 +58,7 @@ test("a partition larger than a pool of 64 MiB is filtered, sorted, deduplicated
 });
 
 test("of equal versions the last in page order wins, through several passes of a merge", async (t) => {
-  const engine = await openEngine(t, {}, { scans: TINY_STEPS });
+  const engine = await openEngine(t, {}, { queries: TINY_STEPS });
   const shuffle = await sealed(
     engine,
     { ...PAIRS, pageBytes: 4096 },
@@ -102,12 +102,16 @@ test("many sorts at once finish in a small pool, beside readers that have stalle
   await deleteAndCheck(engine);
 });
 
-for (const [name, scans] of Object.entries({
+for (const [name, queries] of Object.entries({
   "in memory": NO_INDEX,
   "in tiny steps": { ...NO_INDEX, ...TINY_STEPS },
 })) {
   test(`a reader that hangs up or aborts frees all that it held, ${name}`, async (t) => {
-    const engine = await openEngine(t, {}, { scans: { pieceBytes: 65_536, windowBytes: 65_536, ...scans } });
+    const engine = await openEngine(
+      t,
+      {},
+      { queries: { pieceBytes: 65_536, windowBytes: 65_536, ...queries } },
+    );
     const shuffle = await sealed(engine, PAIRS, pairs(50_000));
     for (const clustered of [false, true]) {
       if (clustered) await shuffle.cluster("key");
@@ -126,7 +130,7 @@ for (const [name, scans] of Object.entries({
 }
 
 test("deleting a shuffle ends its scans and its clustering with `lost`, whenever it comes", async (t) => {
-  const engine = await openEngine(t, { memoryBytes: 4 * MIB }, { scans: { indexMethod: "rewired" } });
+  const engine = await openEngine(t, { memoryBytes: 4 * MIB }, { queries: { indexMethod: "rewired" } });
   for (let turns = 0; turns < 200; turns = 2 * turns + 1) {
     const shuffle = await sealed(engine, PAIRS, pairs(80_000));
     const reads = [...QUERIES, { where: [["key", "<", 1e6]] } as const].map((options) =>
@@ -142,7 +146,7 @@ test("deleting a shuffle ends its scans and its clustering with `lost`, whenever
 });
 
 test("deleting a shuffle frees what a stalled reader's sort holds", async (t) => {
-  const engine = await openEngine(t, {}, { scans: { pieceBytes: 65_536 } });
+  const engine = await openEngine(t, {}, { queries: { pieceBytes: 65_536 } });
   const shuffle = await sealed(engine, PAIRS, pairs(400_000));
   const reader = shuffle.stream(0, { sort: "key" });
   await reader.next();
@@ -159,7 +163,7 @@ test("deleting a shuffle frees what a stalled reader's sort holds", async (t) =>
 });
 
 test("pages that are released under a scan end it with `released`", async (t) => {
-  const engine = await openEngine(t, {}, { scans: TINY_STEPS });
+  const engine = await openEngine(t, {}, { queries: TINY_STEPS });
   const shuffle = await sealed(engine, { ...PAIRS, pageBytes: 4096 }, pairs(50_000));
   const reader = shuffle.stream(0, { columns: "key" });
   await reader.next();

@@ -86,7 +86,7 @@ test(
         const spec = { partitions: 1, key: given.key, pageBytes: 32 * KIB };
         const [first, second, third] = given.clusterings;
 
-        const roomy = await openEngine(t, { threads: 1 }, { scans: { ...NO_INDEX, minBlockBytes: MIB } });
+        const roomy = await openEngine(t, { threads: 1 }, { queries: { ...NO_INDEX, minBlockBytes: MIB } });
         const shuffle = await sealed(roomy, spec, batches);
         await answers.ask("scanned", number, given, shuffle);
         await shuffle.cluster(first);
@@ -95,12 +95,12 @@ test(
         await deleteAndCheck(roomy);
 
         const indexMethod = (["rewired", "histogram", "standard"] as const)[number % 3];
-        const indexed = await openEngine(t, { threads: 1 }, { scans: { ...ALWAYS_INDEX, indexMethod } });
+        const indexed = await openEngine(t, { threads: 1 }, { queries: { ...ALWAYS_INDEX, indexMethod } });
         await answers.ask("indexed", number, given, await sealed(indexed, spec, batches));
         await deleteAndCheck(indexed);
 
         const options = { threads: 1, memoryBytes: 1.5 * MIB, dataDir: join(folder, `data-${number}`) };
-        const internals = { scans: { ...TINY_STEPS, runBytes: 96 * KIB } };
+        const internals = { queries: { ...TINY_STEPS, sortStepBytes: 96 * KIB } };
         const before = await openEngine(t, options, internals);
         const durable = await sealed(before, { ...spec, durable: true }, batches);
         if (number % 2 === 0) await answers.ask("spilled", number, given, durable);

@@ -69,7 +69,7 @@ for (let seed = 0; seed < SEEDS; seed++) {
         { memoryBytes: random.pick([2, 4]) * MIB },
         {
           segmentBytes: 256 * KIB,
-          scans: { indexMethod: random.pick(["rewired", "histogram"] as const), indexBytes: MIB },
+          queries: { indexMethod: random.pick(["rewired", "histogram"] as const), indexBytes: MIB },
         },
       );
     const engine = await open();

@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { TestContext } from "node:test";
 import type { Internals } from "../../../src/engine/options.js";
-import type { ScanTuning } from "../../../src/engine/query/limits.js";
+import type { QueryTuning } from "../../../src/engine/query/limits.js";
 import {
   Engine,
   type EngineOptions,
@@ -19,12 +19,12 @@ import { eventually } from "../../support/server.js";
 export const KIB = 2 ** 10;
 export const MIB = 2 ** 20;
 
-export const NO_INDEX: Partial<ScanTuning> = { indexBytes: 0 };
-export const ALWAYS_INDEX: Partial<ScanTuning> = { indexMinRows: 0, indexMaxShare: 1 };
+export const NO_INDEX: Partial<QueryTuning> = { indexBytes: 0 };
+export const ALWAYS_INDEX: Partial<QueryTuning> = { indexMinRows: 0, indexMaxShare: 1 };
 /** Every sort cuts runs, and merges them in several passes. */
-export const TINY_STEPS: Partial<ScanTuning> = {
+export const TINY_STEPS: Partial<QueryTuning> = {
   keptBytes: 0,
-  runBytes: 64 * KIB,
+  sortStepBytes: 64 * KIB,
   windowBytes: 32 * KIB,
   pieceBytes: 16 * KIB,
   pageBytes: 4 * KIB,

@@ -108,13 +108,13 @@ async function check(
     );
 }
 
-for (const [name, scans] of Object.entries({
+for (const [name, queries] of Object.entries({
   scanned: NO_INDEX,
   indexed: ALWAYS_INDEX,
   "in tiny steps": TINY_STEPS,
 })) {
   test(`tuples agree with a plain model, ${name}, before and after clustering`, async (t) => {
-    const engine = await openEngine(t, {}, { scans });
+    const engine = await openEngine(t, {}, { queries });
     const table = fc.record({
       shape: fc.constantFrom(...SHAPES),
       rows: fc.constantFrom(0, 1, 257, 5000),

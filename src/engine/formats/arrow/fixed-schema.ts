@@ -22,14 +22,15 @@ export class FixedSchema {
   readonly layout: LayoutHandle;
   readonly shape: RowShape;
   readonly partitioner: Handle<"partitioner">;
-  readonly #keys: readonly number[];
+  /** The positions of the key columns. */
+  readonly keys: readonly number[];
   /** Batches mostly repeat one schema, byte for byte. */
   #last: { readonly metadata: Buffer; readonly root: number; readonly input: Input } | undefined;
 
   constructor(posted: Schema, spec: Spec) {
     const { schema, dictionaries } = unshareDictionaries(posted);
-    this.#keys = keyNames(spec).map((name) => findKeyColumn(schema, name));
-    const keyFields = this.#keys.map((column) => keyFieldOf(schema.fields[column] as Field));
+    this.keys = keyNames(spec).map((name) => findKeyColumn(schema, name));
+    const keyFields = this.keys.map((column) => keyFieldOf(schema.fields[column] as Field));
     this.partitioner = createPartitioner(spec, keyFields);
     const { handle, shape } = native().arrowLayout(nativeType(schema));
     this.schema = schema;
@@ -46,7 +47,7 @@ export class FixedSchema {
     if (this.#last?.root === root && this.#last.metadata.equals(metadata)) return this.#last.input;
     const schema = readSchema(frame);
     const match = matchSchemas(this.schema, schema);
-    const input = { schema, handle: native().arrowInput(this.layout, nativeType(schema), match, this.#keys) };
+    const input = { schema, handle: native().arrowInput(this.layout, nativeType(schema), match, this.keys) };
     this.#last = { metadata: Buffer.from(metadata), root, input };
     return input;
   }

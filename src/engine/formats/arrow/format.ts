@@ -1,11 +1,24 @@
 import { readSchema } from "../../../protocol/arrow/ipc/read-schema.js";
 import { endOfStream, schemaMessage } from "../../../protocol/arrow/ipc/write.js";
 import type { Field } from "../../../protocol/arrow/schema/field.js";
+import { keyFieldOf } from "../../../protocol/arrow/schema/keys.js";
 import { sameFields } from "../../../protocol/arrow/schema/match.js";
+import { KEYLESS_PARTITIONER } from "../../../protocol/partitioners.js";
 import type { Spec } from "../../../protocol/spec.js";
+import { parseSpec } from "../../../protocol/spec.js";
 import type { Codec } from "../../../protocol/types.js";
-import { type LayoutHandle, lending, native, type RememberedHandle } from "../../native/arrow.js";
-import type { PreparedBatch, Renderer, RowFormat, RowShape, Workspace } from "../format.js";
+import { lending, native, type RememberedHandle } from "../../native/arrow.js";
+import type { TableHandle } from "../../native/query.js";
+import { native as queries } from "../../native/query.js";
+import type {
+  Columns,
+  FormatSchema,
+  PreparedBatch,
+  Renderer,
+  RowFormat,
+  RowShape,
+  Workspace,
+} from "../format.js";
 import { FixedSchema } from "./fixed-schema.js";
 import { arrowFrames, scan } from "./ingest/metadata.js";
 import { stage } from "./ingest/unpack.js";
@@ -48,18 +61,30 @@ export class ArrowFormat implements RowFormat {
     return this.#fixed.schema.fields;
   }
 
-  get layout(): LayoutHandle {
-    return this.#fixed.layout;
+  get schema(): FormatSchema {
+    return {
+      rowLayout: this.#fixed.layout,
+      stream: () => this.schemaStream(),
+      matches: (other) => other instanceof ArrowFormat && this.sameSchema(other),
+      save: () => this.save(),
+    };
   }
 
-  /** The format of rows that have only these columns, in this order. It is for reading. */
+  columns(): Columns {
+    return { named: this.fields.map(keyFieldOf), count: this.fields.length, key: this.#fixed.keys };
+  }
+
+  openTable(): TableHandle {
+    return queries().scanArrowTable(this.#fixed.layout);
+  }
+
   project(columns: readonly number[]): ArrowFormat {
     const fields = columns.map((column) => this.fields[column] as Field);
     const dictionariesOf = ({ children, dictionary }: Field): Section[] => [
       ...children.flatMap(dictionariesOf),
       ...(dictionary ? [this.#dictionaries[dictionary.number]] : []),
     ];
-    const keyless = { partitions: 1, partitioner: "round-robin" } as Spec;
+    const keyless = parseSpec({ partitions: 1, partitioner: KEYLESS_PARTITIONER });
     const fixed = new FixedSchema({ ...this.#fixed.schema, fields }, keyless);
     return new ArrowFormat(fixed, fields.flatMap(dictionariesOf));
   }

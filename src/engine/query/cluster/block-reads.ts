@@ -1,15 +1,16 @@
 /** Reads a clustered layout. Only the blocks and columns that can matter are brought into memory. */
 
+import { defined } from "../../../common/assert.js";
 import { sum, takeBytes } from "../../../common/collections.js";
 import type { Codec } from "../../../protocol/types.js";
 import type { Blob } from "../../buffers/blob.js";
-import { ArrowFormat, plannedChunk } from "../../formats/arrow/index.js";
+import { plannedChunk } from "../../formats/arrow/index.js";
 import type { Chunk } from "../../formats/format.js";
 import type { PoolBlock } from "../../memory/pool.js";
 import { native } from "../../native/query.js";
 import { asWindow, windowBytes } from "../../read/windows.js";
-import type { Layout } from "../../state/cluster-layouts.js";
-import type { Scan } from "../execution.js";
+import type { ClusterLayout } from "../../state/cluster-layouts.js";
+import type { Execution } from "../execution.js";
 import { MAX_STEP_BLOBS, SUMMARY_BYTES, ZONE_ROWS } from "../limits.js";
 import type { Filter, View } from "../views.js";
 
@@ -37,18 +38,22 @@ interface Step {
   bitBytes: number;
 }
 
-const decodedSummaries = new WeakMap<Layout, Uint8Array>();
+const decodedSummaries = new WeakMap<ClusterLayout, Uint8Array>();
 
-async function possibleBlocks(scan: Scan, layout: Layout, filter: Filter): Promise<(readonly Blob[])[]> {
+async function possibleBlocks(
+  execution: Execution,
+  layout: ClusterLayout,
+  filter: Filter,
+): Promise<(readonly Blob[])[]> {
   const summaries = decodedSummaries.get(layout) ?? Buffer.from(layout.summaries, "base64");
   decodedSummaries.set(layout, summaries);
   const numbers = await native().blocksPrune(
-    scan.runtime,
+    execution.runtime,
     filter.handle,
     summaries,
     layout.blocks[0]?.length ?? 1,
   );
-  scan.examined(layout.blocks.length * filter.columns.length * SUMMARY_BYTES);
+  execution.examined(layout.blocks.length * filter.columns.length * SUMMARY_BYTES);
   return Array.from(numbers, (number) => layout.blocks[number] as Blob[]);
 }
 
@@ -77,7 +82,7 @@ function* stepsOf(
 
 /** Pins one list of minipages of each block, and describes them to `task`. */
 function visiting<Result>(
-  scan: Scan,
+  execution: Execution,
   visits: readonly Visit[],
   list: "tested" | "wanted",
   bits: PoolBlock,
@@ -85,7 +90,7 @@ function visiting<Result>(
 ): Promise<Result> {
   const minipages: Blob[] = [];
   for (const visit of visits) for (const minipage of visit[list]) minipages.push(minipage);
-  return scan.pinning(minipages, () => {
+  return execution.pinning(minipages, () => {
     const numbers: number[] = [];
     for (const visit of visits) {
       numbers.push(visit.rows, bits.address + visit.bitsAt);
@@ -96,11 +101,16 @@ function visiting<Result>(
 }
 
 /** Sets the bits of a step's rows that pass, and gives the blocks that have any. */
-async function match(scan: Scan, visits: readonly Visit[], bits: PoolBlock, filter: Filter): Promise<Hit[]> {
-  const counts = await visiting(scan, visits, "tested", bits, (blocks) =>
-    native().blocksMatch(scan.runtime, filter.handle, blocks),
+async function match(
+  execution: Execution,
+  visits: readonly Visit[],
+  bits: PoolBlock,
+  filter: Filter,
+): Promise<Hit[]> {
+  const counts = await visiting(execution, visits, "tested", bits, (blocks) =>
+    native().blocksMatch(execution.runtime, filter.handle, blocks),
   );
-  scan.examined(counts[visits.length] as number);
+  execution.examined(counts[visits.length] as number);
   return visits.flatMap((visit, at) => {
     const chosen = counts[at] as number;
     const rowBytes = sum(visit.wanted, (blob) => blob.bytes) / visit.rows + ROW_OVERHEAD_BYTES;
@@ -110,11 +120,21 @@ async function match(scan: Scan, visits: readonly Visit[], bits: PoolBlock, filt
 
 const visitsOf = (hits: readonly Hit[]) => hits.map(({ visit }) => visit);
 
-async function* steps(scan: Scan, layout: Layout, filter: Filter, view: View): AsyncGenerator<Step, void> {
-  const { layouts } = scan.store.state;
+async function* steps(
+  execution: Execution,
+  layout: ClusterLayout,
+  filter: Filter,
+  view: View,
+): AsyncGenerator<Step, void> {
+  const { layouts } = execution.context.state;
   layouts.enter(layout);
   try {
-    yield* stepsOf(await possibleBlocks(scan, layout, filter), filter, view, scan.tuning.windowBytes);
+    yield* stepsOf(
+      await possibleBlocks(execution, layout, filter),
+      filter,
+      view,
+      execution.tuning.windowBytes,
+    );
   } finally {
     layouts.leave(layout);
   }
@@ -122,23 +142,23 @@ async function* steps(scan: Scan, layout: Layout, filter: Filter, view: View): A
 
 /** The rows of a current layout that pass the filter: a page of `view` for each block that has any. */
 export async function* pagesFromBlocks(
-  scan: Scan,
-  layout: Layout,
+  execution: Execution,
+  layout: ClusterLayout,
   filter: Filter,
   view: View,
 ): AsyncGenerator<Blob[], void> {
-  const { runtime } = scan;
+  const { runtime } = execution;
   const assemble = (blocks: Float64Array) => {
     const plan = native().blocksPlan(runtime, view.table, blocks);
-    return scan.makePages(view, plan, async (to) =>
-      scan.examined(await native().blocksAssemble(runtime, view.table, blocks, plan, to)),
+    return execution.makePages(plan, async (to) =>
+      execution.examined(await native().blocksAssemble(runtime, view.table, blocks, plan, to)),
     );
   };
-  for await (const { visits, bytes, bitBytes } of steps(scan, layout, filter, view)) {
-    const pages = await scan.step(2 * bytes, () =>
-      scan.withBlock(bitBytes, async (bits) => {
-        const hits = await match(scan, visits, bits, filter);
-        return hits.length === 0 ? [] : visiting(scan, visitsOf(hits), "wanted", bits, assemble);
+  for await (const { visits, bytes, bitBytes } of steps(execution, layout, filter, view)) {
+    const pages = await execution.step(2 * bytes, () =>
+      execution.withBlock(bitBytes, async (bits) => {
+        const hits = await match(execution, visits, bits, filter);
+        return hits.length === 0 ? [] : visiting(execution, visitsOf(hits), "wanted", bits, assemble);
       }),
     );
     if (pages.length > 0) yield pages;
@@ -147,41 +167,42 @@ export async function* pagesFromBlocks(
 
 /** Whether `batchesFromBlocks` can give these columns. */
 export function suitsBatches({ format }: View): boolean {
-  return format instanceof ArrowFormat && native().blocksSuitBatches(format.layout);
+  return format.schema !== undefined && native().blocksSuitBatches(format.schema.rowLayout);
 }
 
 /** The same rows as Arrow record batches, copied column by column. Each is as large as a reader's window. */
 export async function* batchesFromBlocks(
-  scan: Scan,
-  layout: Layout,
+  execution: Execution,
+  layout: ClusterLayout,
   filter: Filter,
   view: View,
   codec: Codec | undefined,
 ): AsyncGenerator<Chunk, void> {
-  const { runtime, store } = scan;
-  const workspace = store.services.workspace("read", scan);
+  const { runtime, context } = execution;
+  const { rowLayout } = defined(view.format.schema, "the schema of rows that are sent as record batches");
+  const workspace = context.services.workspace("read", execution);
   const batchOf = (hits: readonly Hit[], bits: PoolBlock) =>
-    visiting(scan, visitsOf(hits), "wanted", bits, async (blocks) => {
-      const batch = native().blocksBatch(runtime, (view.format as ArrowFormat).layout, view.table, blocks);
+    visiting(execution, visitsOf(hits), "wanted", bits, async (blocks) => {
+      const batch = native().blocksBatch(runtime, rowLayout, view.table, blocks);
       const plan = await native().blocksPlanBatch(
         runtime,
         batch,
         sum(hits, (hit) => hit.chosen),
       );
       const write = (body: Uint8Array) => {
-        scan.examined(body.length);
+        execution.examined(body.length);
         return native().blocksWriteBatch(runtime, batch, body);
       };
-      return asWindow(store.services, await plannedChunk(plan, write, codec, workspace));
+      return asWindow(context.services, await plannedChunk(plan, write, codec, workspace));
     });
-  for await (const { visits, bytes, bitBytes } of steps(scan, layout, filter, view)) {
-    const bits = await scan.allocate(bitBytes);
+  for await (const { visits, bytes, bitBytes } of steps(execution, layout, filter, view)) {
+    const bits = await execution.allocate(bitBytes);
     try {
-      const hits = await scan.step(bytes, () => match(scan, visits, bits, filter));
+      const hits = await execution.step(bytes, () => match(execution, visits, bits, filter));
       for (let next = 0; next < hits.length; ) {
-        yield await scan.step(2 * bytes, () => {
+        yield await execution.step(2 * bytes, () => {
           // Sized after the wait for a turn, or readers who start together would all get the largest window.
-          const some = takeBytes(hits, windowBytes(store.services), next);
+          const some = takeBytes(hits, windowBytes(context.services), next);
           next += some.length;
           return batchOf(some, bits);
         });

@@ -1,40 +1,44 @@
 /** Writes clustered layouts beside the pages. They become current together, in one change. */
+
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { sum, takeBytes } from "../../../common/collections.js";
 import { hasCode } from "../../../protocol/errors.js";
 import { Blob } from "../../buffers/blob.js";
-import type { ShuffleStore } from "../../context/shuffle-context.js";
+import type { ShuffleContext } from "../../context/shuffle-context.js";
 import { blockBytes } from "../../memory/pool.js";
 import { native, type OrderHandle } from "../../native/query.js";
-import { encodeChange } from "../../state/changes.js";
-import type { Layout, SavedLayouts } from "../../state/cluster-layouts.js";
-import { encodeLargeFrame } from "../../storage/journal-frames.js";
-import { Scan } from "../execution.js";
+import type { ClusterLayout, SavedLayouts } from "../../state/cluster-layouts.js";
+import { minipagesOf } from "../../state/cluster-layouts.js";
+import { Execution } from "../execution.js";
 import { CLUSTER_SAMPLE_ROWS, MAX_STEP_BLOBS, SUMMARY_AT, SUMMARY_BYTES } from "../limits.js";
+import type { QueryResources } from "../resources.js";
 import { sampleColumns } from "../sample.js";
 import { describe, pagesOf, RowQueue, rowsOf, wholePages } from "../slices.js";
 import { Sorter } from "../sort/sort.js";
 import type { View } from "../views.js";
 
 async function orderFor(
-  scan: Scan,
+  execution: Execution,
   pages: readonly Blob[],
   whole: View,
   by: readonly number[],
 ): Promise<OrderHandle> {
   if (by.length === 1) return whole.order(by.map((column) => ({ column, descending: false })));
-  return native().scanCurve(whole.table, await sampleColumns(scan, pages, whole, by, CLUSTER_SAMPLE_ROWS));
+  return native().scanCurve(
+    whole.table,
+    await sampleColumns(execution, pages, whole, by, CLUSTER_SAMPLE_ROWS),
+  );
 }
 
 /** Makes a block of each pinned page. */
 async function transpose(
-  scan: Scan,
+  execution: Execution,
   pages: readonly Blob[],
   whole: View,
 ): Promise<{ blocks: Blob[][]; summaries: Buffer }> {
   const slices = describe(wholePages(pages));
-  const lengths = await native().blocksMeasure(scan.runtime, whole.table, slices);
-  const memory = await scan.allocate(sum(lengths, blockBytes));
+  const lengths = await native().blocksMeasure(execution.runtime, whole.table, slices);
+  const memory = await execution.allocate(sum(lengths, blockBytes));
   const addresses = new Float64Array(lengths.length);
   for (
     let at = 0, address = memory.address;
@@ -43,7 +47,7 @@ async function transpose(
   )
     addresses[at] = address;
   await native()
-    .blocksWrite(scan.runtime, whole.table, slices, addresses)
+    .blocksWrite(execution.runtime, whole.table, slices, addresses)
     .catch((error) => {
       memory.free();
       throw error;
@@ -55,8 +59,8 @@ async function transpose(
       const [address, bytes] = [addresses[at] as number, lengths[at] as number];
       const summaryAt = address - memory.address + SUMMARY_AT;
       memory.bytes.copy(summaries, at * SUMMARY_BYTES, summaryAt, summaryAt + SUMMARY_BYTES);
-      return scan.keep(
-        new Blob(scan.store.shelves.blocks, bytes, 0, page.rows, page.partition).at(address, bytes),
+      return execution.keep(
+        new Blob(execution.context.shelves.blocks, bytes, 0, page.rows, page.partition).at(address, bytes),
       );
     }),
   );
@@ -64,87 +68,72 @@ async function transpose(
 }
 
 /** A few at a time, since they cannot be evicted meanwhile. */
-async function persist(scan: Scan, minipages: readonly Blob[]): Promise<void> {
-  const { buffers } = scan.store.services;
+async function persist(execution: Execution, minipages: readonly Blob[]): Promise<void> {
+  const { buffers } = execution.context.services;
   for (let next = 0; next < minipages.length; ) {
-    if (scan.aborted) throw scan.reason;
+    if (execution.aborted) throw execution.reason;
     const some = takeBytes(minipages, buffers.writeBytes, next, next + MAX_STEP_BLOBS);
     await buffers.persist(some);
     next += some.length;
   }
 }
 
-async function layOut(scan: Scan, whole: View, by: readonly number[]): Promise<Layout> {
-  const { store, tuning } = scan;
-  const pages = scan.pages();
+async function layOut(execution: Execution, whole: View, by: readonly number[]): Promise<ClusterLayout> {
+  const { context, tuning } = execution;
+  const pages = execution.pages();
   const evenBytes = sum(pages, (page) => page.bytes) / tuning.blocksPerPartition;
   const pageBytes = Math.ceil(Math.min(Math.max(evenBytes, tuning.minBlockBytes), tuning.maxBlockBytes));
-  const sorter = new Sorter(scan, whole, await orderFor(scan, pages, whole, by));
+  const sorter = new Sorter(execution, whole, await orderFor(execution, pages, whole, by));
   const blocks: Blob[][] = [];
   const summaries: Buffer[] = [];
   for await (const sorted of sorter.sorted([pages], { projection: whole.projection(whole), pageBytes })) {
     for (const queue = new RowQueue(sorted); queue.rows > 0; ) {
-      store.services.checkRecordRoom();
+      context.services.checkHeapRoom();
       const slices = queue.peek(tuning.pieceBytes, 0, Math.ceil(MAX_STEP_BLOBS / whole.columns.length));
       const some = pagesOf(slices);
-      const made = await scan.step(2 * sum(some, (page) => page.bytes), () =>
-        scan.pinning(some, () => transpose(scan, some, whole)),
+      const made = await execution.step(2 * sum(some, (page) => page.bytes), () =>
+        execution.pinning(some, () => transpose(execution, some, whole)),
       );
-      scan.discard(queue.advance(rowsOf(slices)));
+      execution.discard(queue.advance(rowsOf(slices)));
       blocks.push(...made.blocks);
       summaries.push(made.summaries);
     }
   }
   const minipages = blocks.flat();
-  if (store.journal) await persist(scan, minipages);
-  scan.handOver(minipages);
+  if (context.log.durable) await persist(execution, minipages);
+  execution.handOver(minipages);
   return { by, blocks, summaries: Buffer.concat(summaries).toString("base64") };
 }
 
-const blobsOf = (layouts: SavedLayouts) => layouts.flatMap(([, layout]) => layout.blocks.flat());
-
-/**
- * Makes the layouts current, or else frees them. One record for all would hold up the event loop while it is
- * encoded. So each has its own, and they share a frame, of which a crash leaves all or nothing.
- */
-async function publish(store: ShuffleStore, layouts: SavedLayouts): Promise<void> {
-  const { journal, services } = store;
-  const change = { type: "cluster", layouts } as const;
-  if (!journal) return store.submit(change, blobsOf(layouts));
-  try {
-    const records: Buffer[] = [];
-    for (const layout of layouts) {
-      records.push(Buffer.from(encodeChange({ ...change, layouts: [layout] })));
-      await nextTurn();
-    }
-    const frame = await encodeLargeFrame(services.pool.runtime, records);
-    store.check();
-    await journal.appendFrame(frame, () => store.state.apply(change));
-  } catch (error) {
-    journal.whenSound(() => services.buffers.drop(blobsOf(layouts)));
-    throw error;
-  }
-}
-
 /** Passes over partitions that are laid out this way already, are empty, or have had pages released. */
-export async function cluster(store: ShuffleStore, whole: View, by: readonly number[]): Promise<void> {
-  const { directory, layouts: current } = store.state;
+export async function cluster(
+  context: ShuffleContext,
+  resources: QueryResources,
+  whole: View,
+  by: readonly number[],
+): Promise<void> {
+  const { pageLists, layouts: current } = context.state;
   const layouts: SavedLayouts = [];
-  for (const home of directory.homes()) {
+  for (const home of pageLists.homes()) {
     // A small partition's jobs all run on the event loop.
     await nextTurn();
-    const partition = directory.wholeReader(home);
+    const partition = pageLists.wholeReader(home);
     if (partition === undefined || current.get(home)?.by.join() === by.join()) continue;
-    const scan = new Scan(store, { partition, from: 0, to: Number.POSITIVE_INFINITY }, "write");
+    const execution = new Execution(
+      context,
+      resources,
+      { partition, from: 0, to: Number.POSITIVE_INFINITY },
+      "write",
+    );
     try {
-      layouts.push([home, await layOut(scan, whole, by)]);
+      layouts.push([home, await layOut(execution, whole, by)]);
     } catch (error) {
       if (hasCode(error, "released")) continue;
-      store.services.buffers.drop(blobsOf(layouts));
+      context.services.buffers.drop(minipagesOf(layouts));
       throw error;
     } finally {
-      scan.end();
+      execution.end();
     }
   }
-  if (layouts.length > 0) await publish(store, layouts);
+  if (layouts.length > 0) await context.log.submitLayouts(layouts);
 }

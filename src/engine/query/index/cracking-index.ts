@@ -2,11 +2,11 @@
 
 import { Activity, ignore, Mutex } from "../../../common/concurrency.js";
 import type { Blob } from "../../buffers/blob.js";
-import { blockBytes, PoolBlock } from "../../memory/pool.js";
+import { blockBytes, type PoolBlock } from "../../memory/pool.js";
 import type { RuntimeHandle } from "../../native/addon.js";
 import { type IndexHandle, type IndexShape, native, type SampleHandle } from "../../native/query.js";
-import type { Scan } from "../execution.js";
-import { INDEX_WAIT_MS, type IndexMethod, MAX_REWIRED_INDEXES, type ScanTuning } from "../limits.js";
+import type { Execution } from "../execution.js";
+import { INDEX_WAIT_MS, type IndexMethod, MAX_REWIRED_INDEXES, type QueryTuning } from "../limits.js";
 import { consume } from "../select.js";
 import { costOf, describe, pagesOf, RowQueue, rowsOf } from "../slices.js";
 import type { Filter, View } from "../views.js";
@@ -20,7 +20,7 @@ const CANDIDATE_BYTES = 8;
 /** Of all engines, since the kernel's limit is on the process. */
 let rewiredIndexes = 0;
 
-function chooseMethod({ indexMethod, rewireMinRows }: ScanTuning, rows: number): IndexMethod {
+function chooseMethod({ indexMethod, rewireMinRows }: QueryTuning, rows: number): IndexMethod {
   const method = indexMethod ?? (rows >= rewireMinRows ? "rewired" : "histogram");
   return method === "rewired" && rewiredIndexes >= MAX_REWIRED_INDEXES ? "histogram" : method;
 }
@@ -49,15 +49,21 @@ export class CrackingIndex implements CachedIndex {
   #handle: IndexHandle | undefined;
   #closing: Promise<void> | undefined;
 
-  constructor(scan: Scan, column: number, sample: SampleHandle, rows: number, onClosed: () => void) {
+  constructor(
+    execution: Execution,
+    column: number,
+    sample: SampleHandle,
+    rows: number,
+    onClosed: () => void,
+  ) {
     this.column = column;
     this.sample = sample;
-    this.#runtime = scan.runtime;
-    this.#method = chooseMethod(scan.tuning, rows);
+    this.#runtime = execution.runtime;
+    this.#method = chooseMethod(execution.tuning, rows);
     this.#shape = {
       method: METHODS.indexOf(this.#method),
       rows,
-      rewireBackBytes: scan.tuning.rewireBackBytes,
+      rewireBackBytes: execution.tuning.rewireBackBytes,
     };
     this.#onClosed = onClosed;
     this.bytes = native().indexBytes(this.#runtime, this.#shape);
@@ -69,9 +75,9 @@ export class CrackingIndex implements CachedIndex {
   }
 
   /** Leaves it unusable if there is no memory for it. */
-  build(scan: Scan, pages: readonly Blob[], whole: View): Promise<void> {
+  build(execution: Execution, pages: readonly Blob[], whole: View): Promise<void> {
     return this.#users.during(async () => {
-      this.#memory = await this.#allocate(scan);
+      this.#memory = await this.#allocate(execution);
       if (!this.#memory) return;
       const handle = native().indexOpen(
         this.#runtime,
@@ -84,11 +90,11 @@ export class CrackingIndex implements CachedIndex {
       const { indexCount, indexAdd } = native();
       for (const pass of this.#method === "histogram" ? [indexCount, indexAdd] : [indexAdd]) {
         for (const queue = new RowQueue(pages); queue.rows > 0; ) {
-          const slices = queue.peek(scan.tuning.windowBytes, 0);
-          await scan.step(costOf(slices, 0), () =>
-            scan.pinning(pagesOf(slices), () => pass(this.#runtime, handle, describe(slices))),
+          const slices = queue.peek(execution.tuning.windowBytes, 0);
+          await execution.step(costOf(slices, 0), () =>
+            execution.pinning(pagesOf(slices), () => pass(this.#runtime, handle, describe(slices))),
           );
-          consume(scan, queue, rowsOf(slices));
+          consume(execution, queue, rowsOf(slices));
         }
       }
       await native().indexFinish(this.#runtime, handle);
@@ -97,9 +103,9 @@ export class CrackingIndex implements CachedIndex {
   }
 
   /** For a usable index. Undefined if there are too many candidates to keep. */
-  lookUp(scan: Scan, filter: Filter): Promise<Candidates | undefined> {
+  lookUp(execution: Execution, filter: Filter): Promise<Candidates | undefined> {
     this.lastUseMs = performance.now();
-    return this.#users.during(() => this.#oneAtATime.run(() => this.#lookUp(scan, filter)));
+    return this.#users.during(() => this.#oneAtATime.run(() => this.#lookUp(execution, filter)));
   }
 
   close(): Promise<void> {
@@ -114,22 +120,23 @@ export class CrackingIndex implements CachedIndex {
   }
 
   /** Takes free memory, or what spilling frees soon. */
-  async #allocate(scan: Scan): Promise<PoolBlock | undefined> {
-    const { pool, budget, settings } = scan.store.services;
-    if (pool.tryReserve(blockBytes(this.bytes), budget.keepFreeBytes)) return new PoolBlock(pool, this.bytes);
+  async #allocate(execution: Execution): Promise<PoolBlock | undefined> {
+    const { budget, settings } = execution.context.services;
+    const reservation = budget.tryReserve(blockBytes(this.bytes), "write");
+    if (reservation) return reservation.intoBlock(this.bytes);
     if (settings.diskBytes === 0) return undefined;
     const untilMs = performance.now() + INDEX_WAIT_MS;
     const patience = {
       get aborted() {
-        return scan.aborted || performance.now() > untilMs;
+        return execution.aborted || performance.now() > untilMs;
       },
       reason: undefined,
     };
     return budget.allocate(this.bytes, "write", patience).catch(() => undefined);
   }
 
-  async #lookUp(scan: Scan, filter: Filter): Promise<Candidates | undefined> {
-    const { kept } = scan.store.services.scans;
+  async #lookUp(execution: Execution, filter: Filter): Promise<Candidates | undefined> {
+    const { kept } = execution.resources;
     const handle = this.#handle as IndexHandle;
     const bytes =
       CANDIDATE_BYTES * (await native().indexCrack(this.#runtime, handle, filter.handle, this.column));
@@ -140,7 +147,7 @@ export class CrackingIndex implements CachedIndex {
       kept.give(bytes);
     };
     try {
-      block = await scan.allocate(bytes);
+      block = await execution.allocate(bytes);
       const [count = 0, examinedBytes = 0] = await native().indexCollect(
         this.#runtime,
         handle,
@@ -148,7 +155,7 @@ export class CrackingIndex implements CachedIndex {
         this.column,
         block.bytes,
       );
-      scan.examined(examinedBytes);
+      execution.examined(examinedBytes);
       block.shrink(count * Uint32Array.BYTES_PER_ELEMENT);
       return { rows: new Uint32Array(block.bytes.buffer, block.bytes.byteOffset, count), free };
     } catch (error) {

@@ -1,7 +1,7 @@
 /** Fetches the rows that an index offers, from only the pages that hold any. */
 import type { Blob } from "../../buffers/blob.js";
 import { native } from "../../native/query.js";
-import type { Scan, Target } from "../execution.js";
+import type { Execution, Target } from "../execution.js";
 import { MAX_STEP_BLOBS, REF_BYTES } from "../limits.js";
 import { describe, wholePages } from "../slices.js";
 import type { Filter } from "../views.js";
@@ -53,30 +53,32 @@ function* batchesOf(all: readonly Blob[], candidates: Uint32Array, maxBytes: num
 }
 
 export async function* probed(
-  scan: Scan,
+  execution: Execution,
   all: readonly Blob[],
   candidates: Uint32Array,
   filter: Filter,
   target: Target,
 ): AsyncGenerator<Blob[], void> {
   // So little of each page is touched that a step can take far more of them than a filter does.
-  for (const batch of batchesOf(all, candidates, scan.tuning.stepsBytes / 2)) {
+  for (const batch of batchesOf(all, candidates, execution.tuning.stepsBytes / 2)) {
     const refBytes = batch.candidates.length * REF_BYTES;
     const probe = () =>
-      scan.withBlock(refBytes, async (refs) => {
+      execution.withBlock(refBytes, async (refs) => {
         const slices = describe(wholePages(batch.pages));
         const count = await native().scanProbe(
-          scan.runtime,
+          execution.runtime,
           filter.handle,
           slices,
           new Float64Array(batch.firstRows),
           batch.candidates,
           refs.bytes,
         );
-        return scan.gatherAll(slices, refs, count, target);
+        return execution.gatherAll(slices, refs, count, target);
       });
-    const output = await scan.step(batch.pageBytes + refBytes, () => scan.pinning(batch.pages, probe));
-    scan.examined(batch.rowBytes);
+    const output = await execution.step(batch.pageBytes + refBytes, () =>
+      execution.pinning(batch.pages, probe),
+    );
+    execution.examined(batch.rowBytes);
     if (output.length > 0) yield output;
   }
 }

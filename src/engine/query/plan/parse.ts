@@ -5,8 +5,10 @@ import { CroupierError } from "../../../protocol/errors.js";
 import type { KeyField } from "../../../protocol/flat-type.js";
 import { parseLiteral } from "../../../protocol/literals/bound.js";
 import { literalKindOf } from "../../../protocol/literals/kinds.js";
-import { keyNames, type Spec } from "../../../protocol/spec.js";
+import { traitsOf } from "../../../protocol/partitioners.js";
+import type { Spec } from "../../../protocol/spec.js";
 import type { Operator, QueryOptions, RangeOptions } from "../../../protocol/types.js";
+import type { Columns } from "../../formats/format.js";
 import type { Condition, SortKey } from "../../native/query.js";
 import { MAX_CLUSTER_COLUMNS, MAX_CONDITIONS, MAX_SORT_KEYS, MAX_VALUES } from "../limits.js";
 
@@ -136,7 +138,7 @@ function parseWhere(fields: Fields, where: unknown): Condition[] {
 }
 
 function parseLatest(
-  fields: Fields,
+  { named, key }: Columns,
   spec: Spec,
   { latest, from, to }: QueryOptions & RangeOptions,
 ): Query["latest"] {
@@ -144,25 +146,22 @@ function parseLatest(
     refuse(
       '"latest" needs the whole partition, since any page may hold a key\'s newest row. Drop "from" and "to".',
     );
-  if (spec.partitioner === "round-robin" || spec.partitioner === "broadcast")
+  if (!traitsOf(spec.partitioner).key)
     refuse(
       `"latest" gives one row for each key, and the ${spec.partitioner} partitioner has no key. Create the shuffle with a key.`,
     );
-  const version = findOrdered(fields, latest, "latest");
-  return {
-    keys: spec.tupleBytes === undefined ? keyNames(spec).map((name) => findColumn(fields, name, "key")) : [0],
-    version,
-  };
+  return { keys: key, version: findOrdered(named, latest, "latest") };
 }
 
 /** Throws `invalid-request`, naming what is wrong. */
-export function parseQuery(fields: Fields, spec: Spec, options: QueryOptions & RangeOptions): Query {
+export function parseQuery(available: Columns, spec: Spec, options: QueryOptions & RangeOptions): Query {
   const { columns, where, sort, latest } = options;
+  const fields = available.named;
   return {
     columns: columns === undefined ? undefined : parseColumns(fields, columns),
     where: where === undefined ? [] : parseWhere(fields, where),
     sort: sort === undefined ? [] : parseSort(fields, sort),
-    latest: latest === undefined ? undefined : parseLatest(fields, spec, options),
+    latest: latest === undefined ? undefined : parseLatest(available, spec, options),
   };
 }
 

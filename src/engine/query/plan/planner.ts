@@ -9,9 +9,9 @@ import type { FormOptions } from "../../../protocol/types.js";
 import type { Blob } from "../../buffers/blob.js";
 import type { Chunk } from "../../formats/format.js";
 import type { Condition } from "../../native/query.js";
-import type { Layout } from "../../state/cluster-layouts.js";
+import type { ClusterLayout } from "../../state/cluster-layouts.js";
 import { batchesFromBlocks, pagesFromBlocks, suitsBatches } from "../cluster/block-reads.js";
-import type { Scan, Target } from "../execution.js";
+import type { Execution, Target } from "../execution.js";
 import type { Indexes } from "../index/indexes.js";
 import { probed } from "../index/probe.js";
 import { selected } from "../select.js";
@@ -22,8 +22,8 @@ import type { Query } from "./parse.js";
 type Pages = AsyncGenerator<readonly Blob[], void>;
 
 type BlockReader<Piece> = (
-  scan: Scan,
-  layout: Layout,
+  execution: Execution,
+  layout: ClusterLayout,
   filter: Filter,
   view: View,
 ) => AsyncGenerator<Piece, void>;
@@ -31,13 +31,13 @@ type BlockReader<Piece> = (
 const columnsOf = (items: readonly { readonly column: number }[]) => items.map(({ column }) => column);
 
 export class Planner {
-  readonly #scan: Scan;
+  readonly #execution: Execution;
   readonly #views: Views;
   readonly #indexes: Indexes;
   readonly #options: FormOptions;
 
-  constructor(scan: Scan, views: Views, indexes: Indexes, options: FormOptions) {
-    this.#scan = scan;
+  constructor(execution: Execution, views: Views, indexes: Indexes, options: FormOptions) {
+    this.#execution = execution;
     this.#views = views;
     this.#indexes = indexes;
     this.#options = options;
@@ -50,7 +50,7 @@ export class Planner {
     const view = this.#views.widened(output, columnsOf(sort));
     const rows = latest ? this.#latest(latest, where, view) : this.#toSort(where, view, pagesFromBlocks);
     if (sort.length === 0) return rows;
-    return new Sorter(this.#scan, view, view.order(sort)).sorted(rows, this.#target(view, output));
+    return new Sorter(this.#execution, view, view.order(sort)).sorted(rows, this.#target(view, output));
   }
 
   #latest({ keys, version }: NonNullable<Query["latest"]>, where: readonly Condition[], output: View): Pages {
@@ -63,13 +63,13 @@ export class Planner {
       [...keys, version].map((column) => ({ column, descending: false })),
       keys.length,
     );
-    const newest = new Sorter(this.#scan, view, order).sorted(
+    const newest = new Sorter(this.#execution, view, order).sorted(
       // Blocks have lost the order of the pages, which breaks ties.
       this.#toSort(early, view, undefined),
       this.#target(view, newestView),
     );
     if (late.length === 0) return newest;
-    return selected(this.#scan, newest, newestView.filter(late), this.#target(newestView, output));
+    return selected(this.#execution, newest, newestView.filter(late), this.#target(newestView, output));
   }
 
   /** A sort can take the published pages as they are. */
@@ -78,7 +78,7 @@ export class Planner {
     view: View,
     fromBlocks: BlockReader<Blob[]> | undefined,
   ): Pages {
-    if (where.length === 0 && view === this.#views.whole) yield this.#scan.pages();
+    if (where.length === 0 && view === this.#views.whole) yield this.#execution.pages();
     else yield* this.#stored(where, view, fromBlocks);
   }
 
@@ -88,34 +88,37 @@ export class Planner {
     view: View,
     fromBlocks: BlockReader<Piece> | undefined,
   ): AsyncGenerator<readonly Blob[] | Piece, void> {
-    const scan = this.#scan;
+    const execution = this.#execution;
     const { whole } = this.#views;
-    const { directory, layouts } = scan.store.state;
-    const { partition, from, to } = scan.span;
+    const { pageLists, layouts } = execution.context.state;
+    const { partition, from, to } = execution.selection;
     const filter = whole.filter(where);
-    const coversAll = from === 0 && to >= directory.count(partition);
-    const layoutNow = () => (coversAll && fromBlocks ? layouts.get(directory.home(partition)) : undefined);
+    const coversAll = from === 0 && to >= pageLists.count(partition);
+    const layoutNow = () => (coversAll && fromBlocks ? layouts.get(pageLists.home(partition)) : undefined);
     const clustered = layoutNow()?.by.some((column) => filter.columns.includes(column));
-    const pages = clustered ? [] : scan.pages();
+    const pages = clustered ? [] : execution.pages();
     const candidates =
-      coversAll && !clustered && (await this.#indexes.candidates(scan, pages, whole, filter));
+      coversAll && !clustered && (await this.#indexes.candidates(execution, pages, whole, filter));
     if (candidates) {
       try {
-        yield* probed(scan, pages, candidates.rows, filter, this.#target(whole, view));
+        yield* probed(execution, pages, candidates.rows, filter, this.#target(whole, view));
       } finally {
         candidates.free();
       }
       return;
     }
     const layout = layoutNow();
-    if (!layout || !fromBlocks) yield* selected(scan, [pages], filter, this.#target(whole, view));
-    else if (!(yield* this.#ifSound(layout, fromBlocks(scan, layout, filter, view))))
+    if (!layout || !fromBlocks) yield* selected(execution, [pages], filter, this.#target(whole, view));
+    else if (!(yield* this.#ifSound(layout, fromBlocks(execution, layout, filter, view))))
       yield* this.#stored<Piece>(where, view, undefined);
   }
 
   /** Passes on a layout's rows. False if it proved damaged before the first, so that the pages can stand in. */
-  async *#ifSound<Piece>(layout: Layout, pieces: AsyncIterable<Piece>): AsyncGenerator<Piece, boolean> {
-    const { store } = this.#scan;
+  async *#ifSound<Piece>(
+    layout: ClusterLayout,
+    pieces: AsyncIterable<Piece>,
+  ): AsyncGenerator<Piece, boolean> {
+    const { context } = this.#execution;
     let begun = false;
     try {
       for await (const piece of pieces) {
@@ -124,31 +127,31 @@ export class Planner {
       }
       return true;
     } catch (error) {
-      if (store.aborted || !hasCode(error, "corrupt")) throw error;
-      store.state.layouts.markDamaged(layout);
-      store.services.settings.log.warn(`Shuffle "${store.identity.id}": ${error.message}`);
+      if (context.health.aborted || !hasCode(error, "corrupt")) throw error;
+      context.state.layouts.markDamaged(layout);
+      context.services.settings.log.warn(`Shuffle "${context.identity.id}": ${error.message}`);
       if (begun) throw error;
       return false;
     }
   }
 
   #sentFromBlocks(
-    scan: Scan,
-    layout: Layout,
+    execution: Execution,
+    layout: ClusterLayout,
     filter: Filter,
     view: View,
   ): AsyncGenerator<Blob[] | Chunk, void> {
     const { form, codecs = [] } = this.#options;
     if (form === "rows" && suitsBatches(view))
-      return batchesFromBlocks(scan, layout, filter, view, codecs[0]);
-    const pages = pagesFromBlocks(scan, layout, filter, view);
-    return form === "rows" ? pages : selected(scan, pages, view.filter([]), this.#target(view, view));
+      return batchesFromBlocks(execution, layout, filter, view, codecs[0]);
+    const pages = pagesFromBlocks(execution, layout, filter, view);
+    return form === "rows" ? pages : selected(execution, pages, view.filter([]), this.#target(view, view));
   }
 
   #target(from: View, to: View): Target {
-    const { tuning, store } = this.#scan;
+    const { tuning, context } = this.#execution;
     // If the reader gets the pages themselves, they keep to the shuffle's size, padded to a multiple of 8.
-    const { pageBytes } = this.#options.form === "pages" ? store.identity : tuning;
+    const { pageBytes } = this.#options.form === "pages" ? context.identity : tuning;
     return {
       projection: from.projection(to),
       pageBytes: Math.min(tuning.pageBytes, pageBytes - (pageBytes % 8)),

@@ -7,7 +7,7 @@
 import { sum } from "../../../common/collections.js";
 import type { Blob } from "../../buffers/blob.js";
 import { native, type OrderHandle } from "../../native/query.js";
-import type { PageStream, Scan, Target } from "../execution.js";
+import type { Execution, PageStream, Target } from "../execution.js";
 import {
   MAX_SORT_PAGES,
   MAX_SORT_ROWS,
@@ -22,26 +22,26 @@ import type { View } from "../views.js";
 import { hurriedWhenStuck } from "./stalls.js";
 
 export class Sorter {
-  readonly #scan: Scan;
+  readonly #execution: Execution;
   readonly #order: OrderHandle;
   readonly #runTarget: Target;
 
   /** `view` is that of the input. */
-  constructor(scan: Scan, view: View, order: OrderHandle) {
-    this.#scan = scan;
+  constructor(execution: Execution, view: View, order: OrderHandle) {
+    this.#execution = execution;
     this.#order = order;
-    this.#runTarget = { projection: view.projection(view), pageBytes: scan.tuning.pageBytes };
+    this.#runTarget = { projection: view.projection(view), pageBytes: execution.tuning.pageBytes };
   }
 
   async *sorted(input: PageStream, target: Target): AsyncGenerator<Blob[], void> {
-    const { scans, budget, settings } = this.#scan.store.services;
-    const { kept, tuning } = scans;
+    const { budget, settings } = this.#execution.context.services;
+    const { kept, tuning } = this.#execution.resources;
     const waiting = new RowQueue();
     let runs: RowQueue[] = [];
     const mustCut = () =>
       runs.length === 0
         ? this.#keptBytes(waiting) > kept.limitBytes
-        : waiting.bytes + waiting.rows * SORT_BYTES_PER_ROW >= tuning.runBytes;
+        : waiting.bytes + waiting.rows * SORT_BYTES_PER_ROW >= tuning.sortStepBytes;
     for await (const pages of input) {
       waiting.push(pages);
       while (mustCut()) runs.push(await this.#cutRun(waiting));
@@ -67,47 +67,49 @@ export class Sorter {
   /** What a sort in memory would keep from others. Where nothing spills, its pages stay there anyway. */
   #keptBytes({ rows, bytes, pages }: RowQueue): number {
     if (pages > MAX_SORT_PAGES || rows > MAX_SORT_ROWS) return Number.POSITIVE_INFINITY;
-    return rows * SORT_BYTES_PER_ROW + (this.#scan.store.services.settings.diskBytes > 0 ? bytes : 0);
+    return rows * SORT_BYTES_PER_ROW + (this.#execution.context.services.settings.diskBytes > 0 ? bytes : 0);
   }
 
   async *#inMemory(queue: RowQueue, target: Target): AsyncGenerator<Blob[], void> {
-    const scan = this.#scan;
+    const execution = this.#execution;
     const slices = queue.peek(Number.POSITIVE_INFINITY, 0, MAX_SORT_PAGES);
     const pages = pagesOf(slices);
-    await scan.pin(pages);
+    const pin = await execution.pin(pages);
     try {
-      const work = await scan.allocate(queue.rows * SORT_BYTES_PER_ROW);
+      const work = await execution.allocate(queue.rows * SORT_BYTES_PER_ROW);
       try {
         const described = describe(slices);
-        work.shrink(REF_BYTES * (await native().scanSort(scan.runtime, this.#order, described, work.bytes)));
-        consume(scan, queue, queue.rows);
-        yield* scan.gather(described, work.bytes, target);
+        work.shrink(
+          REF_BYTES * (await native().scanSort(execution.runtime, this.#order, described, work.bytes)),
+        );
+        consume(execution, queue, queue.rows);
+        yield* execution.gather(described, work.bytes, target);
       } finally {
         work.free();
       }
     } finally {
-      scan.store.services.buffers.unpin(pages);
+      pin.release();
     }
   }
 
   #sortPinned(slices: readonly Slice[], target: Target): Promise<Blob[]> {
-    const scan = this.#scan;
-    return scan.withBlock(rowsOf(slices) * SORT_BYTES_PER_ROW, async (work) => {
+    const execution = this.#execution;
+    return execution.withBlock(rowsOf(slices) * SORT_BYTES_PER_ROW, async (work) => {
       const described = describe(slices);
-      const count = await native().scanSort(scan.runtime, this.#order, described, work.bytes);
-      return scan.gatherAll(described, work, count, target);
+      const count = await native().scanSort(execution.runtime, this.#order, described, work.bytes);
+      return execution.gatherAll(described, work, count, target);
     });
   }
 
   #step<Result>(slices: readonly Slice[], task: () => Promise<Result>): Promise<Result> {
-    const scan = this.#scan;
-    return scan.step(costOf(slices, SORT_BYTES_PER_ROW), () => scan.pinning(pagesOf(slices), task));
+    const execution = this.#execution;
+    return execution.step(costOf(slices, SORT_BYTES_PER_ROW), () => execution.pinning(pagesOf(slices), task));
   }
 
   async #cutRun(queue: RowQueue): Promise<RowQueue> {
-    const slices = queue.peek(this.#scan.tuning.runBytes, SORT_BYTES_PER_ROW);
+    const slices = queue.peek(this.#execution.tuning.sortStepBytes, SORT_BYTES_PER_ROW);
     const pages = await this.#step(slices, () => this.#sortPinned(slices, this.#runTarget));
-    consume(this.#scan, queue, rowsOf(slices));
+    consume(this.#execution, queue, rowsOf(slices));
     return new RowQueue(pages);
   }
 
@@ -117,14 +119,14 @@ export class Sorter {
     let bytes = 0;
     for (const run of runs) {
       const group = groups.at(-1);
-      const runBytes = MERGE_PAGES_PER_RUN * run.largestPageBytes;
-      const fits = bytes + runBytes <= this.#scan.tuning.runBytes;
+      const sortStepBytes = MERGE_PAGES_PER_RUN * run.largestPageBytes;
+      const fits = bytes + sortStepBytes <= this.#execution.tuning.sortStepBytes;
       if (group && (group.length < 2 || (fits && group.length < MAX_STEP_BLOBS / MERGE_PAGES_PER_RUN))) {
         group.push(run);
-        bytes += runBytes;
+        bytes += sortStepBytes;
       } else {
         groups.push([run]);
-        bytes = runBytes;
+        bytes = sortStepBytes;
       }
     }
     return groups;
@@ -138,11 +140,11 @@ export class Sorter {
   }
 
   async *#merge(runs: readonly RowQueue[], target: Target): AsyncGenerator<Blob[], void> {
-    const scan = this.#scan;
+    const execution = this.#execution;
     for (let left = runs; left.length > 0; left = left.filter((run) => run.rows > 0)) {
       const weight = sum(left, (run) => run.largestPageBytes);
       const heads = left.map((run) => {
-        const shareBytes = (scan.tuning.runBytes * run.largestPageBytes) / weight;
+        const shareBytes = (execution.tuning.sortStepBytes * run.largestPageBytes) / weight;
         return {
           run,
           slices: run.peek(shareBytes, SORT_BYTES_PER_ROW, Math.ceil(MAX_STEP_BLOBS / left.length)),
@@ -153,12 +155,12 @@ export class Sorter {
         heads.flatMap(({ run, slices }) => [slices.length, Number(rowsOf(slices) < run.rows)]),
       );
       yield await this.#step(all, async () => {
-        const counts = await native().scanMergeable(scan.runtime, this.#order, describe(all), shape);
+        const counts = await native().scanMergeable(execution.runtime, this.#order, describe(all), shape);
         const pages = await this.#sortPinned(
           heads.flatMap(({ slices }, at) => leading(slices, counts[at] as number)),
           target,
         );
-        for (const [at, { run }] of heads.entries()) consume(scan, run, counts[at] as number);
+        for (const [at, { run }] of heads.entries()) consume(execution, run, counts[at] as number);
         return pages;
       });
     }

@@ -2,8 +2,9 @@
 
 import { batchMessage, endOfStream } from "../../../../protocol/arrow/ipc/write.js";
 import type { Codec } from "../../../../protocol/types.js";
+import type { Block } from "../../../memory/pool.js";
 import { type DecoderHandle, lending, native, type RememberedHandle } from "../../../native/arrow.js";
-import type { Block, Chunk, Renderer, Workspace } from "../../format.js";
+import type { Chunk, Renderer, Workspace } from "../../format.js";
 import { renderStepBytes } from "../limits.js";
 import { compressMessage } from "./compress.js";
 import { type Plan, readPlan } from "./planned.js";
