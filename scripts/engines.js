@@ -3,7 +3,7 @@
 // CROUPIER_ENGINES_PYTHON names a Python that has them. Spark needs Java 17 or later.
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { exclusively, main, run } from "./tasks.js";
+import { exclusively, main, run, runPytest } from "./tasks.js";
 import { root } from "./toolchain.js";
 
 const ENGINES = ["ray", "spark", "dask"];
@@ -38,7 +38,7 @@ await main(async () => {
   // A process each: an engine leaves threads, signal handlers and settings behind.
   for (const engine of named.length > 0 ? named : ENGINES) {
     await main(() =>
-      run(python, ["-m", "pytest", `clients/python/tests/engines/test_${engine}.py`, ...flags], { env }),
+      runPytest(python, [`clients/python/tests/engines/test_${engine}.py`, ...flags], { env }),
     );
   }
 });

@@ -3,15 +3,14 @@
 // The corpus, and any input that fails, stay in build/fuzz.
 import { mkdirSync } from "node:fs";
 import { basename, join } from "node:path";
+import { PARSER_SOURCES, sourcesIn, TARGETS } from "./native-targets.js";
 import { main, run, sanitizerLauncher } from "./tasks.js";
-import { compile, link, root, sourcesUnder } from "./toolchain.js";
+import { compile, link, root } from "./toolchain.js";
 
 const FOLDER = "build/fuzz";
 const COMPILER = process.env.FUZZ_CXX ?? "clang++";
 const SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"];
-const FLAGS = ["-O1", "-g1", "-fno-omit-frame-pointer", "-D_GLIBCXX_ASSERTIONS", "-fsanitize=fuzzer-no-link"];
-/** The parsers, and what they link against. */
-const LIBRARY = ["arrow", "columns", "common", "memory", "os", "partitioners", "rows", "workers"];
+const FLAGS = [...TARGETS.fuzz.flags, "-fsanitize=fuzzer-no-link"];
 /** A hang, or an allocation out of proportion to an input of a few KiB, is a failure too. */
 const LIMITS = ["-max_len=4096", "-timeout=20", "-malloc_limit_mb=64", "-rss_limit_mb=2048"];
 
@@ -39,12 +38,11 @@ async function fuzz(source, library, seconds) {
 await main(async () => {
   const args = process.argv.slice(2);
   const seconds = /^[1-9]\d*$/.test(args[0] ?? "") ? Number(args.shift()) : 10;
-  const targets = sourcesUnder("native/fuzz");
+  const targets = sourcesIn("fuzz");
   const unknown = args.find((name) => !targets.map(nameOf).includes(name));
   if (unknown)
     throw new Error(`There is no target "${unknown}". Choose from ${targets.map(nameOf).join(", ")}.`);
-  const sources = LIBRARY.flatMap((folder) => sourcesUnder(`native/${folder}`));
-  const library = await compile(sources, FOLDER, [...FLAGS, ...SANITIZERS], COMPILER);
+  const library = await compile(PARSER_SOURCES, FOLDER, [...FLAGS, ...SANITIZERS], COMPILER);
   for (const source of targets) {
     if (args.length === 0 || args.includes(nameOf(source))) await fuzz(source, library, seconds);
   }

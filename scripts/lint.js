@@ -1,4 +1,5 @@
-// Checks the format, style and types of all code, tests too. With --fix it rewrites what it can.
+// Checks the format and style of all code, tests too, and the types and imports of the source alone.
+// With --fix it rewrites what it can.
 // Needs clang-format, and ruff and mypy in the Python that CROUPIER_TEST_PYTHON names.
 import { execFileSync } from "node:child_process";
 import { existsSync } from "node:fs";
@@ -19,6 +20,7 @@ const py = files.filter((path) => path.endsWith(".py"));
 
 const checks = [
   ["biome", "check", "--error-on-warnings", ...(fix ? ["--write"] : [])],
+  [process.execPath, "scripts/check-imports.js"],
   ["tsc"],
   ["tsc", "-p", "src/status-page", "--noEmit"],
   ["clang-format", ...(fix ? ["-i"] : ["--dry-run", "--Werror"]), ...cpp],
@@ -29,9 +31,10 @@ if (py.length > 0) {
     [python, "-m", "ruff", "format", "--no-cache", ...(fix ? [] : ["--check"]), ...py],
   );
 }
-// A folder at a time: each is a root of imports, and two may have modules of the same name.
-for (const folder of new Set(py.map((path) => path.split("/")[0]))) {
-  const sources = py.filter((path) => path.split("/")[0] === folder);
+const pySources = py.filter((path) => !/(^|\/)tests?\//.test(path));
+// mypy takes a folder at a time: each is a root of imports, and two may have modules of the same name.
+for (const folder of new Set(pySources.map((path) => path.split("/")[0]))) {
+  const sources = pySources.filter((path) => path.split("/")[0] === folder);
   checks.push([python, "-m", "mypy", "--cache-dir=build/mypy", "--ignore-missing-imports", ...sources]);
 }
 

@@ -23,6 +23,17 @@ export function run(command, args, options = {}) {
   if (status !== 0) throw new Error(`${command} failed with ${signal ?? `exit code ${status}`}`);
 }
 
+/**
+ * Runs pytest. When CROUPIER_FORBID_SKIPS is set, a skipped test fails the run.
+ * @param {string} python @param {string[]} args @param {import("node:child_process").SpawnSyncOptions} [options]
+ */
+export function runPytest(python, args, options = {}) {
+  if (!process.env.CROUPIER_FORBID_SKIPS) return run(python, ["-m", "pytest", ...args], options);
+  const folders = [options.env?.PYTHONPATH ?? process.env.PYTHONPATH, join(root, "scripts")];
+  const env = { ...options.env, PYTHONPATH: folders.filter(Boolean).join(delimiter) };
+  run(python, ["-m", "pytest", "-p", "forbid_skips", ...args], { ...options, env });
+}
+
 /** For steps before a program, so that only what the program prints goes to stdout. */
 export const toStderr = { stdio: ["ignore", 2, 2] };
 

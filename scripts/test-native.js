@@ -1,15 +1,15 @@
 // Builds and runs the C++ tests, without Node: `npm run test:native -- [address] [thread] [plain] [flags]`.
 // By default under ASan with UBSan, then under TSan. Flags go to GoogleTest, which must be installed.
 import { join } from "node:path";
+import { TARGETS } from "./native-targets.js";
 import { main, run, sanitizerLauncher } from "./tasks.js";
-import { compile, link, root, sourcesUnder } from "./toolchain.js";
+import { compile, link, root } from "./toolchain.js";
 
 const VARIANTS = {
   address: ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"],
   thread: ["-fsanitize=thread"],
   plain: [],
 };
-const COMMON_FLAGS = ["-O1", "-g1", "-fno-omit-frame-pointer", "-D_GLIBCXX_ASSERTIONS"];
 const env = {
   UBSAN_OPTIONS: `print_stacktrace=1:${process.env.UBSAN_OPTIONS ?? ""}`,
   TSAN_OPTIONS: `halt_on_error=1:second_deadlock_stack=1:${process.env.TSAN_OPTIONS ?? ""}`,
@@ -21,8 +21,7 @@ async function test(variant, testFlags) {
   if (!flags) throw new Error(`There is no variant "${variant}". Choose from ${Object.keys(VARIANTS)}.`);
   const folder = `build/test-${variant}`;
   const binary = join(root, folder, "tests");
-  const sources = sourcesUnder("native").filter((path) => !/^native\/(binding|fuzz|bench)\//.test(path));
-  const objects = await compile(sources, folder, [...COMMON_FLAGS, ...flags]);
+  const objects = await compile(TARGETS.test.sources, folder, [...TARGETS.test.flags, ...flags]);
   await link(objects, binary, [...flags, "-lgtest_main", "-lgtest"]);
   console.error(`Running the native tests: ${variant}`);
   const [command, ...args] = [...sanitizerLauncher(), binary, "--gtest_brief=1", ...testFlags];

@@ -11,6 +11,12 @@ const MAX_FILES_AT_ONCE = 4;
 const args = process.argv.slice(2);
 const flags = args.filter((arg) => arg.startsWith("-"));
 const named = args.filter((arg) => !arg.startsWith("-"));
+const reporters = [
+  ...["--test-reporter=spec", "--test-reporter-destination=stdout"],
+  ...(process.env.CROUPIER_FORBID_SKIPS
+    ? ["--test-reporter=./scripts/forbid-skips.js", "--test-reporter-destination=stderr"]
+    : []),
+];
 const testsUnder = (folder) => filesUnder(folder, /\.test\.ts$/);
 
 await main(() => {
@@ -20,7 +26,7 @@ await main(() => {
       : testsUnder("test").filter((path) => !path.startsWith("test/package/"));
   if (files.length === 0) throw new Error(`There is no test in ${named.join(", ")}`);
   run(process.execPath, [
-    ...["--import", "tsx", "--test", "--test-reporter=spec", `--test-timeout=${FILE_TIMEOUT_MS}`],
+    ...["--import", "tsx", "--test", ...reporters, `--test-timeout=${FILE_TIMEOUT_MS}`],
     `--test-concurrency=${Math.min(availableParallelism(), MAX_FILES_AT_ONCE)}`,
     ...flags,
     ...files,

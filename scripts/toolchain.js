@@ -1,6 +1,6 @@
 // A small incremental driver for the C++ compiler, so that building needs neither make nor Python.
 import { spawn } from "node:child_process";
-import { mkdirSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { availableParallelism, totalmem } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -10,13 +10,13 @@ const defaultCompiler = process.env.CXX ?? "c++";
 const commonFlags = ["-std=c++20", "-pthread", "-Inative", "-Wall", "-Wextra"];
 const extraFlags = (process.env.CXXFLAGS ?? "").split(/\s+/).filter(Boolean);
 
-/** @param {string} folder @returns {string[]} its C++ sources, relative to the project */
-export function sourcesUnder(folder) {
-  const names = readdirSync(join(root, folder), { recursive: true, encoding: "utf8" });
-  return names
-    .filter((name) => name.endsWith(".cpp"))
-    .map((name) => `${folder}/${name}`)
-    .sort();
+/**
+ * Gives the command that compiles a source, without any launcher such as ccache.
+ * @param {string} source @param {string[]} flags @returns {string[]}
+ */
+export function commandFor(source, flags) {
+  const compiler = defaultCompiler.split(/\s+/).filter((word) => !/(^|\/)s?ccache$/.test(word));
+  return [...compiler, ...commonFlags, ...flags, ...extraFlags, "-c", source];
 }
 
 /** @param {string} compiler @param {string[]} args @returns {Promise<void>} */

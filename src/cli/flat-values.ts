@@ -1,4 +1,6 @@
 /** Single values as JSON can hold them: what a double would round, and dates and bytes, become text. */
+
+import { itemAt } from "../common/collections.js";
 import type { FlatType } from "../protocol/flat-type.js";
 
 const FRACTION_DIGITS = { day: 0, second: 0, milli: 3, micro: 6, nano: 9 } as const;
@@ -36,7 +38,7 @@ function decimal(value: bigint, scale: number): string {
 function instant(ticks: bigint, digits: number): string | undefined {
   const perSecond = 10n ** BigInt(digits);
   const fraction = ((ticks % perSecond) + perSecond) % perSecond;
-  const text = new Date(1000 * Number((ticks - fraction) / perSecond)).toJSON() as string | null;
+  const text: string | null = new Date(1000 * Number((ticks - fraction) / perSecond)).toJSON();
   return text?.slice(0, -5).concat(fraction ? `.${String(fraction).padStart(digits, "0")}` : "");
 }
 
@@ -44,7 +46,7 @@ function temporal({ kind, unit = "second", timezone }: FlatType, ticks: bigint):
   const text = unit === "day" ? instant(ticks * BigInt(DAY_MS), 3) : instant(ticks, FRACTION_DIGITS[unit]);
   if (text === undefined) return exactly(ticks);
   if (kind === "timestamp") return timezone ? `${text}Z` : text;
-  return text.split("T")[kind === "date" ? 0 : 1] as string;
+  return itemAt(text.split("T"), kind === "date" ? 0 : 1);
 }
 
 /** Months; days and milliseconds; or months, days and nanoseconds. */

@@ -3,11 +3,11 @@ import { existsSync } from "node:fs";
 import { schemaIn } from "../client/arrow/messages.js";
 import { type Input, openFile, StreamInput } from "../client/bytes/input.js";
 import { type Data, Page } from "../client/index.js";
-import { PAGE_HEADER_BYTES, PAGE_MAGIC } from "../client/reading/page.js";
 import { schemaMessageOf } from "../client/writing/batches.js";
 import { KIB } from "../common/units.js";
 import { describeBody } from "../protocol/arrow/describe-body.js";
 import type { Field } from "../protocol/arrow/schema/field.js";
+import { PAGE_HEADER_BYTES, startsWithPageMagic, wireBytesOf } from "../protocol/page.js";
 import type { InspectFlags } from "./commands/inspect.js";
 import { connect } from "./connect.js";
 import { exactly, hex } from "./flat-values.js";
@@ -36,7 +36,7 @@ async function fromServer(id: string, partition: number, flags: InspectFlags): P
 async function nextPage(input: Input, keyBytes: number): Promise<Page | undefined> {
   const header = await input.peek(PAGE_HEADER_BYTES);
   if (header.length === 0) return undefined;
-  const length = header.length < PAGE_HEADER_BYTES ? 0 : header.readUInt32LE(12);
+  const length = header.length < PAGE_HEADER_BYTES ? 0 : wireBytesOf(header);
   return new Page(await input.take(Math.max(length, PAGE_HEADER_BYTES)), { keyBytes });
 }
 
@@ -49,7 +49,7 @@ async function fromFile(path: string, flags: InspectFlags): Promise<Found> {
   const input = path === "-" ? new StreamInput(standardInput()) : await openFile(path);
   try {
     const start = await input.peek(KIB);
-    if (start.toString("latin1", 0, 4) !== PAGE_MAGIC) {
+    if (!startsWithPageMagic(start)) {
       const looks = start.length === 0 ? "nothing" : (describeBody(start) ?? "other bytes");
       throw usageError(
         `Slotted pages were expected, and ${path} holds ${looks}. Get them with pull --pages.`,

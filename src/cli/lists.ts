@@ -1,5 +1,6 @@
 /** Readers for flags that hold lists or JSON. Each throws a message that completes "--flag ...". */
-import { messageOf } from "../server/text.js";
+
+import { messageOf } from "../common/errors.js";
 import { fileContents, type Reader } from "./values.js";
 
 /** A string, or else a number. */

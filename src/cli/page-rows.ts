@@ -76,7 +76,7 @@ function payload(field: Field, from: Cursor): unknown {
   if (type.name === "struct")
     return Object.fromEntries(children.map((child) => [child.name, value(child, from)]));
   if (type.typeIds) return value(children[type.typeIds.indexOf(from.byte())] ?? misfit(), from);
-  const element = children[0] as Field;
+  const element = children[0] ?? misfit();
   const count = type.size ?? from.varint();
   const isNull = isPacked(element) ? from.nulls(count) : undefined;
   const elements: unknown[] = [];

@@ -2,8 +2,8 @@
 import { constants } from "node:os";
 import { getSystemErrorMap } from "node:util";
 import { Command, InvalidArgumentError, Option } from "commander";
+import { messageOf, systemFieldsOf } from "../common/errors.js";
 import { CroupierError } from "../protocol/errors.js";
-import { messageOf } from "../server/text.js";
 import { printable } from "./format.js";
 import type { Reader } from "./values.js";
 
@@ -94,14 +94,14 @@ export function within(subject: string, error: unknown): unknown {
 
 /** The server speaks of headers, and Node of system calls. A user of the command needs neither. */
 function describe(error: unknown): string {
-  const { code, errno, path } = error as NodeJS.ErrnoException;
+  const { code, errno, path } = systemFieldsOf(error);
   if (code === "unauthorized") return "The token is missing or wrong. Set CROUPIER_TOKEN to the server's.";
   const cause = errno === undefined ? undefined : getSystemErrorMap().get(errno)?.[1];
   return path && cause ? `${path}: ${cause}.` : messageOf(error);
 }
 
 function fail(error: unknown, asJson: boolean): number {
-  const { code = "interrupted", syscall } = error as NodeJS.ErrnoException;
+  const { code = "interrupted", syscall } = systemFieldsOf(error);
   if (code === "EPIPE") return 128 + constants.signals.SIGPIPE;
   if (!(error instanceof CroupierError || error instanceof Interrupted || syscall)) throw error;
   const detail = describe(error);

@@ -1,7 +1,7 @@
 /** The schema that `create --schema` fixes. */
 import { schemaIn, streamParts } from "../client/arrow/messages.js";
 import { schemaMessageOf } from "../client/writing/batches.js";
-import type { Field } from "../protocol/arrow/schema/field.js";
+import { itemAt } from "../common/collections.js";
 import { findKeyColumn, keyFieldOf } from "../protocol/arrow/schema/keys.js";
 import { parseBoundaries } from "../protocol/boundaries.js";
 import { checkKeyType } from "../protocol/partitioners.js";
@@ -22,7 +22,7 @@ export async function readSchemaFor(input: SpecInput, path: string): Promise<Uin
     const message = await schemaMessageOf(data);
     const schema = schemaIn(message);
     for (const name of keyNames(spec)) {
-      const key = keyFieldOf(schema.fields[findKeyColumn(schema, name)] as Field);
+      const key = keyFieldOf(itemAt(schema.fields, findKeyColumn(schema, name)));
       checkKeyType(spec.partitioner, key);
       if (spec.boundaries) parseBoundaries(spec.boundaries, key);
     }

@@ -1,7 +1,7 @@
 /** Settings that come from a flag, or else from its environment variable. */
 import { type Command, Option } from "commander";
+import { messageOf } from "../common/errors.js";
 import { CroupierError } from "../protocol/errors.js";
-import { messageOf } from "../server/text.js";
 import type { Reader } from "./values.js";
 
 export interface Setting<Value> {

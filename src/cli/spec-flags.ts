@@ -1,5 +1,11 @@
 /** A shuffle's spec, from flags and a JSON file. The engine is what checks it. */
 import type { Command } from "commander";
+import {
+  DEFAULT_PARTITIONER,
+  KEYLESS_PARTITIONER,
+  PARTITIONERS,
+  traitsOf,
+} from "../protocol/partitioners.js";
 import type { SpecInput } from "../protocol/spec-schema.js";
 import { jsonFile, jsonList, names } from "./lists.js";
 import { listOption, option } from "./run.js";
@@ -15,6 +21,11 @@ const FIELDS = [
 
 const tupleBytes: Reader<number | "variable"> = (text) => (text === "variable" ? text : size(text));
 
+function describePartitioners(): string {
+  const all = PARTITIONERS.map((name) => (name === DEFAULT_PARTITIONER ? `${name} (the default)` : name));
+  return `${all.slice(0, -1).join(", ")} or ${all.at(-1)}`;
+}
+
 /** The flags that say where a row goes. */
 export function addSpecFlags(command: Command): Command {
   return command
@@ -22,14 +33,11 @@ export function addSpecFlags(command: Command): Command {
     .addOption(listOption("-k, --key <columns>", "Arrow: the key columns, with commas between", names))
     .addOption(option("--tuple-bytes <size>", 'tuples: their size with the key, or "variable"', tupleBytes))
     .addOption(option("--key-bytes <n>", "tuples: the size of the key, 4 (the default) or 8", integer(1)))
-    .option(
-      "--partitioner <name>",
-      "hash (the default), modulo, spark, kafka, iceberg, range, column, round-robin or broadcast",
-    )
+    .option("--partitioner <name>", describePartitioners())
     .addOption(
       option(
         "--boundaries <json>",
-        "for range: a list of partitions - 1 ascending values",
+        `for ${PARTITIONERS.filter((name) => traitsOf(name).usesBoundaries).join(" or ")}: a list of partitions - 1 ascending values`,
         jsonList("[10, 100]"),
       ),
     )
@@ -46,8 +54,9 @@ export function specOf({ spec: fromFile, ...flags }: SpecFlags): SpecInput {
   if (!fromFile && !flags.key && flags.tupleBytes === undefined && !flags.partitioner) {
     throw usageError(
       "Say where a row goes: --key names an Arrow column, --tuple-bytes is for tuples, " +
-        "and --partitioner round-robin needs no key.",
+        `and --partitioner ${KEYLESS_PARTITIONER} needs no key.`,
     );
   }
+  // Whoever takes the spec checks every field, with the same messages as for any other caller.
   return spec as SpecInput;
 }

@@ -1,7 +1,7 @@
 /** Readers for the values of flags. Each throws a message that completes "--flag ...". */
 import { readFileSync } from "node:fs";
+import { messageOf } from "../common/errors.js";
 import { quote } from "../common/wording.js";
-import { messageOf } from "../server/text.js";
 
 export type Reader<Value> = (text: string) => Value;
 

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { groupBy } from "../common/collections.js";
+import { groupBy, itemAt } from "../common/collections.js";
 import { CroupierError, hasCode } from "../protocol/errors.js";
 import { checkId } from "../protocol/ids.js";
 import type { SpecInput } from "../protocol/spec-schema.js";
@@ -54,7 +54,7 @@ export class Client {
       throw invalid('A handle is {"id", "servers": [{"url", "epoch"}], "spec"}. Get one from toJSON().');
     }
     const urls = normalUrls(handle.servers.map(({ url }) => url));
-    const servers = handle.servers.map(({ epoch }, index) => ({ url: urls[index] as string, epoch }));
+    const servers = handle.servers.map(({ epoch }, index) => ({ url: itemAt(urls, index), epoch }));
     const id = checkId("shuffle", handle.id);
     return new Shuffle({ id, servers, spec: withoutShard(handle.spec) }, resolveSettings(options));
   }
@@ -65,7 +65,7 @@ export class Client {
     if ((spec as SpecInput | undefined)?.shard !== undefined) {
       throw invalid('The client sets "shard" itself. Leave it out, and give the client every server\'s URL.');
     }
-    const [first, ...others] = this.#servers as [Server, ...Server[]];
+    const [first, others] = [itemAt(this.#servers, 0), this.#servers.slice(1)];
     const put = (server: Server) =>
       report(server, { method: "PUT", path, json: { ...spec, shard: others[0] && server.shard } });
     // The first server settles a race between two specs, so that the loser leaves nothing on the others.
@@ -87,7 +87,8 @@ export class Client {
     const without = this.#servers.find((_, index) => answers[index] instanceof Error);
     if (without && reports.every(({ spec }) => spec.shard?.[1] === count)) {
       const taken = reports.map(({ spec }) => spec.shard?.[0]);
-      const index = [without.shard[0], ...answers.keys()].find((each) => !taken.includes(each)) as number;
+      const index =
+        [without.shard[0], ...answers.keys()].find((each) => !taken.includes(each)) ?? without.shard[0];
       throw shuffleGone({ url: without.url, shard: [index, count] }, id);
     }
     return this.#shuffle(id, inShardOrder(id, reports));

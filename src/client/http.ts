@@ -2,7 +2,7 @@
 import http, { type IncomingHttpHeaders, type IncomingMessage, type OutgoingHttpHeaders } from "node:http";
 import https from "node:https";
 import { sum } from "../common/collections.js";
-import { CroupierError, ERROR_STATUS, type ErrorCode } from "../protocol/errors.js";
+import { CroupierError, isErrorCode } from "../protocol/errors.js";
 
 /** Idle connections keep no process alive. */
 const AGENTS = { http: new http.Agent({ keepAlive: true }), https: new https.Agent({ keepAlive: true }) };
@@ -41,7 +41,7 @@ async function* chunksOf(response: IncomingMessage): AsyncGenerator<Buffer, void
   try {
     yield* response;
   } catch (error) {
-    throw new Dropped(error as Error);
+    throw new Dropped(error instanceof Error ? error : new Error(String(error)));
   }
 }
 
@@ -102,8 +102,8 @@ export function notCroupier(url: string, what: string): CroupierError {
 /** What a reply that is no success means. */
 export async function failureOf(url: string, reply: Reply): Promise<Error> {
   const { code, detail } = parseJson(await bytesOf(reply)) ?? {};
-  if (typeof code === "string" && Object.hasOwn(ERROR_STATUS, code)) {
-    return new CroupierError(code as ErrorCode, String(detail));
+  if (isErrorCode(code)) {
+    return new CroupierError(code, String(detail));
   }
   const what = `HTTP ${reply.status} with no error code`;
   if (GATEWAY_STATUSES.includes(reply.status)) return new Dropped(new Error(`HTTP ${reply.status}`));

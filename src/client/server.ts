@@ -157,5 +157,5 @@ export async function onEach<Result>(
   const outcomes = await Promise.allSettled(servers.map(task));
   const failures = outcomes.flatMap((outcome) => (outcome.status === "rejected" ? [outcome.reason] : []));
   if (failures.length > 0) throw failures.find((error) => error instanceof ServerLostError) ?? failures[0];
-  return outcomes.map((outcome) => (outcome as PromiseFulfilledResult<Result>).value);
+  return outcomes.flatMap((outcome) => (outcome.status === "fulfilled" ? [outcome.value] : []));
 }

@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { RecordBatch, Table } from "apache-arrow";
+import { itemAt } from "../common/collections.js";
 import { checkNames, checkWhole } from "../protocol/checks.js";
 import { CroupierError, hasCode } from "../protocol/errors.js";
 import { checkId } from "../protocol/ids.js";
@@ -69,14 +70,14 @@ export class Shuffle implements api.Handle {
     checkNames("An attempt", options, ["signal", "onProgress"]);
     if (typeof task !== "function") throw invalid("An attempt needs a function that writes its rows.");
     const ids = { writer: checkId("writer", writer), attempt: checkId("attempt", attempt) };
-    return new Writer(this.#servers, this.spec, ids, options).runAttempt(task);
+    return new Writer(this.#servers, this.spec, ids, options).runAttempt(ids.attempt, task);
   }
 
   /** Fixes the schema on every server, from an Arrow JS schema or from any Arrow data. */
   async setSchema(source: Table["schema"] | api.Data): Promise<void> {
     this.#checkArrow();
     const schema = await schemaOf(source);
-    await (this.#servers[0] as Server).bytes({ method: "PUT", path: "/schema", body: schema });
+    await itemAt(this.#servers, 0).bytes({ method: "PUT", path: "/schema", body: schema });
     await shareSchema(this.#servers, this.#servers.slice(1), schema);
   }
 
@@ -141,16 +142,17 @@ export class Shuffle implements api.Handle {
 
   /** One published page. Each server numbers its own. */
   async page(partition: number, number: number, server = 0): Promise<Page> {
-    const holder = this.#servers[checkWhole("The server", server, 0, this.#servers.length - 1)] as Server;
+    const holder = itemAt(this.#servers, checkWhole("The server", server, 0, this.#servers.length - 1));
     const path = `/partitions/${this.#checkPartition(partition)}/pages/${checkWhole("The page", number)}`;
     const bytes = await holder.bytes({ method: "GET", path });
-    return checkedPages(bytes, {
+    const pages = checkedPages(bytes, {
       partition,
       server,
       keyBytes: this.spec.keyBytes,
       from: number,
       to: number + 1,
-    })[0] as Page;
+    });
+    return itemAt(pages, 0);
   }
 
   /** Frees a partition's pages below `before`, one number for each server; or all, once it is sealed. */

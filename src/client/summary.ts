@@ -1,5 +1,5 @@
 /** Adds up what the servers of one shuffle say about it. */
-import { sum } from "../common/collections.js";
+import { itemAt, sum } from "../common/collections.js";
 import type { Spec } from "../protocol/spec.js";
 import type { PartitionStatus, ShuffleStatus } from "../protocol/types.js";
 import type { Summary } from "./types.js";
@@ -12,7 +12,7 @@ export function withoutShard({ shard: _shard, ...spec }: Spec): Spec {
 
 /** There is at least one report. */
 export function summarize(reports: readonly Report[]): Summary {
-  const { id, spec } = reports[0] as Report;
+  const { id, spec } = itemAt(reports, 0);
   const whole = reports.length === (spec.shard?.[1] ?? 1);
   const sealed = reports.every(({ state }) => state === "sealed");
   return {

@@ -33,3 +33,15 @@ export function takeBytes<Item extends { readonly bytes: number }>(
   }
   return taken;
 }
+
+/** Gives the item at an index that is known to be within the list, and throws if it is not. */
+export function itemAt<Item>(items: ArrayLike<Item>, index: number): Item {
+  const item = items[index];
+  if (item === undefined) throw new RangeError(`A list of ${items.length} items has none at index ${index}.`);
+  return item;
+}
+
+/** `Object.keys`, typed for a table that is written out in the source and so has no other keys. */
+export function keysOf<Key extends string>(table: Readonly<Record<Key, unknown>>): Key[] {
+  return Object.keys(table) as Key[];
+}

@@ -1,3 +1,5 @@
+import { itemAt } from "./collections.js";
+
 const MAX_QUOTED_LENGTH = 80;
 
 /** A value as a message shows it: on one line, and cut short if it is long. */
@@ -21,13 +23,13 @@ function editDistance(a: string, b: string): number {
   for (let row = 0; row < a.length; row++) {
     const current = [row + 1];
     for (let column = 0; column < b.length; column++) {
-      const replace = (above[column] as number) + (a[row] === b[column] ? 0 : 1);
-      const insertOrDelete = Math.min(above[column + 1] as number, current[column] as number) + 1;
+      const replace = itemAt(above, column) + (a[row] === b[column] ? 0 : 1);
+      const insertOrDelete = Math.min(itemAt(above, column + 1), itemAt(current, column)) + 1;
       current.push(Math.min(replace, insertOrDelete));
     }
     above = current;
   }
-  return above[b.length] as number;
+  return itemAt(above, b.length);
 }
 
 /** ` Did you mean "x"?` if `word` looks like a slip for one of the choices, else nothing. */

@@ -1,5 +1,6 @@
 /** The boundaries of the `range` partitioner. */
 
+import { itemAt } from "../common/collections.js";
 import { quote } from "../common/wording.js";
 import { CroupierError } from "./errors.js";
 import type { KeyField } from "./flat-type.js";
@@ -8,7 +9,7 @@ import { ALL_KINDS, compareValues, type Value } from "./literals/kinds.js";
 
 /** The index of the first value that is not above the one before it, or -1. */
 function firstOutOfOrder(values: readonly Value[]): number {
-  return values.findIndex((value, at) => at > 0 && compareValues(values[at - 1] as Value, value) >= 0);
+  return values.findIndex((value, at) => at > 0 && compareValues(itemAt(values, at - 1), value) >= 0);
 }
 
 function outOfOrder(literals: readonly unknown[], at: number, context: string): CroupierError {
@@ -44,8 +45,8 @@ export function checkUntypedBoundaries(literals: readonly unknown[]): void {
   for (const kind of ALL_KINDS) {
     if (literals.length > 0 && kind.read(literals[0]) === undefined) continue;
     const values = literals.map((literal) => kind.read(literal));
-    if (values.includes(undefined)) continue;
-    const at = firstOutOfOrder(values as Value[]);
+    if (!values.every((value) => value !== undefined)) continue;
+    const at = firstOutOfOrder(values);
     if (at < 0) return;
     furthest = Math.max(furthest, at);
   }

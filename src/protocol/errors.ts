@@ -23,6 +23,10 @@ export const ERROR_STATUS = {
 
 export type ErrorCode = keyof typeof ERROR_STATUS;
 
+export function isErrorCode(value: unknown): value is ErrorCode {
+  return typeof value === "string" && Object.hasOwn(ERROR_STATUS, value);
+}
+
 /** A refusal or failure with a stable `code`. Its message names the cause, the figures and the remedy. */
 export class CroupierError extends Error {
   override readonly name: string = "CroupierError";

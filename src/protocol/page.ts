@@ -12,6 +12,8 @@ export const PAGE_VERSION = 1;
 export const PAGE_HEADER_BYTES = 64;
 /** The slot of a row with variable data ends in that data's u32 offset and u32 length. */
 export const SLOT_TAIL_BYTES = 8;
+/** The encoding of Arrow rows that `docs/arrow-rows.md` defines. A page of tuples has encoding 0. */
+export const ARROW_ROW_ENCODING = 1;
 export const PAGE_FLAGS = { variable: 1, arrow: 2 } as const;
 
 const AT = {
@@ -41,6 +43,10 @@ export interface PageHeader {
 }
 
 const viewOf = (page: Uint8Array) => new DataView(page.buffer, page.byteOffset, page.length);
+
+export function startsWithPageMagic(bytes: Uint8Array): boolean {
+  return String.fromCharCode(...bytes.subarray(0, PAGE_MAGIC.length)) === PAGE_MAGIC;
+}
 
 /** Reads every field, and checks none. */
 export function readPageHeader(page: Uint8Array): PageHeader {

@@ -2,6 +2,8 @@
  * Every partitioner and its traits. Other code asks this table, and names no partitioner.
  * `native/partitioners/` computes the partitions, and `docs/partitioners.md` defines them.
  */
+
+import { keysOf } from "../common/collections.js";
 import { quote } from "../common/wording.js";
 import { CroupierError } from "./errors.js";
 import type { FlatType, KeyField } from "./flat-type.js";
@@ -69,7 +71,7 @@ const TRAITS = {
 } satisfies Record<string, PartitionerTraits>;
 
 export type PartitionerName = keyof typeof TRAITS;
-export const PARTITIONERS = Object.keys(TRAITS) as PartitionerName[];
+export const PARTITIONERS = keysOf(TRAITS);
 export const DEFAULT_PARTITIONER: PartitionerName = "hash";
 /** The partitioner that spreads rows evenly without a key. */
 export const KEYLESS_PARTITIONER: PartitionerName = "round-robin";

@@ -13,7 +13,7 @@ import {
   MIN_PAGE_BYTES,
 } from "./limits.js";
 import type { PartitionerName } from "./partitioners.js";
-import { PARTITIONERS } from "./partitioners.js";
+import { DEFAULT_PARTITIONER, PARTITIONERS, type PartitionerTraits, traitsOf } from "./partitioners.js";
 
 export const STRATEGIES = [
   "auto",
@@ -34,6 +34,13 @@ export type Strategy = (typeof STRATEGIES)[number];
 export const BALANCERS = ["none", "one-shot", "moving-average"] as const;
 export type Balancer = (typeof BALANCERS)[number];
 
+/** Names the partitioners that have a trait, in Markdown. */
+function namesWith(hasTrait: (traits: PartitionerTraits) => boolean | undefined): string {
+  return PARTITIONERS.filter((name) => hasTrait(traitsOf(name)))
+    .map((name) => `\`${name}\``)
+    .join(" and ");
+}
+
 // Defaults are described in words: a validator that filled them in would add fields that do not belong.
 export const SpecSchema = Type.Object(
   {
@@ -44,7 +51,9 @@ export const SpecSchema = Type.Object(
           Type.String(),
           Type.Array(Type.String(), { minItems: 1, maxItems: MAX_KEY_COLUMNS, uniqueItems: true }),
         ],
-        { description: "Arrow shuffles: the key column's name, or a list of names for `hash` and `spark`." },
+        {
+          description: `Arrow shuffles: the key column's name, or a list of names for ${namesWith(({ key }) => key?.composite)}.`,
+        },
       ),
     ),
     tupleBytes: Type.Optional(
@@ -57,14 +66,15 @@ export const SpecSchema = Type.Object(
     ),
     partitioner: Type.Optional(
       Type.Enum(PARTITIONERS as [PartitionerName], {
-        description: "How a row's partition is chosen. By default `hash`.",
+        description: `How a row's partition is chosen. By default \`${DEFAULT_PARTITIONER}\`.`,
       }),
     ),
     boundaries: Type.Optional(
       Type.Array(Type.Union([Type.Number(), Type.String(), Type.Boolean()]), {
         maxItems: MAX_PARTITIONS - 1,
         description:
-          "For `range`: `partitions - 1` ascending values. Numbers, strings, ISO dates and times, " +
+          `For ${namesWith((traits) => traits.usesBoundaries)}: ` +
+          "`partitions - 1` ascending values. Numbers, strings, ISO dates and times, " +
           "and 64-bit integers as strings.",
       }),
     ),

@@ -2,6 +2,7 @@
 
 import { isDeepStrictEqual } from "node:util";
 import { Compile, type Validator } from "typebox/compile";
+import { keysOf } from "../common/collections.js";
 import { didYouMean, quote } from "../common/wording.js";
 import { checkUntypedBoundaries, parseBoundaries } from "./boundaries.js";
 import { CroupierError } from "./errors.js";
@@ -22,7 +23,7 @@ export type Spec = Readonly<
 >;
 
 type Field = keyof SpecInput;
-const FIELDS = Object.keys(SpecSchema.properties) as Field[];
+const FIELDS = keysOf(SpecSchema.properties);
 const validators = new Map<Field, Validator>();
 
 function refuse(detail: string): never {
@@ -56,6 +57,7 @@ function readFields(input: unknown): SpecInput {
     checkField(field, fields[field]);
   }
   if (fields.partitions === undefined) refuse(`The spec has no "partitions". Give ${EXPECTED.partitions}.`);
+  // Each field has passed its own schema, and the one that is required is there.
   return fields as SpecInput;
 }
 

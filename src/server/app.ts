@@ -1,4 +1,5 @@
 /** The HTTP service over an engine, apart from the listener. */
+import multipart from "@fastify/multipart";
 import type { TypeBoxTypeProvider } from "@fastify/type-provider-typebox";
 import Fastify, { type FastifyBaseLogger, LogController } from "fastify";
 import { pino } from "pino";
@@ -11,6 +12,7 @@ import { describeRoutes } from "./plugins/openapi.js";
 import { refuseBrokenHttp, refuseUnknownRoute, sendProblem } from "./plugins/problems.js";
 import { closeCleanly } from "./plugins/shutdown.js";
 import { cutStalledPeers } from "./plugins/stalls.js";
+import { docsRoutes } from "./routes/docs.js";
 import { metricsRoute } from "./routes/metrics.js";
 import { pageRoutes } from "./routes/pages.js";
 import { partitionRoutes } from "./routes/partitions.js";
@@ -21,7 +23,6 @@ import { writeRoutes } from "./routes/writes.js";
 import { statusPageRoutes } from "./status-page/assets.js";
 import { statusFeedRoutes } from "./status-page/feed.js";
 import type { App, Routes } from "./types.js";
-import { acceptMultipart } from "./uploads/multipart.js";
 import { compileValidator } from "./validation.js";
 
 export interface AppOptions {
@@ -37,15 +38,21 @@ export interface AppOptions {
   logger?: FastifyBaseLogger;
 }
 
+/** The routes that take a batch or a schema. Only they pay for the multipart plugin's hooks. */
+const uploadRoutes: Routes = async (app, { engine }) => {
+  await app.register(multipart);
+  for (const routes of [schemaRoutes, writeRoutes]) await app.register(routes, { engine });
+};
+
 /** What is served under `/v1`. */
-const API_ROUTES: Routes[] = [shuffleRoutes, schemaRoutes, writeRoutes, partitionRoutes, pageRoutes];
+const API_ROUTES: Routes[] = [shuffleRoutes, uploadRoutes, partitionRoutes, pageRoutes];
 
 function createFastify({ tls, logger = pino({ level: "silent" }) }: AppOptions): App {
   const sockets = { keepAlive: true, keepAliveInitialDelay: TCP_KEEP_ALIVE_MS };
   // Routes use nothing in which an HTTPS server differs, so both have the one type.
-  const transport = tls ? { https: { ...sockets, ...tls } } : { http: sockets };
+  const transport: object = tls ? { https: { ...sockets, ...tls } } : { http: sockets };
   const app = Fastify({
-    ...(transport as object),
+    ...transport,
     loggerInstance: logger,
     // A log line or a child logger for each request would cost as much as storing a small batch.
     logController: new LogController({ disableRequestLogging: true }),
@@ -82,12 +89,12 @@ export async function buildApp(engine: Engine, options: AppOptions = {}): Promis
   await app.register(async (guarded) => {
     guarded.addHook("onRequest", requireSameOrigin);
     if (token !== undefined) guarded.addHook("onRequest", requireToken(token));
-    await acceptMultipart(guarded);
     for (const routes of API_ROUTES) await guarded.register(routes, { prefix: "/v1", engine });
     await guarded.register(statusFeedRoutes, { engine });
     await guarded.register(metricsRoute, { render: renderMetrics });
   });
   await app.register(serviceRoutes, { engine });
+  await app.register(docsRoutes, { engine });
   await app.register(statusPageRoutes, { engine });
   return app;
 }

@@ -1,13 +1,13 @@
 import { lookup } from "node:dns/promises";
-import { type AddressInfo, BlockList, isIPv6 } from "node:net";
+import { BlockList, isIPv6 } from "node:net";
 import { createSecureContext } from "node:tls";
+import { messageOf, systemFieldsOf } from "../common/errors.js";
 import { quote } from "../common/wording.js";
 import { Engine } from "../engine/engine.js";
 import type { EngineOptions } from "../engine/types.js";
 import { CroupierError } from "../protocol/errors.js";
 import { type AppOptions, buildApp } from "./app.js";
 import { DEFAULT_HOST, DEFAULT_PORT } from "./limits.js";
-import { messageOf } from "./text.js";
 import type { App } from "./types.js";
 
 export interface ServerOptions extends AppOptions, Omit<EngineOptions, "log"> {
@@ -80,10 +80,11 @@ async function listen(app: App, address: string, port: number, scheme: string): 
   try {
     await app.listen({ host: address, port });
   } catch (error) {
-    const reason = LISTEN_REMEDIES[(error as NodeJS.ErrnoException).code ?? ""] ?? messageOf(error);
+    const reason = LISTEN_REMEDIES[systemFieldsOf(error).code ?? ""] ?? messageOf(error);
     throw refuse(`Cannot listen on ${host}:${port}: ${reason}.`, error);
   }
-  return `${scheme}://${host}:${(app.server.address() as AddressInfo).port}`;
+  const bound = app.server.address();
+  return `${scheme}://${host}:${typeof bound === "object" && bound ? bound.port : port}`;
 }
 
 /** Opens an engine and serves it. If this throws, nothing is left open. */

@@ -40,7 +40,7 @@ function explain(schema: TObject, validator: Validator, value: unknown, noun: st
   if (typeof value !== "object" || value === null || Array.isArray(value)) {
     return `The body must be a JSON object with ${known.join(", ")}.`;
   }
-  const fields = value as Record<string, unknown>;
+  const fields: Record<string, unknown> = { ...value };
   const unknown = Object.keys(fields).find((name) => !known.includes(name));
   if (unknown !== undefined) {
     const remedy = didYouMean(unknown, known) || ` This route takes ${known.join(", ")}.`;
@@ -49,15 +49,15 @@ function explain(schema: TObject, validator: Validator, value: unknown, noun: st
   const missing = schema.required?.find((name) => fields[name] === undefined);
   const [error] = validator.Errors(value);
   const name = missing ?? error?.instancePath.split("/")[1] ?? "";
-  const field = schema.properties[name] as FieldSchema | undefined;
+  const field: FieldSchema | undefined = schema.properties[name];
   if (field === undefined) return `The request ${error?.message ?? "does not fit its route"}.`;
   return `The ${noun} "${name}" must be ${expectation(field)}, but is ${missing ? "missing" : quote(fields[name])}.`;
 }
 
 export const compileValidator: FastifySchemaCompiler<TObject> = ({ schema, httpPart = "body" }) => {
   const validator = Compile(schema);
-  const typed = Object.entries(schema.properties)
-    .map(([name, field]) => ({ name, type: (field as FieldSchema).type }))
+  const typed = Object.entries<FieldSchema>(schema.properties)
+    .map(([name, field]) => ({ name, type: field.type }))
     .filter(({ type }) => httpPart !== "body" && type !== "string");
   return (given) => {
     const value = given ?? {};

@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
+import { PROBLEM_EXAMPLE, SPEC_EXAMPLES, STATUS_EXAMPLE } from "../../src/server/schemas/examples.js";
+import { CHROMIUM, launch } from "../status-page/browser.js";
 import { assertProblem, MIB } from "../support/server.js";
 import { SPEC, sealedKeys, sharedServer, tuples } from "./fixtures.js";
 
@@ -36,14 +38,38 @@ test("openapi.yaml is current; `npm run openapi` rewrites it", async () => {
   assert.ok(bytes.equals(readFileSync(new URL("../../openapi.yaml", import.meta.url))));
 });
 
-test("/docs describes the routes, and loads nothing", async () => {
+test("/docs names only files that this server has", async () => {
   const { bytes, headers } = await server.ok("GET", "/docs");
-  const page = bytes.toString();
   assert.match(String(headers["content-security-policy"]), /default-src 'none'/);
-  assert.match(page, /POST \/v1\/shuffles\/\{id\}\/batches.*Croupier-Next-Page.*ttlSeconds/s);
-  assert.doesNotMatch(page, /<script|src=|https?:\/\/|undefined/);
-  for (const [, anchor] of page.matchAll(/href="#(.*?)"/g))
-    assert.ok(page.includes(`id="${anchor}"`), anchor);
+  const paths = [...bytes.toString().matchAll(/(?:src|href)="(.*?)"/g)].map(([, path]) => path);
+  assert.ok(paths.length > 0);
+  for (const path of paths) {
+    assert.match(path, /^\/docs\/static\//);
+    await server.ok("GET", path);
+  }
+});
+
+test("/docs shows the routes and their examples in a browser", CHROMIUM.needed, async (context) => {
+  const browser = await launch();
+  context.after(() => browser.close());
+  const page = await browser.newPage();
+  const faults = [];
+  page.on("console", (message) => message.type() === "error" && faults.push(message.text()));
+  page.on("request", (request) => request.url().startsWith(server.url) || faults.push(request.url()));
+  await page.goto(`${server.url}/docs`);
+  await page.getByText("Create a shuffle", { exact: true }).click();
+  await page.locator("pre", { hasText: '"key": "distance"' }).first().waitFor();
+  assert.deepEqual(faults, []);
+});
+
+test("the examples are true: each spec creates a shuffle, and the problem is a real reply", async () => {
+  for (const spec of SPEC_EXAMPLES) {
+    const { json } = await server.ok("PUT", "example", spec);
+    if (spec.key === STATUS_EXAMPLE.spec.key)
+      assert.deepEqual({ ...json.spec, pageBytes: 0 }, { ...STATUS_EXAMPLE.spec, pageBytes: 0 });
+    await server.ok("DELETE", "example");
+  }
+  assert.deepEqual((await server.call("GET", "example?epoh=1")).json, PROBLEM_EXAMPLE);
 });
 
 test("bytes that are not HTTP get a problem", async () => {

@@ -1,5 +1,6 @@
 /** Between Arrow JS and IPC. The library is loaded on first use, since moving bytes does not need it. */
 import type { DataType, Dictionary, Field, RecordBatch, Schema, Table } from "apache-arrow";
+import { messageOf } from "../../common/errors.js";
 import { HEADER } from "../../protocol/arrow/ipc/constants.js";
 import { CroupierError } from "../../protocol/errors.js";
 import { Dictionaries } from "./dictionaries.js";
@@ -20,7 +21,7 @@ export function isArrowSchema(value: unknown): value is Schema {
  */
 function renumbered(fields: readonly Field[], ids = { next: 0 }): Field[] {
   const retyped = (type: DataType): DataType => {
-    const { dictionary } = type as Partial<Dictionary>;
+    const { dictionary }: DataType & Partial<Pick<Dictionary, "dictionary">> = type;
     const changes = dictionary
       ? { id: ids.next++, dictionary: retyped(dictionary) }
       : type.children && { children: renumbered(type.children, ids) };
@@ -49,7 +50,7 @@ async function parse(messages: readonly Message[]): Promise<RecordBatch[]> {
     return RecordBatchReader.from(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length)).readAll();
   } catch (cause) {
     const remedy = "Read other columns, or give the bytes of stream() to another Arrow library.";
-    const detail = `Arrow JS cannot read this partition (${(cause as Error).message}). ${remedy}`;
+    const detail = `Arrow JS cannot read this partition (${messageOf(cause)}). ${remedy}`;
     throw new CroupierError("unsupported", detail, { cause });
   }
 }

@@ -2,11 +2,28 @@
 
 import { KIB } from "../../common/units.js";
 import { describeBody } from "../../protocol/arrow/describe-body.js";
-import { CONTINUATION, HEADER, METADATA_V4 } from "../../protocol/arrow/ipc/constants.js";
+import {
+  CONTINUATION,
+  FILE_MAGIC,
+  FILE_TAIL_BYTES,
+  HEADER,
+  METADATA_V4,
+  PREFIX_BYTES,
+} from "../../protocol/arrow/ipc/constants.js";
 import { claimsToBeArrow, viewOf } from "../../protocol/arrow/ipc/framing.js";
+import {
+  checkAgainstFooter,
+  checkGapBeforeFooter,
+  type Footer,
+  type FooterEntry,
+  footerMismatch,
+  locateFooter,
+  readFooter,
+  readMessage,
+} from "../../protocol/arrow/ipc/metadata.js";
 import { type PostedSchema, readSchema } from "../../protocol/arrow/ipc/read-schema.js";
-import { NO_SPAN, Table } from "../../protocol/arrow/ipc/table.js";
-import { endOfStream } from "../../protocol/arrow/ipc/write.js";
+import { NO_SPAN, type Table } from "../../protocol/arrow/ipc/table.js";
+import { endOfStream, framed } from "../../protocol/arrow/ipc/write.js";
 import { MAX_METADATA_BYTES } from "../../protocol/arrow/limits.js";
 import { malformed } from "../../protocol/arrow/refusals.js";
 import { CroupierError } from "../../protocol/errors.js";
@@ -24,28 +41,15 @@ export interface Message {
   readonly body: Stretch;
 }
 
-export const PREFIX_BYTES = 8;
-const MAGIC = "ARROW1";
-const FILE_TAIL_BYTES = 4 + MAGIC.length;
-const BLOCK_BYTES = 24;
 const SAMPLE_BYTES = KIB;
 const NO_BODY = inMemory(new Uint8Array());
 
-function rootOf(bytes: Buffer, at: number): Table {
-  return new Table(viewOf(bytes), { at, bytes: bytes.length - at });
-}
-
 /** The message that has this metadata, and the length of the body that it still lacks. */
 export function messageOf(metadata: Uint8Array): Message & { bodyBytes: number } {
-  const head = Buffer.alloc(PREFIX_BYTES + Math.ceil(metadata.length / 8) * 8);
-  head.writeInt32LE(CONTINUATION, 0);
-  head.writeInt32LE(head.length - PREFIX_BYTES, 4);
-  head.set(metadata, PREFIX_BYTES);
-  const root = rootOf(head, PREFIX_BYTES);
-  const header = root.table(2) ?? malformed("a message is empty");
-  const bodyBytes = root.int(3, 8);
-  if (bodyBytes < 0) malformed(`a message's body has ${bodyBytes} bytes`);
-  return { kind: root.int(1, 1), version: root.int(0, 2), header, head, body: NO_BODY, bodyBytes };
+  const head = framed(metadata);
+  const message = readMessage(viewOf(head), { at: PREFIX_BYTES, bytes: head.length - PREFIX_BYTES });
+  if (message.bodyBytes < 0) malformed(`a message's body has ${message.bodyBytes} bytes`);
+  return { ...message, head, body: NO_BODY };
 }
 
 export function schemaIn({ kind, version, header, head }: Message): PostedSchema {
@@ -94,66 +98,49 @@ async function* streamMessages(input: Input): AsyncGenerator<Message, void> {
  *   | root | vtable: version, header type, header | table: vtable, header, version, header type | footer |
  *   0      4                                      16                                            32
  */
-function footerSchema(footer: Buffer, root: Table): Message {
-  const schema = root.table(1) ?? malformed("the file's footer has no schema");
+function footerSchema(footer: Buffer, { schema, version }: Footer): Message {
   const front = Buffer.alloc(32);
   front.writeUInt32LE(16, 0);
   for (const [index, entry] of [10, 12, 8, 10, 4].entries()) front.writeUInt16LE(entry, 4 + 2 * index);
   front.writeInt32LE(12, 16);
   front.writeUInt32LE(front.length + schema.position - 20, 20);
   // Some old writers left the footer's version out.
-  front.writeInt16LE(root.int(0, 2) || METADATA_V4, 24);
+  front.writeInt16LE(version || METADATA_V4, 24);
   front.writeUInt8(HEADER.schema, 26);
   return messageOf(Buffer.concat([front, footer]));
 }
 
-async function blockMessage(file: Stretch, block: Buffer, kind: number): Promise<Message & { end: number }> {
-  const at = Number(block.readBigInt64LE(0));
-  const headBytes = checkMetadataBytes(block.readInt32LE(8));
-  const bodyBytes = Number(block.readBigInt64LE(16));
-  const end = at + headBytes + bodyBytes;
-  const mismatch = () => malformed(`the file's footer does not match the message at byte ${at}`);
-  if (at < 0 || headBytes < PREFIX_BYTES || bodyBytes < 0 || end > file.bytes) mismatch();
+async function messageAt(file: Stretch, entry: FooterEntry): Promise<Message> {
+  const { at, headBytes, bodyBytes } = entry;
+  checkMetadataBytes(headBytes);
+  if (at < 0 || headBytes < PREFIX_BYTES || bodyBytes < 0 || at + headBytes + bodyBytes > file.bytes)
+    footerMismatch(entry);
   const head = await file.read(at, headBytes);
   const message = messageOf(head.subarray(head.readInt32LE() === CONTINUATION ? PREFIX_BYTES : 4));
-  if (message.kind !== kind || message.bodyBytes !== bodyBytes) mismatch();
-  return { ...message, body: partOf(file, at + headBytes, bodyBytes), end };
+  checkAgainstFooter(message, entry);
+  return { ...message, body: partOf(file, at + headBytes, bodyBytes) };
 }
 
 /** Goes by the footer: some writers put dictionaries last. */
 async function* fileMessages(file: Stretch): AsyncGenerator<Message, void> {
   const tailAt = Math.max(0, file.bytes - FILE_TAIL_BYTES);
-  const tail = await file.read(tailAt, file.bytes - tailAt);
-  const footerAt = tail.toString("latin1", 4) === MAGIC ? tailAt - tail.readInt32LE() : -1;
-  if (footerAt < 0 || footerAt > tailAt) {
-    malformed("the file does not end with its footer, so it was cut short or has something after it");
-  }
-  const footer = await file.read(footerAt, checkMetadataBytes(tailAt - footerAt));
-  const root = rootOf(footer, 0);
-  yield footerSchema(footer, root);
+  const { at: footerAt, bytes } = locateFooter(await file.read(tailAt, file.bytes - tailAt), file.bytes);
+  const footerBytes = await file.read(footerAt, checkMetadataBytes(bytes));
+  const footer = readFooter(viewOf(footerBytes), { at: 0, bytes });
+  yield footerSchema(footerBytes, footer);
 
   let end = 0;
-  for (const [field, kind] of [
-    [2, HEADER.dictionaryBatch],
-    [3, HEADER.recordBatch],
-  ] as const) {
-    const blocks = root.bytes(field, BLOCK_BYTES);
-    for (let at = 0; at < blocks.length; at += BLOCK_BYTES) {
-      const message = await blockMessage(partOf(file, 0, footerAt), blocks.subarray(at), kind);
-      end = Math.max(end, message.end);
-      yield message;
-    }
+  for (const entry of footer.entries()) {
+    yield await messageAt(partOf(file, 0, footerAt), entry);
+    end = Math.max(end, entry.at + entry.headBytes + entry.bodyBytes);
   }
-  // The footer of a second file would point into the first.
-  if (footerAt - end > MAX_METADATA_BYTES || (await file.read(end, footerAt - end)).includes(MAGIC + MAGIC)) {
-    malformed("the footer leaves out part of the file, as when two files are joined end to end");
-  }
+  checkGapBeforeFooter(await file.read(end, Math.min(footerAt - end, MAX_METADATA_BYTES + 1)));
 }
 
 /** The messages of a stream or a file, starting with a schema. */
 export async function* messagesIn(input: Input): AsyncGenerator<Message, void> {
   const start = await input.peek(PREFIX_BYTES);
-  if (start.toString("latin1").startsWith(MAGIC)) {
+  if (start.toString("latin1").startsWith(FILE_MAGIC)) {
     return yield* fileMessages(await input.skip(Number.POSITIVE_INFINITY));
   }
   if (!claimsToBeArrow(start)) {

@@ -1,9 +1,12 @@
 /** Cuts a range of rows out of a record batch, reading only the bytes that those rows need. */
+
+import { itemAt } from "../../common/collections.js";
+import { PREFIX_BYTES } from "../../protocol/arrow/ipc/constants.js";
 import { batchMessage } from "../../protocol/arrow/ipc/write.js";
 import { malformed } from "../../protocol/arrow/refusals.js";
 import { inMemory, type Stretch } from "../bytes/stretch.js";
 import type { ArrowArray, Layout } from "./arrays.js";
-import { type Message, messageOf, PREFIX_BYTES } from "./messages.js";
+import { type Message, messageOf } from "./messages.js";
 
 const VIEW_BYTES = 16;
 const MAX_INLINE_BYTES = 12;
@@ -37,7 +40,7 @@ async function readBits(buffer: Stretch | undefined, [from, to]: Range): Promise
   if (from === to) return NO_BYTES;
   const source = await checkedRead(buffer, [Math.floor(from / 8), Math.ceil(to / 8)]);
   return new Uint8Array(Math.ceil((to - from) / 8)).map((_, index) => {
-    const byte = ((source[index] as number) | ((source[index + 1] ?? 0) << 8)) >> (from % 8);
+    const byte = ((source[index] ?? 0) | ((source[index + 1] ?? 0) << 8)) >> (from % 8);
     return byte & ((1 << Math.min(8, to - from - 8 * index)) - 1);
   });
 }
@@ -79,14 +82,14 @@ class Slice {
   /** Adds the array's offsets, counted from 0, and gives the range that they spanned. */
   async addOffsets({ buffers, width }: ArrowArray, [from, to]: Range): Promise<Range> {
     const offsets = from < to ? await readIntegers(buffers[0], [from, to + 1], width) : Float64Array.of(0);
-    const first = offsets[0] as number;
+    const first = itemAt(offsets, 0);
     this.buffers.push(
       packIntegers(
         offsets.map((offset) => offset - first),
         width,
       ),
     );
-    return [first, offsets.at(-1) as number];
+    return [first, itemAt(offsets, offsets.length - 1)];
   }
 }
 
@@ -103,29 +106,32 @@ const sliceViews: Slicer = async (slice, { buffers }, range, valid) => {
   const long: { at: number; bytes: number; buffer: number; offset: number }[] = [];
   const needed = new Map<number, Range>();
   for (let row = 0, at = 0; at < views.length; row++, at += VIEW_BYTES) {
-    if (valid && !((valid[row >> 3] as number) & (1 << (row & 7)))) views.fill(0, at, at + VIEW_BYTES);
+    if (valid && !((valid[row >> 3] ?? 0) & (1 << (row & 7)))) views.fill(0, at, at + VIEW_BYTES);
     const bytes = views.readInt32LE(at);
     if (bytes <= MAX_INLINE_BYTES) continue;
     const [buffer, offset] = [views.readUInt32LE(at + 8), views.readInt32LE(at + 12)];
     long.push({ at, bytes, buffer, offset });
     cover(needed, buffer, offset, offset + bytes);
   }
-  const sources = new Map<number, Buffer>();
-  for (const [buffer, span] of needed) sources.set(buffer, await checkedRead(buffers[1 + buffer], span));
+  const sources: { from: number; data: Buffer }[] = [];
+  for (const [buffer, range] of needed)
+    sources[buffer] = { from: range[0], data: await checkedRead(buffers[1 + buffer], range) };
   // Views may share their bytes, and then the copy does too.
   const places = new Map<string, number>();
   const values: Buffer[] = [];
   let end = 0;
   for (const { at, bytes, buffer, offset } of long) {
     const key = `${buffer} ${offset} ${bytes}`;
-    if (!places.has(key)) {
-      const start = offset - (needed.get(buffer) as Range)[0];
-      values.push((sources.get(buffer) as Buffer).subarray(start, start + bytes));
+    let place = places.get(key);
+    if (place === undefined) {
+      const { from, data } = itemAt(sources, buffer);
+      values.push(data.subarray(offset - from, offset - from + bytes));
+      place = end;
       places.set(key, end);
       end += bytes;
     }
     views.writeUInt32LE(0, at + 8);
-    views.writeUInt32LE(places.get(key) as number, at + 12);
+    views.writeUInt32LE(place, at + 12);
   }
   slice.buffers.push(views, Buffer.concat(values));
   slice.variadicCounts.push(1);
@@ -136,7 +142,8 @@ const sliceListViews: Slicer = async (slice, array, range) => {
   const sizes = await readIntegers(array.buffers[1], range, array.width);
   const needed = new Map<number, Range>();
   for (const [row, size] of sizes.entries()) {
-    if (size > 0) cover(needed, 0, offsets[row] as number, (offsets[row] as number) + size);
+    const offset = itemAt(offsets, row);
+    if (size > 0) cover(needed, 0, offset, offset + size);
   }
   const elements = needed.get(0) ?? [0, 0];
   const moved = offsets.map((offset, row) => (sizes[row] ? offset - elements[0] : 0));
@@ -148,8 +155,8 @@ const sliceDenseUnion: Slicer = async (slice, { buffers, children, typeIds = [] 
   const types = await checkedRead(buffers[0], range);
   const offsets = await readIntegers(buffers[1], range, 4);
   const needed = new Map<number, Range>();
-  for (const [row, offset] of offsets.entries()) cover(needed, types[row] as number, offset, offset + 1);
-  const rangeOf = (typeId: number | undefined): Range => needed.get(typeId as number) ?? [0, 0];
+  for (const [row, offset] of offsets.entries()) cover(needed, itemAt(types, row), offset, offset + 1);
+  const rangeOf = (typeId = -1): Range => needed.get(typeId) ?? [0, 0];
   slice.buffers.push(
     types,
     packIntegers(
@@ -161,7 +168,7 @@ const sliceDenseUnion: Slicer = async (slice, { buffers, children, typeIds = [] 
 };
 
 /** The first run that ends after `row`. */
-async function runOf(ends: ArrowArray, row: number): Promise<number> {
+async function encodedRunOf(ends: ArrowArray, row: number): Promise<number> {
   let [low, high] = [0, ends.length];
   while (low < high) {
     const middle = Math.floor((low + high) / 2);
@@ -173,8 +180,9 @@ async function runOf(ends: ArrowArray, row: number): Promise<number> {
 }
 
 const sliceRuns: Slicer = async (slice, { children }, [from, to]) => {
-  const [ends, values] = children as [ArrowArray, ArrowArray];
-  const runs: Range = from < to ? [await runOf(ends, from), (await runOf(ends, to - 1)) + 1] : [0, 0];
+  const [ends, values] = [itemAt(children, 0), itemAt(children, 1)];
+  const runs: Range =
+    from < to ? [await encodedRunOf(ends, from), (await encodedRunOf(ends, to - 1)) + 1] : [0, 0];
   const moved = (await readIntegers(ends.buffers[0], runs, ends.width)).map(
     (end) => Math.min(end, to) - from,
   );
@@ -189,8 +197,8 @@ const SLICERS: Record<Layout, Slicer> = {
   fixed: async (slice, { buffers, width }, range) =>
     slice.buffers.push(await checkedRead(buffers[0], range, width)),
   binary: async (slice, array, range) => {
-    const span = await slice.addOffsets(array, range);
-    slice.buffers.push(await checkedRead(array.buffers[1], span));
+    const values = await slice.addOffsets(array, range);
+    slice.buffers.push(await checkedRead(array.buffers[1], values));
   },
   view: sliceViews,
   list: async (slice, array, range) => slice.addChildren(array, await slice.addOffsets(array, range)),

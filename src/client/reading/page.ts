@@ -1,16 +1,21 @@
 /** The slotted page, version 1, as it is on the wire. */
 import { CroupierError } from "../../protocol/errors.js";
+import {
+  ARROW_ROW_ENCODING,
+  checksummedPart,
+  PAGE_FLAGS,
+  PAGE_HEADER_BYTES,
+  PAGE_MAGIC,
+  PAGE_VERSION,
+  readPageHeader,
+  SLOT_TAIL_BYTES,
+  slotsOf,
+  startsWithPageMagic,
+  wireBytesOf,
+} from "../../protocol/page.js";
 import { bufferOf } from "../bytes/stretch.js";
 import { crc32 } from "../crc32.js";
 import { invalid } from "../errors.js";
-
-export const PAGE_HEADER_BYTES = 64;
-export const PAGE_MAGIC = "CRPG";
-const VERSION = 1;
-const ROW_ENCODING = 1;
-const FLAGS = { variable: 1, arrow: 2 } as const;
-/** The offset and length that end a slot with data. */
-const POINTER_BYTES = 8;
 
 export interface Tuple {
   readonly key: bigint;
@@ -45,37 +50,38 @@ export class Page {
   /** The page that `data` starts with. A page of fixed-size tuples does not say how large its keys are. */
   constructor(data: Uint8Array, { server = 0, keyBytes }: { server?: number; keyBytes?: number } = {}) {
     const all = bufferOf(data);
-    if (all.toString("latin1", 0, 4) !== PAGE_MAGIC) corrupt(`it does not start with "${PAGE_MAGIC}"`);
-    const length = all.length < PAGE_HEADER_BYTES ? PAGE_HEADER_BYTES : all.readUInt32LE(12);
+    if (!startsWithPageMagic(all)) corrupt(`it does not start with "${PAGE_MAGIC}"`);
+    const length = all.length < PAGE_HEADER_BYTES ? PAGE_HEADER_BYTES : wireBytesOf(all);
     if (length < PAGE_HEADER_BYTES || length > all.length) {
       corrupt(`it needs ${length} bytes, and ${all.length} are there`);
     }
+    const header = readPageHeader(all);
     this.bytes = all.subarray(0, length);
     this.server = server;
-    this.checksum = all.readUInt32LE(4);
-    this.version = all.readUInt16LE(8);
-    this.flags = all.readUInt16LE(10);
-    this.partition = all.readUInt32LE(16);
-    this.rows = all.readUInt32LE(20);
-    this.number = Number(all.readBigUInt64LE(24));
-    this.slotBytes = all.readUInt32LE(32);
-    this.encoding = all.readUInt16LE(36);
+    this.checksum = header.checksum;
+    this.version = header.version;
+    this.flags = header.flags;
+    this.partition = header.partition;
+    this.rows = header.rows;
+    this.number = header.number;
+    this.slotBytes = header.slotBytes;
+    this.encoding = header.encoding;
     this.#keyBytes = keyBytes;
     this.#check();
   }
 
   /** Whether its slots point to data. */
   get variable(): boolean {
-    return (this.flags & FLAGS.variable) !== 0;
+    return (this.flags & PAGE_FLAGS.variable) !== 0;
   }
 
   get kind(): "arrow" | "tuples" {
-    return this.flags & FLAGS.arrow ? "arrow" : "tuples";
+    return this.flags & PAGE_FLAGS.arrow ? "arrow" : "tuples";
   }
 
   /** All slots, as a view of the page. For tuples of a fixed size, these are the tuples end to end. */
   get slotArea(): Buffer {
-    return this.bytes.subarray(PAGE_HEADER_BYTES, PAGE_HEADER_BYTES + this.rows * this.slotBytes);
+    return bufferOf(slotsOf(this.bytes));
   }
 
   /** Each row's fixed part and its data, as views of the page. */
@@ -83,7 +89,7 @@ export class Page {
     const { bytes, slotBytes, variable } = this;
     const slotsEnd = PAGE_HEADER_BYTES + this.rows * slotBytes;
     for (let at = PAGE_HEADER_BYTES; at < slotsEnd; at += slotBytes) {
-      const end = at + slotBytes - (variable ? POINTER_BYTES : 0);
+      const end = at + slotBytes - (variable ? SLOT_TAIL_BYTES : 0);
       const from = bytes.length - (variable ? bytes.readUInt32LE(end) : 0);
       const to = from + (variable ? bytes.readUInt32LE(end + 4) : 0);
       if (from < slotsEnd || to > bytes.length) corrupt("a slot points outside its data");
@@ -94,7 +100,7 @@ export class Page {
   *tuples(): Generator<Tuple, void> {
     if (this.kind === "arrow")
       throw invalid("The page holds Arrow rows. Use slots(), or read record batches.");
-    const keyBytes = this.variable ? this.slotBytes - POINTER_BYTES : (this.#keyBytes ?? 4);
+    const keyBytes = this.variable ? this.slotBytes - SLOT_TAIL_BYTES : (this.#keyBytes ?? 4);
     if ((keyBytes !== 4 && keyBytes !== 8) || keyBytes > this.slotBytes) {
       throw invalid(
         `Slots of ${this.slotBytes} bytes have no key of ${keyBytes}. Check the size of the key.`,
@@ -108,13 +114,13 @@ export class Page {
 
   #check(): void {
     const { bytes, rows, slotBytes } = this;
-    if (crc32(bytes.subarray(8)) !== this.checksum) corrupt("its bytes do not match its checksum");
-    if (this.version !== VERSION) unknown(`version ${this.version}`);
-    if (this.flags & ~(FLAGS.variable | FLAGS.arrow)) unknown(`the flags ${this.flags}`);
-    if (this.encoding !== (this.kind === "arrow" ? ROW_ENCODING : 0))
+    if (crc32(checksummedPart(bytes)) !== this.checksum) corrupt("its bytes do not match its checksum");
+    if (this.version !== PAGE_VERSION) unknown(`version ${this.version}`);
+    if (this.flags & ~(PAGE_FLAGS.variable | PAGE_FLAGS.arrow)) unknown(`the flags ${this.flags}`);
+    if (this.encoding !== (this.kind === "arrow" ? ARROW_ROW_ENCODING : 0))
       unknown(`row encoding ${this.encoding}`);
     if (
-      slotBytes <= (this.variable ? POINTER_BYTES : 0) ||
+      slotBytes <= (this.variable ? SLOT_TAIL_BYTES : 0) ||
       PAGE_HEADER_BYTES + rows * slotBytes > bytes.length
     ) {
       corrupt(`${rows} slots of ${slotBytes} bytes do not fit its ${bytes.length}`);

@@ -2,6 +2,7 @@
 import { Readable } from "node:stream";
 import type { Schema } from "apache-arrow";
 import { quote } from "../../common/wording.js";
+import { malformed } from "../../protocol/arrow/refusals.js";
 import { isArrowSchema, isArrowValue, toStreams } from "../arrow/arrow-js.js";
 import { type Message, messagesIn, streamParts } from "../arrow/messages.js";
 import { type Input, openFile, StreamInput, StretchInput } from "../bytes/input.js";
@@ -64,7 +65,8 @@ export async function* batchesOf(
 export async function schemaMessageOf(source: Schema | Data): Promise<Message> {
   const input = isArrowSchema(source) ? new StreamInput(toStreams(source)) : await inputOf(source);
   try {
-    return (await messagesIn(input).next()).value as Message;
+    const first = await messagesIn(input).next();
+    return first.done ? malformed("it has no schema") : first.value;
   } finally {
     await input.close();
   }

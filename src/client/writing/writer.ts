@@ -1,3 +1,4 @@
+import { itemAt } from "../../common/collections.js";
 import { ignore, Mutex } from "../../common/concurrency.js";
 import { hasCode } from "../../protocol/errors.js";
 import type { Spec } from "../../protocol/spec.js";
@@ -25,11 +26,11 @@ export class Writer {
   readonly #ids: Ids;
   readonly #signal: AbortSignal | undefined;
   readonly #sender: Sender;
-  readonly #turns = new Mutex();
+  readonly #lock = new Mutex();
   #sharedSchema = false;
 
   constructor(servers: readonly Server[], spec: Spec, ids: Ids, options: SendOptions) {
-    const server = servers[shardOf(ids.writer, servers.length)] as Server;
+    const server = itemAt(servers, shardOf(ids.writer, servers.length));
     this.#servers = servers;
     this.#server = server;
     this.#spec = spec;
@@ -53,15 +54,15 @@ export class Writer {
   /** Calls take turns. */
   write(data: Data): Promise<WriteSummary> {
     const sender = this.#sender;
-    return this.#turns.run(async () => {
+    return this.#lock.run(async () => {
       const { batches, rows } = sender;
       await sender.send(this.#batches(data));
       return { writer: this.#ids.writer, batches: sender.batches - batches, rows: sender.rows - rows };
     });
   }
 
-  async runAttempt(task: (attempt: Attempt) => unknown): Promise<AttemptSummary> {
-    const { writer, attempt } = this.#ids as Required<Ids>;
+  async runAttempt(attempt: string, task: (attempt: Attempt) => unknown): Promise<AttemptSummary> {
+    const { writer } = this.#ids;
     const sender = this.#sender;
     let open = true;
     const write = (data: Data) => {
@@ -79,7 +80,7 @@ export class Writer {
       });
       open = false;
       // The task may have left a write running, or have caught the failure of one.
-      await this.#turns.run(() => sender.signal.throwIfAborted());
+      await this.#lock.run(() => sender.signal.throwIfAborted());
     } catch (error) {
       open = false;
       sender.stop(error);
@@ -87,7 +88,7 @@ export class Writer {
       throw error;
     }
     try {
-      return await this.#commit(this.#signal);
+      return await this.#commit(attempt, this.#signal);
     } catch (error) {
       // The commit may have got through. Then the abort is refused, and asking again only repeats the answer.
       const gotThrough = await this.#abort().then(
@@ -95,7 +96,7 @@ export class Writer {
         (refusal) => hasCode(refusal, "conflict"),
       );
       if (!gotThrough) throw error;
-      return this.#commit(AbortSignal.timeout(ABORT_MS)).catch(() => Promise.reject(error));
+      return this.#commit(attempt, AbortSignal.timeout(ABORT_MS)).catch(() => Promise.reject(error));
     }
   }
 
@@ -103,7 +104,7 @@ export class Writer {
     return `/writers/${this.#ids.writer}/attempts/${this.#ids.attempt}`;
   }
 
-  async #commit(signal: AbortSignal | undefined): Promise<AttemptSummary> {
+  async #commit(attempt: string, signal: AbortSignal | undefined): Promise<AttemptSummary> {
     const { batches } = this.#sender;
     const { outcome, rows } = await this.#server.json<CommitResult>({
       method: "POST",
@@ -112,7 +113,7 @@ export class Writer {
       signal,
       patient: true,
     });
-    return { ...(this.#ids as Required<Ids>), outcome, batches, rows };
+    return { writer: this.#ids.writer, attempt, outcome, batches, rows };
   }
 
   #abort(): Promise<unknown> {

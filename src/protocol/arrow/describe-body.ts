@@ -1,17 +1,19 @@
 /** Guesses what a body is from its first bytes, so that a refusal can say what was sent by mistake. */
 import { isUtf8 } from "node:buffer";
+import { PAGE_MAGIC } from "../page.js";
+import { FILE_MAGIC } from "./ipc/constants.js";
 import { startsWithSchema } from "./ipc/framing.js";
 
 const SAMPLE_BYTES = 1024;
 
 const SIGNATURES: readonly (readonly [string, string])[] = [
-  ["ARROW1", "an Arrow file"],
+  [FILE_MAGIC, "an Arrow file"],
   ["PAR1", "Parquet"],
   ["FEA1", "Feather version 1"],
   ["ORC\n", "ORC"],
   ["ORC\x11", "ORC"],
   ["Obj\x01", "Avro"],
-  ["CRPG", "Croupier's slotted pages"],
+  [PAGE_MAGIC, "Croupier's slotted pages"],
   ["\x93NUMPY", "a NumPy array"],
   ["\x1f\x8b\x08", "gzip"],
   ["\x28\xb5\x2f\xfd", "a Zstandard file"],

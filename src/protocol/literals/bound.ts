@@ -73,9 +73,9 @@ function floatBound(value: Quantity, literal: unknown): Bound {
 function mayBeRounded(literal: unknown, value: Quantity, type: FlatType): boolean {
   if (typeof literal !== "number" || typeof value === "number") return false;
   if (Math.abs(literal) <= Number.MAX_SAFE_INTEGER) return false;
-  const [min, max] = integerRange(type).map(Number) as [number, number];
+  const [min, max] = integerRange(type);
   const steps = Number(toSteps(value, type).integer);
-  return steps >= min && steps <= max;
+  return steps >= Number(min) && steps <= Number(max);
 }
 
 /** Throws `invalid-request`, naming the column, if the literal is of the wrong kind for it. */

@@ -109,6 +109,8 @@ export function literalKindOf(field: KeyField): LiteralKind | undefined {
 
 /** Negative, zero or positive, for two values of one kind. */
 export function compareValues(a: Value, b: Value): number {
-  if (a instanceof Uint8Array) return Buffer.compare(a, b as Uint8Array);
-  return compareQuantities(a, b as Quantity);
+  if (a instanceof Uint8Array && b instanceof Uint8Array) return Buffer.compare(a, b);
+  if (a instanceof Uint8Array || b instanceof Uint8Array)
+    throw new TypeError("Bytes cannot be compared with a number.");
+  return compareQuantities(a, b);
 }

@@ -1,9 +1,11 @@
 /** Prometheus metrics. No label holds anything that a caller chose. */
-import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
+import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
+import { keysOf } from "../../common/collections.js";
 import type { Engine } from "../../engine/engine.js";
 import type { EngineStats } from "../../engine/types.js";
 import type { App } from "../types.js";
-import { RequestDurations } from "./durations.js";
+
+const DURATION_BUCKETS_SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30];
 
 type Figure = Exclude<keyof EngineStats, "poolUsedBytes">;
 
@@ -31,10 +33,11 @@ export function collectMetrics(app: App, engine: Engine): () => Promise<string> 
   const registers = [registry];
   collectDefaultMetrics({ register: registry });
 
-  const figures = Object.entries(FIGURES).map(([figure, [name, help]]) => {
+  const figures = keysOf(FIGURES).map((figure) => {
+    const [name, help] = FIGURES[figure];
     const options = { name: `croupier_${name}`, help, registers };
     const metric = name.endsWith("_total") ? new Counter(options) : new Gauge(options);
-    return { figure: figure as Figure, metric };
+    return { figure, metric };
   });
   const poolUsed = new Gauge({
     name: "croupier_pool_used_bytes",
@@ -42,12 +45,17 @@ export function collectMetrics(app: App, engine: Engine): () => Promise<string> 
     labelNames: ["node"],
     registers,
   });
-  const durations = new RequestDurations();
-  registry.registerMetric(durations.asMetric());
+  const durations = new Histogram({
+    name: "croupier_http_request_duration_seconds",
+    help: "Time from a request's headers to the end of its reply, by route pattern",
+    labelNames: ["method", "route", "status"],
+    buckets: DURATION_BUCKETS_SECONDS,
+    registers,
+  });
 
   app.addHook("onResponse", (request, reply, done) => {
     const route = request.routeOptions.url ?? "unmatched";
-    durations.observe(request.method, route, reply.statusCode, reply.elapsedTime / 1000);
+    durations.observe({ method: request.method, route, status: reply.statusCode }, reply.elapsedTime / 1000);
     done();
   });
 

@@ -12,41 +12,19 @@ declare module "fastify" {
   }
 }
 
-/** The parts of the description that this service itself looks at. */
-export interface Description {
-  info: { title: string; version: string; description: string };
-  paths: Record<string, Record<string, Operation>>;
-  components: { schemas: Record<string, JsonSchema> };
+/** The parts of the generated description that are corrected here. */
+interface Description {
+  paths: Record<string, Record<string, { requestBody?: RequestBody }>>;
 }
 
-export interface Operation {
-  summary: string;
-  description?: string;
-  parameters?: { name: string; in: string; required?: boolean; description?: string; schema: JsonSchema }[];
-  requestBody?: Message & { required?: boolean };
-  responses: Record<string, Message>;
-}
-
-export interface Message {
-  description?: string;
-  headers?: Record<string, { description?: string }>;
-  content?: Record<string, { schema: JsonSchema }>;
-}
-
-export interface JsonSchema {
-  $ref?: string;
-  type?: string;
-  description?: string;
-  enum?: unknown[];
-  anyOf?: JsonSchema[];
-  items?: JsonSchema;
-  properties?: Record<string, JsonSchema>;
-  required?: string[];
+interface RequestBody {
+  required?: boolean;
+  content?: Record<string, { schema: { properties?: object; required?: string[] } }>;
 }
 
 /** The plugin calls every body required, but a JSON object with no required field may be left out. */
 function markOptionalBodies(description: Description): void {
-  for (const { requestBody } of Object.values(description.paths).flatMap(Object.values) as Operation[]) {
+  for (const { requestBody } of Object.values(description.paths).flatMap((path) => Object.values(path))) {
     const schema = requestBody?.content?.["application/json"]?.schema;
     if (requestBody && schema?.properties && !schema.required?.length) requestBody.required = false;
   }
@@ -72,9 +50,9 @@ export async function describeRoutes(app: App): Promise<void> {
     refResolver: { buildLocalReference: (schema) => String(schema.$id) },
     transform: ({ schema = {}, url }) => ({ schema: { body: schema.payload, ...schema }, url }),
     transformObject: (document) => {
-      const { openapiObject } = document as Extract<typeof document, { openapiObject: unknown }>;
+      const generated = "openapiObject" in document ? document.openapiObject : document.swaggerObject;
       // A copy that shares no objects, which YAML would write as aliases.
-      const description = JSON.parse(JSON.stringify(openapiObject));
+      const description = JSON.parse(JSON.stringify(generated));
       markOptionalBodies(description);
       return description;
     },

@@ -44,8 +44,12 @@ export function refuseUnknownRoute({ method, url, server }: FastifyRequest): nev
 }
 
 /** Answers bytes that are not HTTP, and a request whose sender shut its side of the connection midway. */
-export function refuseBrokenHttp(error: Error & { code?: string }, socket: Socket): void {
-  const { _httpMessage: response } = socket as { _httpMessage?: ServerResponse };
+export function refuseBrokenHttp(
+  error: Error & { code?: string },
+  socket: Socket & { _httpMessage?: ServerResponse },
+): void {
+  // Node keeps the response that is under way on its socket.
+  const { _httpMessage: response } = socket;
   if (socket.writable && !response?.headersSent && error.code?.startsWith("HPE_")) {
     const body = response
       ? problem("invalid-batch", `The body is cut short or badly framed (${error.code}). Send it again.`)

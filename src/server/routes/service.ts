@@ -1,12 +1,13 @@
 /** The routes that need no token: health, and the service's description of itself. */
 import Type from "typebox";
-import { renderDocs } from "../docs-page.js";
-import type { Description } from "../plugins/openapi.js";
 import { media, oneOf } from "../schemas/replies.js";
 import type { Routes } from "../types.js";
 
 const open = { tags: ["Service"], security: [] };
-const Healthy = Type.Object({ status: oneOf(["ok"], "Always `ok`") }, { description: "It is" });
+const Healthy = Type.Object(
+  { status: oneOf(["ok"], "Always `ok`") },
+  { description: "It is", examples: [{ status: "ok" }] },
+);
 
 export const serviceRoutes: Routes = async (app) => {
   const probes = [
@@ -33,25 +34,5 @@ export const serviceRoutes: Routes = async (app) => {
       },
     },
     (_request, reply) => reply.type("application/yaml; charset=utf-8").send(app.swagger({ yaml: true })),
-  );
-
-  let docs: string | undefined;
-  app.get(
-    "/docs",
-    {
-      schema: {
-        ...open,
-        operationId: "getDocs",
-        summary: "Get this API as a web page",
-        response: { 200: media("The page", { "text/html": Type.String() }) },
-      },
-    },
-    (_request, reply) => {
-      docs ??= renderDocs(app.swagger() as unknown as Description);
-      reply
-        .type("text/html; charset=utf-8")
-        .header("content-security-policy", "default-src 'none'; style-src 'unsafe-inline'; img-src data:")
-        .send(docs);
-    },
   );
 };

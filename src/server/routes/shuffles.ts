@@ -71,11 +71,14 @@ export const shuffleRoutes: Routes = async (app, { engine }) => {
         operationId: "sealShuffle",
         summary: "End writing",
         description: "Publishes the last pages, and drops attempts that have not committed. Repeatable.",
-        body: exactly({
-          writers: Type.Optional(
-            count("Answer `incomplete` unless exactly this many writers have committed"),
-          ),
-        }),
+        body: exactly(
+          {
+            writers: Type.Optional(
+              count("Answer `incomplete` unless exactly this many writers have committed"),
+            ),
+          },
+          { examples: [{ writers: 1 }] },
+        ),
         response: { 200: status("Sealed"), ...shuffleProblems("incomplete", "storage-full") },
       },
     },
@@ -93,7 +96,10 @@ export const shuffleRoutes: Routes = async (app, { engine }) => {
         description:
           "Keeps a column-wise copy of each partition, ordered so that conditions on these columns skip most " +
           "of it. Readers carry on meanwhile, and the pages stay as they are. Repeatable.",
-        body: exactly({ by: Type.Array(Type.String(), { description: "The names of 1 to 8 columns" }) }),
+        body: exactly(
+          { by: Type.Array(Type.String(), { description: "The names of 1 to 8 columns" }) },
+          { examples: [{ by: ["delay", "time"] }] },
+        ),
         response: {
           200: status("Clustered"),
           ...shuffleProblems("not-sealed", "busy", "corrupt", "storage-full"),

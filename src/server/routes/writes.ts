@@ -1,6 +1,7 @@
 /** Batches, and the writers and attempts that make them count once. */
 import Type from "typebox";
 import { sendEarly } from "../replies/early.js";
+import { WRITER_EXAMPLE } from "../schemas/examples.js";
 import { listing, noContent, oneOf, shuffleProblems } from "../schemas/replies.js";
 import {
   AttemptParams,
@@ -20,14 +21,20 @@ const tags = ["Writing"];
 const ofAttempt = { tags, params: AttemptParams, querystring: shuffleQuery({}) };
 
 const outcome = <const Outcomes extends string[]>(outcomes: Outcomes, description: string) =>
-  Type.Object({ outcome: oneOf(outcomes, "Each is a success"), rows: count("Its rows") }, { description });
+  Type.Object(
+    { outcome: oneOf(outcomes, "Each is a success"), rows: count("Its rows") },
+    { description, examples: [{ outcome: outcomes[0], rows: WRITER_EXAMPLE.rows }] },
+  );
 
-const Writer = Type.Object({
-  writer: Type.String(),
-  attempt: Type.String({ description: "The attempt that committed" }),
-  batches: count("Its batches"),
-  rows: count("Its rows"),
-});
+const Writer = Type.Object(
+  {
+    writer: Type.String(),
+    attempt: Type.String({ description: "The attempt that committed" }),
+    batches: count("Its batches"),
+    rows: count("Its rows"),
+  },
+  { examples: [WRITER_EXAMPLE] },
+);
 
 export const writeRoutes: Routes = async (app, { engine }) => {
   app.post(
@@ -75,7 +82,10 @@ export const writeRoutes: Routes = async (app, { engine }) => {
         operationId: "commitAttempt",
         summary: "Make an attempt's batches visible",
         description: "A writer's first commit wins, and its other attempts are dropped.",
-        body: exactly({ batches: count("The attempt must hold batches 0 to this number less one") }),
+        body: exactly(
+          { batches: count("The attempt must hold batches 0 to this number less one") },
+          { examples: [{ batches: 1 }] },
+        ),
         response: {
           200: outcome(["committed", "superseded"], "What became of the attempt"),
           ...shuffleProblems("incomplete", "conflict", "sealed", "storage-full"),

@@ -3,35 +3,45 @@ import Type, { type Static, type TSchema } from "typebox";
 import { ERROR_STATUS, type ErrorCode } from "../../protocol/errors.js";
 import { SpecSchema } from "../../protocol/spec-schema.js";
 import { PROBLEM } from "../media-types.js";
+import { PROBLEM_EXAMPLE, SPEC_EXAMPLES, STATUS_EXAMPLE } from "./examples.js";
 import { count } from "./requests.js";
 
 export const oneOf = <const Values extends string[]>(values: Values, description: string) =>
   Type.Unsafe<Values[number]>({ type: "string", enum: values, description });
 
-const Problem = Type.Object({
-  status: Type.Integer({ description: "The HTTP status" }),
-  title: Type.String({ description: "The name of the status" }),
-  code: oneOf(Object.keys(ERROR_STATUS), "Stable, for programs"),
-  detail: Type.String({ description: "The cause, the figures and the remedy, for people" }),
-});
+const Problem = Type.Object(
+  {
+    status: Type.Integer({ description: "The HTTP status" }),
+    title: Type.String({ description: "The name of the status" }),
+    code: oneOf(Object.keys(ERROR_STATUS), "Stable, for programs"),
+    detail: Type.String({ description: "The cause, the figures and the remedy, for people" }),
+  },
+  { examples: [PROBLEM_EXAMPLE] },
+);
 
-const Status = Type.Object({
-  id: Type.String(),
-  state: oneOf(["open", "sealed"], "A sealed shuffle takes no more rows"),
-  epoch: Type.String({ description: "New each time the id is created" }),
-  spec: Type.Unsafe<unknown>({ $ref: "Spec#", description: "With its defaults filled in" }),
-  strategy: Type.Optional(Type.String({ description: "The strategy that filled pages last" })),
-  rows: count("Rows taken"),
-  bytes: count("Bytes of the published wire pages"),
-  partitions: Type.Optional(
-    Type.Array(Type.Object({ rows: count("Rows"), bytes: count("Bytes"), pages: count("Published pages") }), {
-      description: "Given only by the status route",
-    }),
-  ),
-});
+const Status = Type.Object(
+  {
+    id: Type.String(),
+    state: oneOf(["open", "sealed"], "A sealed shuffle takes no more rows"),
+    epoch: Type.String({ description: "New each time the id is created" }),
+    spec: Type.Unsafe<unknown>({ $ref: "Spec#", description: "With its defaults filled in" }),
+    strategy: Type.Optional(Type.String({ description: "The strategy that filled pages last" })),
+    rows: count("Rows taken"),
+    bytes: count("Bytes of the published wire pages"),
+    partitions: Type.Optional(
+      Type.Array(
+        Type.Object({ rows: count("Rows"), bytes: count("Bytes"), pages: count("Published pages") }),
+        {
+          description: "Given only by the status route",
+        },
+      ),
+    ),
+  },
+  { examples: [STATUS_EXAMPLE] },
+);
 
 /** The schemas that the description names. */
-export const SHARED_SCHEMAS = { Spec: SpecSchema, Status, Problem };
+export const SHARED_SCHEMAS = { Spec: { ...SpecSchema, examples: SPEC_EXAMPLES }, Status, Problem };
 
 export const status = (description: string) =>
   Type.Unsafe<Static<typeof Status>>({ $ref: "Status#", description });

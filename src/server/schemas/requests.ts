@@ -5,8 +5,10 @@ import { MAX_COUNT } from "../limits.js";
 import { ARROW_FILE, ARROW_STREAM, MULTIPART, TUPLES } from "../media-types.js";
 
 /** An object that refuses unknown fields. */
-export const exactly = <Properties extends TProperties>(properties: Properties) =>
-  Type.Object(properties, { additionalProperties: false });
+export const exactly = <Properties extends TProperties>(
+  properties: Properties,
+  options: { examples?: object[] } = {},
+) => Type.Object(properties, { ...options, additionalProperties: false });
 
 export const count = (description: string, minimum = 0) =>
   Type.Integer({ minimum, maximum: MAX_COUNT, description });

@@ -1,8 +1,8 @@
 import { createGunzip } from "node:zlib";
+import { messageOf } from "../../common/errors.js";
 import { quote } from "../../common/wording.js";
 import { CroupierError } from "../../protocol/errors.js";
 import { INFLATE_CHUNK_BYTES } from "../limits.js";
-import { messageOf } from "../text.js";
 import { feed, pump, type Source } from "./source.js";
 
 /** Whether a Content-Encoding header names gzip. Throws on an encoding that is not read. */

@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
+import { messageOf } from "../../common/errors.js";
 import { CroupierError } from "../../protocol/errors.js";
 import { MAX_JSON_BYTES } from "../limits.js";
-import { messageOf } from "../text.js";
 import { isGzip } from "./gzip.js";
 import { wireSource } from "./source.js";
 

@@ -1,15 +1,14 @@
 import { PassThrough, type Readable } from "node:stream";
 import { MIMEType } from "node:util";
-import multipart, { type Multipart, type MultipartFile } from "@fastify/multipart";
-import type { FastifyInstance, FastifyRequest } from "fastify";
-import { ignore } from "../../common/concurrency.js";
+import type { Multipart, MultipartFile } from "@fastify/multipart";
+import type { FastifyRequest } from "fastify";
+import { messageOf, systemFieldsOf } from "../../common/errors.js";
 import { quote } from "../../common/wording.js";
 import type { Shuffle } from "../../engine/shuffle.js";
 import type { Body } from "../../engine/write/body.js";
 import { CroupierError } from "../../protocol/errors.js";
 import { MAX_MULTIPART_FILES } from "../limits.js";
 import { checkBatchType } from "../media-types.js";
-import { messageOf } from "../text.js";
 import { feed, pump, type Source } from "./source.js";
 
 const PLAIN_ENCODINGS = ["7bit", "8bit", "binary"];
@@ -28,7 +27,7 @@ class DelimiterCounter {
     this.#delimiter = Buffer.from(`\r\n--${boundary}`);
   }
 
-  scan(chunk: Buffer): void {
+  search(chunk: Buffer): void {
     const overlap = this.#delimiter.length - 1;
     const seam = Buffer.concat([this.#tail, chunk.subarray(0, overlap)]);
     for (const bytes of [seam, chunk]) {
@@ -58,19 +57,11 @@ function checkPart(part: Multipart, kind: Shuffle["kind"]): asserts part is Mult
 
 function explain(error: unknown): CroupierError {
   if (error instanceof CroupierError) return error;
-  if ((error as { code?: string }).code === "FST_PARTS_LIMIT") {
+  if (systemFieldsOf(error).code === "FST_PARTS_LIMIT") {
     const detail = `The body has more than ${MAX_MULTIPART_FILES} parts. Send them as several batches.`;
     return new CroupierError("too-large", detail);
   }
   return malformed(`The multipart body is malformed: ${messageOf(error)}. Send it again, whole.`);
-}
-
-/** Installs the plugin without its hooks. They clean up files that are never saved here, at a cost to every request. */
-export function acceptMultipart(app: FastifyInstance): Promise<void> {
-  const unhooked: FastifyInstance = Object.create(app, { addHook: { value: ignore } });
-  return new Promise((resolve, reject) =>
-    multipart(unhooked, {}, (error) => (error ? reject(error) : resolve())),
-  );
 }
 
 /** Copies each file of a multipart request into a part of `body`. */
@@ -101,7 +92,7 @@ export async function readMultipart(
   };
   const feedParser = async () => {
     await source((chunk) => {
-      delimiters.scan(chunk);
+      delimiters.search(chunk);
       return feed(raw, chunk);
     });
     raw.end();

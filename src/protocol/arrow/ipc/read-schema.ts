@@ -1,6 +1,7 @@
 /** Reads and checks a schema, so that native code can trust its types. */
 import { isUtf8 } from "node:buffer";
 import { isDeepStrictEqual } from "node:util";
+import { itemAt } from "../../../common/collections.js";
 import { quote } from "../../../common/wording.js";
 import { MAX_DEPTH, MAX_FIELDS, MAX_METADATA_BYTES, MAX_SCHEMA_GROWTH } from "../limits.js";
 import { malformed, tooMany, unsupported } from "../refusals.js";
@@ -87,7 +88,7 @@ function sameValues(a: Field, b: Field): boolean {
     isDeepStrictEqual(a.type, b.type) &&
     a.children.length === b.children.length &&
     a.children.every((child, position) => {
-      const other = b.children[position] as Field;
+      const other = itemAt(b.children, position);
       return isDeepStrictEqual(child.dictionary, other.dictionary) && sameValues(child, other);
     })
   );
@@ -155,7 +156,7 @@ class SchemaReader {
     const id = table.id(0);
     const number = this.dictionaryNumbers.get(id) ?? this.#firstUsers.push(values) - 1;
     this.dictionaryNumbers.set(id, number);
-    const firstUser = this.#firstUsers[number] as Field;
+    const firstUser = itemAt(this.#firstUsers, number);
     if (firstUser !== values && !sameValues(firstUser, values)) {
       malformed(`column ${quote(path)} shares dictionary ${id} with a column of another type`);
     }

@@ -9,7 +9,7 @@ import {
   TYPE_NAMES,
   TYPE_SCALARS,
 } from "../schema/field.js";
-import { CODECS, CONTINUATION, HEADER, METADATA_V5 } from "./constants.js";
+import { CODECS, CONTINUATION, HEADER, METADATA_V5, PREFIX_BYTES } from "./constants.js";
 
 /** A record batch, or with `dictionary` a dictionary batch that replaces the one before. */
 export interface BatchHeader {
@@ -23,7 +23,6 @@ export interface BatchHeader {
   readonly codec?: Codec;
 }
 
-const PREFIX_BYTES = 8;
 const ADD_SCALAR = { 1: "addFieldInt8", 2: "addFieldInt16", 4: "addFieldInt32" } as const;
 
 function offsetVector(builder: Builder, items: readonly Offset[]): Offset {
@@ -36,7 +35,7 @@ function offsetVector(builder: Builder, items: readonly Offset[]): Offset {
 function numberVector(builder: Builder, numbers: Float64Array, width: number): Offset {
   builder.startVector(8 * width, numbers.length / width, 8);
   for (let index = numbers.length - 1; index >= 0; index--) {
-    const number = numbers[index] as number;
+    const number = numbers[index] ?? 0;
     builder.writeInt32(Math.floor(number / 2 ** 32));
     builder.writeInt32(number | 0);
   }
@@ -98,7 +97,8 @@ function fieldVector(builder: Builder, fields: readonly Field[]): Offset {
   return offsetVector(builder, tables);
 }
 
-function framed(metadata: Uint8Array): Uint8Array {
+/** Puts the prefix before the metadata of a message, and pads it to a multiple of 8 bytes. */
+export function framed(metadata: Uint8Array): Buffer {
   const paddedBytes = Math.ceil(metadata.length / 8) * 8;
   const message = Buffer.allocUnsafe(PREFIX_BYTES + paddedBytes).fill(0);
   message.writeInt32LE(CONTINUATION, 0);

@@ -110,7 +110,7 @@ export function layersOf(field: Field): Field[] {
 }
 
 export function valuesOf(field: Field): Field {
-  return layersOf(field).at(-1) as Field;
+  return layersOf(field).at(-1) ?? field;
 }
 
 const MAX_PATH_LENGTH = 120;

@@ -1,5 +1,6 @@
 /** Decides whether a posted schema's values fit a shuffle's schema unchanged, and which column is which. */
 import { isDeepStrictEqual } from "node:util";
+import { itemAt } from "../../../common/collections.js";
 import { quote } from "../../../common/wording.js";
 import { mismatch } from "../refusals.js";
 import {
@@ -51,7 +52,7 @@ function indexBits(field: Field): number {
 function pairByName(fixed: readonly Field[], posted: readonly Field[]): (number | undefined)[] {
   const positions = new Map<string, number[]>();
   for (let position = posted.length - 1; position >= 0; position--) {
-    const { name } = posted[position] as Field;
+    const { name } = itemAt(posted, position);
     const others = positions.get(name);
     if (others) others.push(position);
     else positions.set(name, [position]);
@@ -94,7 +95,7 @@ function matchField(fixed: Field, posted: Field, source: number, place: Place): 
   const sources = byName ? pairByName(target.children, given.children) : [...target.children.keys()];
   const children = target.children.map((child, position) => {
     const from = sources[position] ?? refuse(fixed, posted, place.path);
-    return matchField(child, given.children[from] as Field, from, {
+    return matchField(child, itemAt(given.children, from), from, {
       path: pathOf(place.path, child.name),
       inList: place.inList || (name !== "struct" && name !== "union"),
       role: name === "map" ? "entries" : place.role === "entries" && position === 0 ? "key" : undefined,
@@ -114,7 +115,7 @@ export function matchSchemas(fixed: Schema, posted: Schema): Match {
           "Send every column in every batch.",
       );
     const place = { path: pathOf(undefined, field.name), inList: false };
-    return matchField(field, posted.fields[source] as Field, source, place);
+    return matchField(field, itemAt(posted.fields, source), source, place);
   });
   const used = new Set(sources);
   const extra = posted.fields.find((_, position) => !used.has(position));
@@ -133,7 +134,7 @@ export function sameFields(a: readonly Field[], b: readonly Field[]): boolean {
   return (
     a.length === b.length &&
     a.every((field, position) => {
-      const other = b[position] as Field;
+      const other = itemAt(b, position);
       return isDeepStrictEqual(own(field), own(other)) && sameFields(field.children, other.children);
     })
   );

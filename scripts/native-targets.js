@@ -1,0 +1,71 @@
+// What is built from native/: the sources and compiler flags of each target. No other script lists sources.
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+import { commandFor, root } from "./toolchain.js";
+
+/** Each of these folders holds the entry points of one target. All other folders are the library. */
+const ENTRY_FOLDERS = ["binding", "test", "fuzz", "bench"];
+/** The flags of the targets that run under sanitizers. */
+const CHECKED_FLAGS = ["-O1", "-g1", "-fno-omit-frame-pointer", "-D_GLIBCXX_ASSERTIONS"];
+
+const ALL_SOURCES = readdirSync(join(root, "native"), { recursive: true, encoding: "utf8" })
+  .filter((name) => name.endsWith(".cpp"))
+  .map((name) => `native/${name}`)
+  .sort();
+const folderOf = (source) => source.split("/")[1];
+
+/** @param {string[]} folders @returns {string[]} their C++ sources, relative to the project */
+export const sourcesIn = (...folders) => ALL_SOURCES.filter((source) => folders.includes(folderOf(source)));
+
+const LIBRARY = ALL_SOURCES.filter((source) => !ENTRY_FOLDERS.includes(folderOf(source)));
+
+// The benchmark, the NUMA check and the fuzzers each take a part of the library, which saves minutes of compiling.
+const CORE = sourcesIn("columns", "common", "memory", "os", "rows", "workers");
+/** What it takes to put tuples on pages. */
+export const SCATTER_SOURCES = [
+  ...CORE,
+  ...sourcesIn("pages", "strategies"),
+  "native/partitioners/modulo.cpp",
+];
+/** The parsers of batches, and what they link against. */
+export const PARSER_SOURCES = [...CORE, ...sourcesIn("arrow", "partitioners")];
+
+const packageFolder = (name) => dirname(createRequire(import.meta.url).resolve(`${name}/package.json`));
+
+/** Prefers the headers of the running Node. Some installs have none, and Node-API's suit every version. */
+function nodeHeaders() {
+  const own = join(dirname(dirname(process.execPath)), "include", "node");
+  return existsSync(join(own, "node_api.h")) ? own : join(packageFolder("node-api-headers"), "include");
+}
+
+export const TARGETS = {
+  addon: {
+    sources: [...LIBRARY, ...sourcesIn("binding")].sort(),
+    // A getter, because only this target needs the npm packages.
+    get flags() {
+      return [
+        ...["-O3", "-g1", "-fPIC", "-fvisibility=hidden", "-DNDEBUG"],
+        ...["-DNAPI_VERSION=8", "-DNAPI_CPP_EXCEPTIONS"],
+        ...["-isystem", nodeHeaders(), "-isystem", packageFolder("node-addon-api")],
+      ];
+    },
+  },
+  test: { sources: [...LIBRARY, ...sourcesIn("test")], flags: CHECKED_FLAGS },
+  fuzz: { sources: [...PARSER_SOURCES, ...sourcesIn("fuzz")], flags: CHECKED_FLAGS },
+  bench: { sources: [...SCATTER_SOURCES, ...sourcesIn("bench")], flags: ["-O3", "-g1", "-DNDEBUG"] },
+};
+
+/** Writes compile_commands.json for clangd. A source of several targets gets the flags of the first. */
+export function writeCompileCommands() {
+  const commands = new Map();
+  for (const { sources, flags } of Object.values(TARGETS)) {
+    for (const file of sources.filter((source) => !commands.has(source))) {
+      commands.set(file, { directory: root, file, arguments: commandFor(file, flags) });
+    }
+  }
+  const path = join(root, "compile_commands.json");
+  const text = `${JSON.stringify([...commands.values()], undefined, 2)}\n`;
+  // An editor indexes everything again when the file changes.
+  if (!existsSync(path) || readFileSync(path, "utf8") !== text) writeFileSync(path, text);
+}

@@ -1,0 +1,24 @@
+/** `/docs`: Swagger UI over the OpenAPI description. It needs no token, and its files come from the package. */
+import swaggerUi from "@fastify/swagger-ui";
+import type { Routes } from "../types.js";
+
+/** The page may load from this server alone, and call no other. Swagger UI needs inline styles. */
+const POLICY = [
+  "default-src 'none'",
+  "script-src 'self'",
+  "connect-src 'self'",
+  "style-src 'self' 'unsafe-inline'",
+  "img-src 'self' data:",
+  "base-uri 'none'",
+  "frame-ancestors 'none'",
+].join("; ");
+
+export const docsRoutes: Routes = async (app) => {
+  await app.register(swaggerUi, {
+    routePrefix: "/docs",
+    staticCSP: POLICY,
+    theme: { title: "Croupier API" },
+    // The base layout has no top bar, whose field would invite loading a description from elsewhere.
+    uiConfig: { layout: "BaseLayout", deepLinking: true },
+  });
+};
