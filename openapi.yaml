@@ -125,6 +125,18 @@ components:
             `crc32(id) % n == i`."
       additionalProperties: false
       description: What a shuffle holds and how it is partitioned.
+      examples:
+        - partitions: 8
+          key: distance
+        - partitions: 32
+          tupleBytes: 16
+          durable: true
+        - partitions: 3
+          key: departure
+          partitioner: range
+          boundaries:
+            - 2024-01-01
+            - 2024-07-01
     Status:
       type: object
       required:
@@ -186,6 +198,21 @@ components:
                 maximum: 999999999999999
                 description: Published pages
           description: Given only by the status route
+      examples:
+        - id: flights
+          state: sealed
+          epoch: 5f0c2a9e7b1d4c36a8e1d07b93f4c25e
+          spec:
+            partitions: 8
+            key: distance
+            partitioner: hash
+            strategy: auto
+            pageBytes: 520128
+            ttlSeconds: 86400
+            durable: false
+          strategy: local-pages
+          rows: 200000
+          bytes: 1800544
     Problem:
       type: object
       required:
@@ -226,6 +253,11 @@ components:
         detail:
           type: string
           description: The cause, the figures and the remedy, for people
+      examples:
+        - status: 400
+          title: Bad Request
+          code: invalid-request
+          detail: Unknown query parameter "epoh". Did you mean "epoch"?
 paths:
   /v1/shuffles/{id}:
     put:
@@ -544,6 +576,8 @@ paths:
                   maximum: 999999999999999
                   description: Answer `incomplete` unless exactly this many writers have committed
               additionalProperties: false
+            example:
+              writers: 1
       parameters:
         - schema:
             type: string
@@ -645,6 +679,10 @@ paths:
                     type: string
                   description: The names of 1 to 8 columns
               additionalProperties: false
+            example:
+              by:
+                - delay
+                - time
       parameters:
         - schema:
             type: string
@@ -1009,6 +1047,9 @@ paths:
                     maximum: 999999999999999
                     description: Its rows
                 description: What became of the batch
+              example:
+                outcome: stored
+                rows: 200000
         "400":
           description: "`invalid-request`, `invalid-batch`"
           content:
@@ -1103,6 +1144,8 @@ paths:
                   maximum: 999999999999999
                   description: The attempt must hold batches 0 to this number less one
               additionalProperties: false
+            example:
+              batches: 1
       parameters:
         - schema:
             type: string
@@ -1158,6 +1201,9 @@ paths:
                     maximum: 999999999999999
                     description: Its rows
                 description: What became of the attempt
+              example:
+                outcome: committed
+                rows: 200000
         "400":
           description: "`invalid-request`"
           content:
@@ -1373,6 +1419,11 @@ paths:
                           minimum: 0
                           maximum: 999999999999999
                           description: Its rows
+                      examples:
+                        - writer: task-0
+                          attempt: "1"
+                          batches: 1
+                          rows: 200000
                   next:
                     type: string
                     description: The `after` that gives the rest, if there is more
@@ -1978,6 +2029,8 @@ paths:
                       - ok
                     description: Always `ok`
                 description: It is
+              example:
+                status: ok
   /readyz:
     get:
       operationId: getReadiness
@@ -2001,6 +2054,8 @@ paths:
                       - ok
                     description: Always `ok`
                 description: It is
+              example:
+                status: ok
   /openapi.yaml:
     get:
       operationId: getOpenApi
@@ -2015,20 +2070,6 @@ paths:
             application/yaml:
               schema:
                 type: object
-  /docs:
-    get:
-      operationId: getDocs
-      summary: Get this API as a web page
-      tags:
-        - Service
-      security: []
-      responses:
-        "200":
-          description: The page
-          content:
-            text/html:
-              schema:
-                type: string
 servers:
   - url: /
 security:

@@ -1,6 +1,6 @@
-// Checks that imports within src/ point down the layers and form no cycle: check-imports.js [project]
-// Imports of types count too. Biome does the checking. Its rule sees an import as it is written, so this
-// script spells out, for each folder, the relative paths that lead to a forbidden layer.
+// Checks that imports within src/ point down the layers: check-imports.js [project]
+// Imports of types count too, and biome.json forbids cycles. Biome's rule sees an import as it is written, so
+// this script spells out, for each folder, the relative paths that lead to a forbidden layer.
 import { mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join, relative, resolve } from "node:path";
@@ -72,16 +72,13 @@ await main(() => {
     name.endsWith(".ts"),
   );
   const settings = {
-    linter: {
-      rules: { suspicious: { noImportCycles: { level: "error", options: { ignoreTypes: false } } } },
-    },
     overrides: [...new Set(files.map(dirname))].map((folder) => overrideFor(folder, files)),
   };
   const folder = mkdtempSync(join(tmpdir(), "croupier-imports-"));
   try {
     writeFileSync(join(folder, "biome.json"), JSON.stringify(settings));
-    const rules = ["--only=style/noRestrictedImports", "--only=suspicious/noImportCycles"];
-    run("biome", ["lint", `--config-path=${folder}`, ...rules, "--max-diagnostics=none", "src"], {
+    const rule = "--only=style/noRestrictedImports";
+    run("biome", ["lint", `--config-path=${folder}`, rule, "--max-diagnostics=none", "src"], {
       cwd: project,
     });
   } finally {

@@ -1,4 +1,6 @@
-/** Single values as JSON can hold them: what a double would round, and dates and bytes, become text. */
+/**
+ * Converts Arrow values to JSON values. Dates, bytes, and numbers that a double would round become strings.
+ */
 
 import { itemAt } from "../common/collections.js";
 import type { FlatType } from "../protocol/flat-type.js";
@@ -49,7 +51,10 @@ function temporal({ kind, unit = "second", timezone }: FlatType, ticks: bigint):
   return itemAt(text.split("T"), kind === "date" ? 0 : 1);
 }
 
-/** Months; days and milliseconds; or months, days and nanoseconds. */
+/**
+ * Gives an interval's parts. By its width they are months, or days and milliseconds, or months, days and
+ * nanoseconds.
+ */
 function interval(bytes: Buffer): (number | string)[] {
   const parts = [bytes.subarray(0, 4), bytes.subarray(4, 8), bytes.subarray(8)];
   return parts.filter((part) => part.length > 0).map((part) => exactly(signed(part)));

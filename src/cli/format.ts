@@ -1,9 +1,12 @@
-/** Figures and tables for people. */
+/** Formats numbers and tables for the terminal. */
 import type { Spec } from "../protocol/spec.js";
 
 const UNITS = ["B", "KiB", "MiB", "GiB", "TiB", "PiB"];
 
-/** Data and names are other people's text, which must not steer a terminal. */
+/**
+ * Escapes control characters. Data and names come from other people, and must not send commands to the
+ * terminal.
+ */
 export function printable(text: string): string {
   return text.replace(
     /\p{Cc}/gu,

@@ -6,9 +6,9 @@ import { within } from "./run.js";
 import { usageError } from "./settings.js";
 
 export interface Inputs {
-  /** Undefined if one of them is a pipe. */
+  /** The total size of the inputs. It is undefined if one of them is a pipe. */
   readonly bytes: number | undefined;
-  /** Gives each to `use` in turn. A refusal names its file. */
+  /** Passes the inputs to `use`, one at a time. An error about the data is prefixed with its file's name. */
   readEach(use: (data: Data) => Promise<unknown>): Promise<void>;
 }
 
@@ -25,7 +25,10 @@ async function sizeOf(path: string): Promise<number> {
   return stats.isFile() ? stats.size : Number.NaN;
 }
 
-/** Looks at all of them first, so that a mistyped name fails before any work. None means standard input. */
+/**
+ * Checks every file first, so that a mistyped name fails before any work is done. An empty list means
+ * standard input.
+ */
 export async function openInputs(named: readonly string[]): Promise<Inputs> {
   const paths = named.length > 0 ? named : ["-"];
   const sizes: number[] = [];

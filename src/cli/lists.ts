@@ -3,10 +3,12 @@
 import { messageOf } from "../common/errors.js";
 import { fileContents, type Reader } from "./values.js";
 
-/** A string, or else a number. */
+/**
+ * Matches a JSON string or number. Strings are matched so that digits inside them are not taken for numbers.
+ */
 const JSON_TOKEN = /"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g;
 
-/** Whole numbers that a double would round stay as their digits, which the engine reads exactly. */
+/** Parses JSON, but turns integers that a double would round into strings, which the engine reads exactly. */
 function parseJson(text: string, wanted: string): unknown {
   const rounds = (token: string) => /^-?[1-9]\d*$/.test(token) && !Number.isSafeInteger(Number(token));
   try {
@@ -16,7 +18,9 @@ function parseJson(text: string, wanted: string): unknown {
   }
 }
 
-/** A shell strips double quotes that stand bare, so a refusal shows `example` as it has to be typed. */
+/**
+ * Reads a JSON list. Its error shows `example` in single quotes, because a shell strips bare double quotes.
+ */
 export function jsonList(example: string): Reader<unknown[]> {
   const wanted = `a JSON list such as '${example}'`;
   return (text) => {
@@ -41,7 +45,7 @@ export const jsonFile: Reader<object> = (path) => {
   throw new Error('must hold a JSON object, such as {"partitions": 8, "key": "id"}');
 };
 
-/** With commas between them, or as a JSON list, which can hold any name. */
+/** Reads names separated by commas, or a JSON list for names that themselves contain commas. */
 export const names: Reader<string[]> = (text) => {
   const list = text.startsWith("[")
     ? jsonList('["price, net", "id"]')(text)

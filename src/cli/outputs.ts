@@ -1,4 +1,4 @@
-/** Where `pull` and `split` write. Nothing gets its name until it is whole. */
+/** Writes the output of `pull` and `split`. A file gets its final name only once it is complete. */
 import { randomUUID } from "node:crypto";
 import { mkdir, mkdtemp, open, readdir, realpath, rename, rm, rmdir, stat } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
@@ -10,14 +10,19 @@ type Chunks = AsyncIterable<Uint8Array>;
 
 const EXTENSIONS: Record<Form, string> = { arrow: "arrows", tuples: "bin", pages: "pages" };
 const PART_NAME = /^part-\d{5}\.(arrows|bin|pages)$/;
-/** The start of a message, a tuple or a page that never comes. */
+/**
+ * For each form, bytes that begin a message, a tuple or a page without finishing it. A reader fails on them.
+ */
 const CUT_MARKS: Record<Form, Uint8Array> = {
   arrow: Uint8Array.of(0xff, 0xff, 0xff, 0xff, 0xf8, 0, 0, 0),
   tuples: Uint8Array.of(0xff),
   pages: Uint8Array.of(0xff),
 };
 
-/** What has gone into a pipe cannot be taken back, so a failure ends it with bytes that its reader refuses. */
+/**
+ * Writes chunks to a pipe. Those bytes cannot be taken back, so after a failure it appends bytes that make
+ * the reader fail too.
+ */
 async function writeToPipe(write: (bytes: Uint8Array) => Promise<void>, chunks: Chunks, form: Form) {
   try {
     for await (const chunk of chunks) await write(chunk);
@@ -64,8 +69,8 @@ export async function writeFile(path: string, chunks: Chunks, form: Form): Promi
 }
 
 export interface Folder {
-  /** A hidden folder within it, which is removed at the end. */
-  readonly scratch: string;
+  /** A hidden folder inside the output folder, for unfinished files. It is removed at the end. */
+  readonly tempDir: string;
   /** Gives the path that the file is going to have. */
   write(partition: number, chunks: Chunks, form: Form): Promise<string>;
 }
@@ -77,7 +82,10 @@ async function removeMade(path: string, first: string | undefined): Promise<void
   }
 }
 
-/** The files that `task` writes appear together when it succeeds, in place of those of an earlier run. */
+/**
+ * Runs `task`, and moves the files that it wrote into the folder only if it succeeds. With `replace`, they
+ * replace the parts already there.
+ */
 export async function writeFolder<Result>(
   path: string,
   replace: boolean | undefined,
@@ -93,21 +101,21 @@ export async function writeFolder<Result>(
       `${path} already has ${earlier[0]}. Name another folder, or replace its parts with --force.`,
     );
   }
-  const scratch = await mkdtemp(join(path, ".croupier-partial-"));
+  const tempDir = await mkdtemp(join(path, ".croupier-partial-"));
   const names: string[] = [];
   const write: Folder["write"] = async (partition, chunks, form) => {
     const name = `part-${String(partition).padStart(5, "0")}.${EXTENSIONS[form]}`;
-    await writeNewFile(join(scratch, name), chunks);
+    await writeNewFile(join(tempDir, name), chunks);
     names.push(name);
     return join(path, name);
   };
   try {
-    const result = await task({ scratch, write });
+    const result = await task({ tempDir, write });
     for (const name of earlier) await rm(join(path, name), { force: true });
-    for (const name of names) await rename(join(scratch, name), join(path, name));
+    for (const name of names) await rename(join(tempDir, name), join(path, name));
     return result;
   } finally {
-    await rm(scratch, { recursive: true, force: true });
+    await rm(tempDir, { recursive: true, force: true });
     await removeMade(resolve(path), made);
   }
 }

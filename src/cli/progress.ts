@@ -9,7 +9,7 @@ export const showsProgress = (): boolean => process.stderr.isTTY === true && pro
 function line(label: string, bytes: number, totalBytes: number | undefined, elapsedMs: number): string {
   const figures = `${formatBytes(bytes)}  ${formatBytes((1000 * bytes) / elapsedMs)}/s`;
   if (!totalBytes) return `${label}  ${figures}`;
-  // The total is an estimate, and the bar is gone once all is done.
+  // The total is only an estimate, so the bar stops at 99%. It is erased when the work is done.
   const share = Math.min(0.99, bytes / totalBytes);
   const bar = "#".repeat(Math.round(share * BAR_CELLS)).padEnd(BAR_CELLS, "-");
   return `${label}  [${bar}] ${Math.floor(100 * share)}%  ${figures}`;

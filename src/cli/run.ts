@@ -25,7 +25,7 @@ class Interrupted extends Error {
   }
 }
 
-/** A reader as commander takes it. */
+/** Adapts a `Reader` to commander's argument parser. */
 export function parser<Value>(read: Reader<Value>): (text: string) => Value {
   return (text) => {
     try {
@@ -40,7 +40,7 @@ export function option<Value>(flags: string, help: string, read: Reader<Value>):
   return new Option(flags, help).argParser(parser(read));
 }
 
-/** One whose lists are joined when it is given several times. */
+/** Makes an option that may be repeated. The lists from all its occurrences are concatenated. */
 export function listOption<Item>(flags: string, help: string, read: Reader<Item[]>): Option {
   return new Option(flags, help).argParser((text, earlier: Item[] = []) => [
     ...earlier,
@@ -52,7 +52,10 @@ export function examplesText(examples: readonly string[]): string {
   return `\nExamples:\n${examples.map((line) => `  ${line}`).join("\n")}`;
 }
 
-/** Commander would take `--durable` for the key in `--key --durable`, and the switch would be lost. */
+/**
+ * Refuses a flag in place of an option's value. In `--key --durable`, commander would take `--durable` as the
+ * key.
+ */
 class CarefulCommand extends Command {
   override addOption(added: Option): this {
     const read = added.parseArg ?? ((text: string) => text);
@@ -85,14 +88,17 @@ export function interruption(): AbortSignal {
   return controller.signal;
 }
 
-/** The same failure, with what it happened to in front. */
+/**
+ * Prefixes an error about the data with `subject`, such as a file's name. Other errors are returned
+ * unchanged.
+ */
 export function within(subject: string, error: unknown): unknown {
   const aboutData = ["invalid-batch", "schema-mismatch", "too-large", "unsupported"];
   if (!(error instanceof CroupierError) || !aboutData.includes(error.code)) return error;
   return new CroupierError(error.code, `${subject}: ${error.message}`, { cause: error });
 }
 
-/** The server speaks of headers, and Node of system calls. A user of the command needs neither. */
+/** Rewords errors for a user of the command, who need not hear of HTTP headers or system calls. */
 function describe(error: unknown): string {
   const { code, errno, path } = systemFieldsOf(error);
   if (code === "unauthorized") return "The token is missing or wrong. Set CROUPIER_TOKEN to the server's.";
@@ -106,14 +112,15 @@ function fail(error: unknown, asJson: boolean): number {
   if (!(error instanceof CroupierError || error instanceof Interrupted || syscall)) throw error;
   const detail = describe(error);
   console.error(asJson ? JSON.stringify({ code, detail }) : `error: ${printable(detail)}`);
-  // A shell leaves a loop only if its command died of the signal.
+  // The signal is raised again, because a shell breaks out of a loop only if the command died of it.
   if (error instanceof Interrupted) process.kill(process.pid, error.signal);
   return code === "lost" ? EXIT.lost : EXIT.failed;
 }
 
 /** Runs a command, prints what came of it and sets the exit code. */
 export async function run({ json }: { json?: boolean }, task: () => Promise<Result>): Promise<void> {
-  // A write to a closed pipe reports its own failure.
+  // A write to a closed pipe fails through its callback. Without a listener, the error event would also crash
+  // the process.
   process.stdout.on("error", () => {});
   try {
     const result = await task();

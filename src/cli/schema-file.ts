@@ -11,8 +11,9 @@ import { openInputs } from "./inputs.js";
 import { usageError } from "./settings.js";
 
 /**
- * Gives it as an Arrow stream with no rows. It is checked against the spec here, before there is a shuffle:
- * one that was left behind with a mistyped key would refuse the corrected command.
+ * Reads the schema of an Arrow file, as a stream with no rows. It is checked against the spec before the
+ * shuffle is created, because a shuffle left behind with a mistyped key would conflict with the corrected
+ * command.
  */
 export async function readSchemaFor(input: SpecInput, path: string): Promise<Uint8Array> {
   const spec = parseSpec(input);

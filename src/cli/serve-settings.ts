@@ -15,7 +15,7 @@ import {
   text,
 } from "./values.js";
 
-/** A server has the bodies of many peers in flight beside its pages. */
+/** A server's pool must hold the request bodies of many peers as well as its pages. */
 const MIN_MEMORY = "64MiB";
 
 export const SERVE_SETTINGS = {
@@ -74,7 +74,10 @@ export const SERVE_SETTINGS = {
   },
 };
 
-/** A folder a port, so that two servers both start. A port that changes each time has nothing to keep. */
+/**
+ * Each port has its own folder, so that two servers can run side by side. Port 0 gets none, since a restart
+ * could not find it again.
+ */
 function defaultDataDir(port: number, { XDG_DATA_HOME: home = "" }: NodeJS.ProcessEnv): string | undefined {
   if (port === 0) return undefined;
   return join(isAbsolute(home) ? home : join(homedir(), ".local", "share"), "croupier", `port-${port}`);

@@ -31,7 +31,10 @@ function isSlipOf(typed: string, name: string): boolean {
   return [mine.slice(1), swapped].includes(theirs) || [mine, mine.slice(1)].includes(theirs.slice(1));
 }
 
-/** Other programs have CROUPIER_ variables of their own, so only a near miss is refused. */
+/**
+ * Refuses a variable whose name is one typo away from a setting. Other CROUPIER_ variables may belong to
+ * other programs.
+ */
 function refuseSlips(settings: Settings, env: NodeJS.ProcessEnv): void {
   const known = Object.values(settings).map(variableOf);
   for (const typed of Object.keys(env)) {

@@ -1,4 +1,7 @@
-/** The work of `croupier split`: an engine of its own, fed as a client feeds a server. */
+/**
+ * Implements `croupier split`. It runs an embedded engine, and cuts the input into batches with the client's
+ * code.
+ */
 
 import { access, constants, mkdtemp, rm } from "node:fs/promises";
 import { join } from "node:path";
@@ -20,7 +23,10 @@ import { specOf } from "./spec-flags.js";
 /** One batch is read while another is scattered. */
 const IN_FLIGHT = 2;
 
-/** The engine has itself waited for room before it says `busy`, as when the disk is slow. */
+/**
+ * Retries a write while the engine answers `busy`, as when the disk is slow. It needs no delay, because the
+ * engine waits for memory before it answers.
+ */
 async function writePatiently(shuffle: Shuffle, body: Uint8Array[], signal: AbortSignal) {
   const batch = body.length === 1 ? body : Buffer.concat(body);
   for (const untilMs = performance.now() + DEFAULT_BUSY_MS; ; signal.throwIfAborted()) {
@@ -45,7 +51,7 @@ function fill(shuffle: Shuffle, inputs: Inputs, batchBytes: number, signal: Abor
   });
 }
 
-/** One file is open at a time, and what has been written leaves the spill folder. */
+/** Writes the partitions one file at a time, and releases each afterwards to free its spilled pages. */
 function drain(shuffle: Shuffle, folder: Folder, signal: AbortSignal) {
   return withProgress("Writing", shuffle.status().bytes, async (advance) => {
     const files = [];
@@ -59,7 +65,7 @@ function drain(shuffle: Shuffle, folder: Folder, signal: AbortSignal) {
 }
 
 async function splitInto(folder: Folder, spec: Spec, inputs: Inputs, flags: SplitFlags, signal: AbortSignal) {
-  const dataDir = await mkdtemp(join(flags.tempDir ?? folder.scratch, "croupier-spill-"));
+  const dataDir = await mkdtemp(join(flags.tempDir ?? folder.tempDir, "croupier-spill-"));
   let engine: Engine | undefined;
   try {
     engine = await Engine.open({ memoryBytes: flags.memory, threads: flags.threads, dataDir });

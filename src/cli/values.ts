@@ -11,7 +11,7 @@ function expected(what: string, text: string): Error {
 
 export const text: Reader<string> = (value) => value;
 
-/** An empty one is most often a shell variable that was never set. */
+/** Refuses an empty path, which most often comes from a shell variable that was never set. */
 export const path: Reader<string> = (value) => {
   if (value === "") throw expected("a path", value);
   return value;

@@ -18,7 +18,10 @@ async function report(server: Server, call: Call): Promise<Report> {
   return { ...status, url: server.url };
 }
 
-/** A handle on only some of a shuffle's servers would read short partitions. */
+/**
+ * Sorts the servers' reports by shard. Throws unless every shard is there, since reads would otherwise miss
+ * rows.
+ */
 function inShardOrder(id: string, reports: readonly Report[]): Report[] {
   const shardOf = ({ spec }: Report) => spec.shard ?? ([0, 1] as const);
   const sorted = reports.toSorted((a, b) => shardOf(a)[0] - shardOf(b)[0]);
@@ -32,7 +35,7 @@ function inShardOrder(id: string, reports: readonly Report[]): Report[] {
   );
 }
 
-/** One server, or several that share each shuffle. It holds nothing that needs closing. */
+/** Talks to one server, or to several that each hold a shard of every shuffle. It needs no closing. */
 export class Client {
   readonly urls: readonly string[];
   readonly #settings: Settings;
@@ -44,7 +47,10 @@ export class Client {
     this.#servers = this.urls.map((url, index, all) => new Server(url, [index, all.length], this.#settings));
   }
 
-  /** The shuffle that `toJSON` described, as an object or as text. It calls no server. */
+  /**
+   * Rebuilds a shuffle's handle from the result of `toJSON`, given as an object or as text. It calls no
+   * server.
+   */
   static attach(json: Handle | string, options: ClientOptions = {}): Shuffle {
     const handle = (typeof json === "string" ? parseJson(Buffer.from(json)) : json) as Handle | undefined;
     const hasServers =
@@ -68,11 +74,15 @@ export class Client {
     const [first, others] = [itemAt(this.#servers, 0), this.#servers.slice(1)];
     const put = (server: Server) =>
       report(server, { method: "PUT", path, json: { ...spec, shard: others[0] && server.shard } });
-    // The first server settles a race between two specs, so that the loser leaves nothing on the others.
+    // The first server is asked alone. If two callers race with different specs, the loser fails there and
+    // creates nothing on the others.
     return this.#shuffle(id, [await put(first), ...(await onEach(others, put))]);
   }
 
-  /** The shuffle that now has this id. Tasks should `attach` a handle instead, which notices a lost one. */
+  /**
+   * Gives the shuffle that has this id at present. Tasks should `attach` a handle instead, which notices if
+   * the shuffle was lost and created again.
+   */
   async open(id: string): Promise<Shuffle> {
     const path = `/${checkId("shuffle", id)}`;
     const answers = await onEach(this.#servers, (server) =>
@@ -94,7 +104,7 @@ export class Client {
     return this.#shuffle(id, inShardOrder(id, reports));
   }
 
-  /** In order of id. */
+  /** Lists the shuffles, in order of id. */
   async list(): Promise<Summary[]> {
     const lists = await onEach(this.#servers, async (server) =>
       (await server.list<ShuffleStatus>("")).map((status): Report => ({ ...status, url: server.url })),
@@ -111,7 +121,7 @@ export class Client {
   }
 
   #shuffle(id: string, reports: readonly Report[]): Shuffle {
-    // Each server chooses a page size that suits its own pool.
+    // Page sizes are not compared, because each server chooses one that suits its own pool.
     const specs = reports.map(({ spec }) => ({ ...withoutShard(spec), pageBytes: 0 }));
     if (specs.some((spec) => !isDeepStrictEqual(spec, specs[0]))) {
       throw new CroupierError("conflict", `The servers hold different specs for shuffle "${id}". Delete it.`);

@@ -6,7 +6,7 @@ const TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
   return value;
 });
 
-/** For Node before 20.15, whose zlib does not offer it. */
+/** Computes CRC-32 on Node before 20.15, whose zlib has no `crc32`. */
 export function portableCrc32(bytes: Uint8Array): number {
   let value = -1;
   for (let at = 0; at < bytes.length; at++) {

@@ -4,9 +4,9 @@ import https from "node:https";
 import { sum } from "../common/collections.js";
 import { CroupierError, isErrorCode } from "../protocol/errors.js";
 
-/** Idle connections keep no process alive. */
+/** Connections are kept alive for reuse. An idle one does not keep the process from exiting. */
 const AGENTS = { http: new http.Agent({ keepAlive: true }), https: new https.Agent({ keepAlive: true }) };
-/** What a proxy says for a server that it cannot reach. */
+/** The statuses that a proxy gives when it cannot reach the server. */
 const GATEWAY_STATUSES = [408, 502, 503, 504];
 
 export interface Exchange {
@@ -15,7 +15,7 @@ export interface Exchange {
   readonly headers: OutgoingHttpHeaders;
   readonly body: readonly Uint8Array[];
   readonly ca: string | Buffer | undefined;
-  /** 0 waits for ever. */
+  /** How long the connection may be silent. 0 means no limit. */
   readonly timeoutMs: number;
   readonly signal: AbortSignal | undefined;
 }
@@ -45,7 +45,10 @@ async function* chunksOf(response: IncomingMessage): AsyncGenerator<Buffer, void
   }
 }
 
-/** Sends a request, and lends its reply to `receive`. */
+/**
+ * Sends a request and passes its reply to `receive`. The reply's body is readable only until `receive`
+ * settles.
+ */
 export async function exchange<Result>(
   { method, url, headers, body, ca, timeoutMs, signal }: Exchange,
   receive: (reply: Reply) => Promise<Result>,
@@ -99,7 +102,7 @@ export function notCroupier(url: string, what: string): CroupierError {
   return new CroupierError("internal", `${url} answered ${what}, which Croupier does not. Check the URL.`);
 }
 
-/** What a reply that is no success means. */
+/** Converts a reply with an error status into the error to throw. */
 export async function failureOf(url: string, reply: Reply): Promise<Error> {
   const { code, detail } = parseJson(await bytesOf(reply)) ?? {};
   if (isErrorCode(code)) {

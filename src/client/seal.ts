@@ -36,7 +36,10 @@ function checkCommits(expected: number | ReadonlySet<string>, committed: Readonl
   );
 }
 
-/** How many writers each server must have. They are checked together, since a seal cannot be taken back. */
+/**
+ * Gives the number of writers that each server's seal must find. All servers are checked before any is
+ * sealed, since a seal cannot be undone.
+ */
 async function countsFor(servers: readonly Server[], writers: SealOptions["writers"]): Promise<number[]> {
   if (writers === undefined) return [];
   const expected = Array.isArray(writers)

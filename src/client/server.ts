@@ -15,21 +15,25 @@ import {
 import { FIRST_BACK_OFF_MS, FIRST_CONTACT_MS, MAX_BACK_OFF_MS } from "./limits.js";
 import type { Settings } from "./settings.js";
 
-/** Failures that say nothing listens there, or that it cannot be spoken to. */
+/** Error codes which mean that nothing listens at the address, or that it does not speak the protocol. */
 const NO_CONTACT = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|EPROTO|HPE_)|ERR_SSL/;
-/** A certificate that was refused, which no retry mends. */
+/** Error codes which mean that the server's certificate was refused. Retrying would not help. */
 const UNTRUSTED = /CERT|SIGNATURE/;
 
 export interface Call {
   readonly method: "GET" | "PUT" | "POST" | "DELETE";
-  /** What follows the shuffle's own path, or that of all shuffles. */
+  /**
+   * The path below `/v1/shuffles/{id}`, or below `/v1/shuffles` if the `Server` is not bound to a shuffle.
+   */
   readonly path?: string;
   readonly query?: Readonly<Record<string, string | number | undefined>>;
   readonly json?: object;
   readonly body?: readonly Uint8Array[];
   readonly accept?: string;
   readonly signal?: AbortSignal;
-  /** The server may be silent for as long as its work takes. */
+  /**
+   * Turns the timeout off, for calls that the server may work on for a long time without sending anything.
+   */
   readonly patient?: boolean;
 }
 
@@ -92,7 +96,7 @@ export class Server {
     return value as Value;
   }
 
-  /** All pages of a list. */
+  /** Fetches every item of a paginated list. */
   async list<Item>(path: string): Promise<Item[]> {
     const items: Item[] = [];
     let after: string | undefined;
@@ -142,14 +146,20 @@ export class Server {
   }
 }
 
-/** The server takes 64-bit integers as strings. JSON would turn NaN and the infinities into null. */
+/**
+ * Writes JSON with bigints, NaN and the infinities as strings, which the server accepts. `JSON.stringify`
+ * alone would throw or write null.
+ */
 export function toJson(value: unknown): string {
   const needsText = (item: unknown) =>
     typeof item === "bigint" || (typeof item === "number" && !Number.isFinite(item));
   return JSON.stringify(value, (_name, item) => (needsText(item) ? String(item) : item));
 }
 
-/** Calls every server at once. It fails only when all calls have ended, with a lost server before all else. */
+/**
+ * Calls every server at once, and waits for all the calls to end. If any failed it throws, preferring a
+ * `ServerLostError`.
+ */
 export async function onEach<Result>(
   servers: readonly Server[],
   task: (server: Server, index: number) => Promise<Result>,

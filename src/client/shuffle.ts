@@ -56,7 +56,10 @@ export class Shuffle implements api.Handle {
     return new Writer(this.#servers, this.spec, ids, options).write(data);
   }
 
-  /** Adds all that `task` writes once it succeeds, or else nothing. A writer's first commit wins. */
+  /**
+   * Runs `task`, and commits everything that it wrote if it succeeds. If it throws, nothing is added. A
+   * writer's first commit wins.
+   */
   attempt(writer: string, task: AttemptTask, options?: api.SendOptions): Promise<api.AttemptSummary>;
   attempt(
     writer: string,
@@ -140,7 +143,7 @@ export class Shuffle implements api.Handle {
     for await (const page of this.pages(partition, options)) yield* page.tuples();
   }
 
-  /** One published page. Each server numbers its own. */
+  /** Fetches one published page. Each server numbers its own pages. */
   async page(partition: number, number: number, server = 0): Promise<Page> {
     const holder = itemAt(this.#servers, checkWhole("The server", server, 0, this.#servers.length - 1));
     const path = `/partitions/${this.#checkPartition(partition)}/pages/${checkWhole("The page", number)}`;
@@ -155,7 +158,10 @@ export class Shuffle implements api.Handle {
     return itemAt(pages, 0);
   }
 
-  /** Frees a partition's pages below `before`, one number for each server; or all, once it is sealed. */
+  /**
+   * Frees a partition's pages below `before`, which has one number for each server. Without `before`, it
+   * frees all pages of a sealed partition.
+   */
   async release(partition: number, before?: number | readonly number[]): Promise<void> {
     const path = `/partitions/${this.#checkPartition(partition)}/pages`;
     const ends =

@@ -10,7 +10,7 @@ export function withoutShard({ shard: _shard, ...spec }: Spec): Spec {
   return spec;
 }
 
-/** There is at least one report. */
+/** `reports` must not be empty. */
 export function summarize(reports: readonly Report[]): Summary {
   const { id, spec } = itemAt(reports, 0);
   const whole = reports.length === (spec.shard?.[1] ?? 1);

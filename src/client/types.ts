@@ -27,13 +27,16 @@ export interface Handle {
   readonly spec: Spec;
 }
 
-/** The bytes of an iterable are one stream, and may be cut anywhere. */
+/** What can be written. The byte chunks of an iterable form one stream, and may be split anywhere. */
 export type Data = Piece | Iterable<Piece> | AsyncIterable<Piece> | { readonly path: string };
 export type Piece = Table | RecordBatch | Uint8Array;
 
 export interface SendOptions {
   signal?: AbortSignal;
-  /** Called for each batch that the server has taken, with about how many bytes of the input it was. */
+  /**
+   * Called for each batch that the server has accepted. `bytes` estimates how much of the input the batch
+   * covered.
+   */
   onProgress?: (batch: { rows: number; bytes: number }) => void;
 }
 
@@ -53,13 +56,13 @@ export interface Attempt {
   readonly attempt: string;
   /** Another attempt has committed, so whatever this one still writes is dropped. */
   readonly superseded: boolean;
-  /** Gives what this call staged. */
+  /** Adds data to the attempt, and gives the batches and rows of this call alone. */
   write(data: Data): Promise<WriteSummary>;
 }
 
 export interface AttemptSummary extends WriteSummary {
   readonly attempt: string;
-  /** Both are a success. */
+  /** Both outcomes are a success. `superseded` means that another attempt of this writer committed first. */
   readonly outcome: "committed" | "superseded";
 }
 

@@ -1,5 +1,6 @@
 export function sum<Item>(items: Iterable<Item>, amount: (item: Item) => number): number {
-  // Callers pass too many kinds of lists for V8 to optimise an iterator away.
+  // An indexed loop is faster here: callers pass so many kinds of iterable that V8 cannot optimise
+  // `for...of`.
   const list: readonly Item[] = Array.isArray(items) ? items : [...items];
   let total = 0;
   for (let index = 0; index < list.length; index++) total += amount(list[index] as Item);
@@ -16,7 +17,10 @@ export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) =>
   return groups;
 }
 
-/** Items from `start` on, as many as fit `maxBytes`, and one at least if there is any before `end`. */
+/**
+ * Takes items from `start` up to `end` for as long as they fit in `maxBytes`. It always takes the first, even
+ * if that is larger.
+ */
 export function takeBytes<Item extends { readonly bytes: number }>(
   items: readonly Item[],
   maxBytes: number,

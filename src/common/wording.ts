@@ -2,7 +2,7 @@ import { itemAt } from "./collections.js";
 
 const MAX_QUOTED_LENGTH = 80;
 
-/** A value as a message shows it: on one line, and cut short if it is long. */
+/** Formats a value for an error message: on one line, and truncated if it is long. */
 export function quote(value: unknown): string {
   const text = textOf(value);
   return text.length > MAX_QUOTED_LENGTH ? `${text.slice(0, MAX_QUOTED_LENGTH)}...` : text;
@@ -32,7 +32,10 @@ function editDistance(a: string, b: string): number {
   return itemAt(above, b.length);
 }
 
-/** ` Did you mean "x"?` if `word` looks like a slip for one of the choices, else nothing. */
+/**
+ * Gives ` Did you mean "x"?` if `word` looks like a typo for one of the choices, and otherwise an empty
+ * string.
+ */
 export function didYouMean(word: string, choices: readonly string[]): string {
   if (word.length > MAX_QUOTED_LENGTH) return "";
   const plain = (text: string) => text.toLowerCase().replace(/[^a-z0-9]/g, "");

@@ -28,7 +28,10 @@ export function parseBoundaries(literals: readonly unknown[], key: KeyField): Bo
   return parsed;
 }
 
-/** A date or number with a slip in it makes the whole list text, and so puts it in another order. */
+/**
+ * Adds a hint to an ordering error. One mistyped date or number makes the whole list compare as text, which
+ * sorts differently.
+ */
 function slipAmong(literals: readonly unknown[]): string {
   for (const { read, expected } of ALL_KINDS) {
     const slip = literals.find((literal) => read(literal) === undefined);

@@ -8,7 +8,7 @@ export function checkWhole(name: string, value: unknown, least = 0, most = Numbe
   throw new CroupierError("invalid-request", `${name} is ${quote(value)}. Give a whole number ${range}.`);
 }
 
-/** A mistyped option must not pass for an absent one. */
+/** Throws for an unknown option, so that a mistyped one is not silently ignored. */
 export function checkNames(what: string, options: object, known: readonly string[]): void {
   for (const name in options) {
     if (known.includes(name)) continue;

@@ -25,7 +25,10 @@ export interface FlatType {
   readonly text?: boolean;
 }
 
-/** A column as a key sees it: through any dictionary or run-end encoding, down to its values. */
+/**
+ * Describes a column for use as a key. Any dictionary or run-end encoding is unwrapped to the type of its
+ * values.
+ */
 export interface KeyField {
   readonly name: string;
   /** The column's whole type, as a message should print it. */

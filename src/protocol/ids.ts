@@ -1,4 +1,4 @@
-/** The ids of shuffles, writers and attempts. They are safe in a path, a header and a file name. */
+/** The ids of shuffles, writers and attempts. Their characters are safe in a URL, a header and a log. */
 
 import { quote } from "../common/wording.js";
 import { CroupierError } from "./errors.js";

@@ -77,7 +77,10 @@ export function slotsOf(page: Uint8Array): Uint8Array {
   return page.subarray(PAGE_HEADER_BYTES, PAGE_HEADER_BYTES + bytes);
 }
 
-/** The length of the rows' variable data. Data is laid out in the order of the slots, so the last one's offset says it. */
+/**
+ * Gives the total length of the rows' variable data. That data grows backward from the page's end in slot
+ * order, so the last slot's offset is the total.
+ */
 export function dataBytesOf(page: Uint8Array): number {
   if (!(viewOf(page).getUint16(AT.flags, true) & PAGE_FLAGS.variable)) return 0;
   const slots = slotsOf(page);

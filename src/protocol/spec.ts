@@ -17,7 +17,10 @@ import {
 } from "./partitioners.js";
 import { EXPECTED, type SpecInput, SpecSchema, type Strategy } from "./spec-schema.js";
 
-/** A tuple shuffle always has `keyBytes`, `range` has `boundaries`, and `routed` has a `balancer`. */
+/**
+ * A spec with its defaults. A tuple shuffle always has `keyBytes`, a partitioner that uses `boundaries` has
+ * them, and the `routed` strategy has a `balancer`.
+ */
 export type Spec = Readonly<
   SpecInput & { partitioner: PartitionerName; strategy: Strategy; ttlSeconds: number; durable: boolean }
 >;
@@ -40,7 +43,7 @@ function checkField(field: Field, value: unknown): void {
   refuse(`The spec's "${field}" is ${quote(value)}. It must be ${EXPECTED[field]}.${hint}`);
 }
 
-/** A copy of the input, with each field valid in itself. */
+/** Copies the input, and checks each field on its own. `parseSpec` checks how the fields go together. */
 function readFields(input: unknown): SpecInput {
   if (typeof input !== "object" || input === null || Array.isArray(input) || ArrayBuffer.isView(input)) {
     refuse(`The spec is ${quote(input)}. It must be an object such as {"partitions": 8, "key": "id"}.`);
@@ -143,7 +146,7 @@ export function parseSpec(input: unknown): Spec {
   return spec;
 }
 
-/** The columns that `key` names. None for tuples, `round-robin` and `broadcast`. */
+/** Gives the names of the key columns. A tuple shuffle and a partitioner that reads no key have none. */
 export function keyNames(spec: Pick<Spec, "key">): string[] {
   return typeof spec.key === "string" ? [spec.key] : [...(spec.key ?? [])];
 }

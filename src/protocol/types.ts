@@ -41,7 +41,7 @@ export interface Listing<Item> {
   readonly next?: string;
 }
 
-/** None of these, `writer` and `batch`, or all three. */
+/** A batch has none of these ids, or `writer` and `batch`, or all three. */
 export interface BatchIds {
   writer?: string;
   attempt?: string;
@@ -68,13 +68,13 @@ export interface RangeOptions {
 }
 
 export type Operator = "=" | "!=" | "<" | "<=" | ">" | ">=" | "in";
-/** Written as a boundary of the `range` partitioner is. */
+/** A value in a condition. It is written in the same way as a boundary of the `range` partitioner. */
 export type Literal = string | number | boolean;
 export type Condition =
   | readonly [column: string, operator: Exclude<Operator, "in">, value: Literal]
   | readonly [column: string, operator: "in", values: readonly Literal[]];
 
-/** For a sealed shuffle. A tuple shuffle has the one column `key`. */
+/** The options of a query, which needs a sealed shuffle. A tuple shuffle has one column, named `key`. */
 export interface QueryOptions {
   /** Only these columns, in this order. */
   columns?: string | readonly string[];

@@ -1,4 +1,4 @@
-/** The HTTP service over an engine, apart from the listener. */
+/** Builds the Fastify app that serves an engine. `start.ts` makes it listen. */
 import multipart from "@fastify/multipart";
 import type { TypeBoxTypeProvider } from "@fastify/type-provider-typebox";
 import Fastify, { type FastifyBaseLogger, LogController } from "fastify";
@@ -28,7 +28,7 @@ import { compileValidator } from "./validation.js";
 export interface AppOptions {
   /** The bearer token for `/v1` and `/metrics`. */
   token?: string;
-  /** A certificate chain and its key, in PEM, to serve HTTPS. */
+  /** A certificate chain and its key, in PEM. With them the server speaks HTTPS. */
   tls?: { cert: string | Buffer; key: string | Buffer };
   /** Host names to answer to, beside localhost and addresses. */
   allowedHosts?: readonly string[] | "any";
@@ -49,7 +49,7 @@ const API_ROUTES: Routes[] = [shuffleRoutes, uploadRoutes, partitionRoutes, page
 
 function createFastify({ tls, logger = pino({ level: "silent" }) }: AppOptions): App {
   const sockets = { keepAlive: true, keepAliveInitialDelay: TCP_KEEP_ALIVE_MS };
-  // Routes use nothing in which an HTTPS server differs, so both have the one type.
+  // The routes use nothing that is special to HTTPS, so both kinds of server share the type `App`.
   const transport: object = tls ? { https: { ...sockets, ...tls } } : { http: sockets };
   const app = Fastify({
     ...transport,
@@ -62,14 +62,16 @@ function createFastify({ tls, logger = pino({ level: "silent" }) }: AppOptions):
     frameworkErrors: sendProblem,
     clientErrorHandler: refuseBrokenHttp,
   });
-  // Node would invite every body at once. Routes do it when they are ready to read, and can refuse before.
+  // By default Node answers `Expect: 100-continue` at once. Here a route answers it when it is ready to read,
+  // so it can refuse a request before the body is sent.
   app.server.on("checkContinue", app.routing);
   app.setValidatorCompiler(compileValidator);
-  // Reply schemas describe; they never filter what the engine says.
+  // Reply schemas are only documentation. Fastify's own serializer would drop the fields that they omit.
   app.setSerializerCompiler(() => JSON.stringify);
   app.setErrorHandler(sendProblem);
   app.setNotFoundHandler(refuseUnknownRoute);
-  // Routes read their own bodies. Fastify finds a type that is named faster than the wildcard.
+  // Routes read their own bodies, so the parsers do nothing. The common types are listed because Fastify
+  // finds a listed type faster than the wildcard.
   app.removeAllContentTypeParsers();
   for (const type of [TUPLES, ARROW_STREAM, "*"])
     app.addContentTypeParser(type, (_request, _payload, done) => done(null));

@@ -1,29 +1,43 @@
 /** The service's defaults and limits, each with its reason. */
 import { KIB, MIB } from "../common/units.js";
 
-/** Only this machine can call until someone says otherwise. */
+/** By default, only programs on this machine can call the server. */
 export const DEFAULT_HOST = "127.0.0.1";
 export const DEFAULT_PORT = 7480;
-/** Room for the 65,535 boundaries of the widest `range` spec. */
+/** This leaves room for the 65,535 boundaries of the widest `range` spec. */
 export const MAX_JSON_BYTES = 4 * MIB;
 /** The largest whole number in a request. Fifteen digits are exact in any language's doubles. */
 export const MAX_COUNT = 10 ** 15 - 1;
-/** Each file of a multipart batch is validated apart, on the event loop's time. */
+/** Each file of a multipart batch is validated separately, and that takes time on the event loop. */
 export const MAX_MULTIPART_FILES = 1024;
-/** Delimiters and part headers come on top of the batch limit, at a generous KiB a file. */
+/**
+ * Multipart delimiters and part headers do not count against the batch limit. Each file may have a KiB of
+ * them.
+ */
 export const MAX_MULTIPART_FRAMING_BYTES = MAX_MULTIPART_FILES * KIB;
-/** Each piece that zlib inflates costs a trip through the thread pool. */
+/** Each chunk that zlib inflates costs a trip through Node's thread pool, so chunks are large. */
 export const INFLATE_CHUNK_BYTES = 256 * KIB;
-/** Node refuses a longer request head anyway, and an overlong id should hear why it is wrong. */
+/**
+ * This is Node's own limit on request headers. With a lower one, an overlong id would get a 404 from the
+ * router, not an error that explains the rule for ids.
+ */
 export const MAX_PATH_SEGMENT_CHARS = 16 * KIB;
-/** Outlasts a long garbage collection in a peer, yet frees pool memory before writers give up. */
+/**
+ * This outlasts a long garbage collection in a peer, yet frees its pool memory before other writers give up.
+ */
 export const DEFAULT_STALL_TIMEOUT_MS = 30_000;
-/** The kernel probes a silent peer after this long, so that a follower on a dead host lets go. */
+/**
+ * The kernel probes a silent peer after this long, which closes the connection of a follower whose host has
+ * died.
+ */
 export const TCP_KEEP_ALIVE_MS = 60_000;
-/** Within the ten seconds that Docker gives before SIGKILL, with time left to close the engine. */
+/** Docker sends SIGKILL ten seconds after SIGTERM. This leaves two of them for closing the engine. */
 export const SHUTDOWN_GRACE_MS = 8_000;
-/** The engine has already waited for room before it says `busy`. */
+/** This is short because the engine has already waited for memory before it answers `busy`. */
 export const RETRY_AFTER_SECONDS = 1;
 
-/** Node buffers this much of any request outside the pool, so a body no larger gains nothing by a copy into it. */
+/**
+ * Node buffers this much of any request outside the pool, so copying a body this small into the pool would
+ * save no memory.
+ */
 export const SMALL_BODY_BYTES = 16_384;

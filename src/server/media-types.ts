@@ -11,7 +11,7 @@ export const TUPLES = "application/octet-stream";
 export const PAGES = "application/vnd.croupier.pages";
 export const MULTIPART = "multipart/form-data";
 export const PROBLEM = "application/problem+json";
-/** What curl declares when it is told nothing. */
+/** The Content-Type that curl gives a body unless it is told another. */
 const CURL_DEFAULT = "application/x-www-form-urlencoded";
 
 type Kind = Shuffle["kind"];
@@ -58,7 +58,9 @@ function parseAccept(header: string): MediaRange[] {
   });
 }
 
-/** The form that an Accept header prefers. A named type beats a wildcard, and `usual` wins a tie. */
+/**
+ * Chooses between rows and pages by the Accept header. A named type beats a wildcard, and `usual` wins a tie.
+ */
 export function chooseForm(header: string | undefined, kind: Kind, usual: Form): FormOptions {
   if (!header || header === "*/*") return { form: usual };
   const ranges = parseAccept(header);

@@ -14,7 +14,7 @@ export interface ServerOptions extends AppOptions, Omit<EngineOptions, "log"> {
   host?: string;
   /** 0 takes any free port. */
   port?: number;
-  /** Listen beyond loopback with no token. */
+  /** Allows listening on an address other than loopback without a token. */
   insecure?: boolean;
 }
 
@@ -22,7 +22,10 @@ export interface RunningServer {
   /** Where it listens, with no slash at the end. */
   readonly url: string;
   readonly engine: Engine;
-  /** Cuts followers and long polls, lets other requests finish, then closes the engine. Repeatable. */
+  /**
+   * Disconnects followers, ends long polls, lets other requests finish, and closes the engine. It may be
+   * called again.
+   */
   close(): Promise<void>;
 }
 
@@ -34,7 +37,10 @@ const LISTEN_REMEDIES: Record<string, string> = {
 
 const refuse = (detail: string, cause?: unknown) => new CroupierError("invalid-request", detail, { cause });
 
-/** One address, so that what is checked is what is bound. Most clients try IPv4 for a name that has both. */
+/**
+ * Resolves the host to one address, so that the access check and the listener use the same one. IPv4 is
+ * preferred, since most clients try it for a name that has both kinds.
+ */
 async function resolve(host: string): Promise<string> {
   const found = host === "" ? [] : await lookup(host, { all: true }).catch(() => []);
   const chosen = found.find(({ family }) => family === 4) ?? found[0];
@@ -69,7 +75,10 @@ function checkAccess({ token, tls, insecure }: ServerOptions, address: string): 
   }
 }
 
-/** Loopback is what a rebound name is after. Beyond it, a server has many names unless it is given some. */
+/**
+ * Gives the Host names that the server answers to. DNS rebinding targets loopback servers, so they always
+ * check the Host header. Any other server accepts every name unless it is given a list.
+ */
 function namesToAnswer({ allowedHosts = [], host = DEFAULT_HOST }: ServerOptions, address: string) {
   if (allowedHosts === "any" || (allowedHosts.length === 0 && !isLoopback(address))) return "any";
   return [host, ...allowedHosts];

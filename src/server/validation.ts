@@ -1,6 +1,6 @@
 /**
- * Checks paths, queries and JSON bodies against their route schemas. Nothing is coerced loosely or dropped:
- * a typing slip must never change what happens to rows.
+ * Validates paths, query strings and JSON bodies against their route schemas. No value is loosely coerced and
+ * no unknown field is dropped, because a typo must never change what happens to rows.
  */
 import type { FastifySchemaCompiler } from "fastify";
 import type { TObject } from "typebox";
@@ -19,7 +19,10 @@ interface FieldSchema {
 
 const NOUNS: Record<string, string> = { params: "path parameter", querystring: "query parameter" };
 
-/** The value that the text of a URL stands for; the text itself if it is not written as that type. */
+/**
+ * Converts text from a URL to the schema's type. Text that is not of that type is left as it is, to fail
+ * validation.
+ */
 function fromText(text: unknown, type: string | undefined): unknown {
   if (typeof text !== "string") return text;
   if (type === "integer" && /^\d{1,15}$/.test(text)) return Number(text);

@@ -1,4 +1,7 @@
-/** Building the page. Text only ever becomes text nodes, and the page's policy forbids parsing it as HTML. */
+/**
+ * Helpers that build the page. Text is always inserted as text nodes, and the content security policy forbids
+ * parsing it as HTML.
+ */
 
 export function byId<Found extends HTMLElement = HTMLElement>(id: string): Found {
   const found = document.getElementById(id);
@@ -17,12 +20,12 @@ export function element<Tag extends keyof HTMLElementTagNameMap>(
   return made;
 }
 
-/** Leaves text that has not changed alone, so that a selection in it lasts. */
+/** Sets an element's text only if it has changed, so that the user's selection survives a refresh. */
 export function setText(target: Element, text: string): void {
   if (target.textContent !== text) target.textContent = text;
 }
 
-/** The same for children. */
+/** Replaces an element's children only if they have changed, for the same reason. */
 export function setChildren(target: Element, children: readonly Element[]): void {
   const current = target.children;
   const same = (child: Element, index: number) => child.isEqualNode(current.item(index));

@@ -1,9 +1,9 @@
 /** Calls to the server. Paths are relative, so the page works under a proxy's prefix too. */
 import type { Measure, Overview, OverviewQuery, Summary } from "./wire.js";
 
-/** A server that takes longer is as good as gone. */
+/** A server that takes longer than this to answer is shown as unreachable. */
 const PATIENCE_MS = 8000;
-/** Session storage outlasts a reload, and goes with the tab. */
+/** The token is kept in session storage, which survives a reload and is cleared when the tab closes. */
 const TOKEN_KEY = "croupier-token";
 
 /** The server, or a proxy before it, answered with an error. */

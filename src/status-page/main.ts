@@ -1,4 +1,4 @@
-/** The status page's loop: ask the server, draw, and wait for the next turn or for the user. */
+/** The status page's main loop: poll the server, draw, and wait for the next poll or for the user. */
 import { Connection } from "./connection.js";
 import { byId } from "./dom.js";
 import { Feed, Refusal } from "./feed.js";
@@ -10,7 +10,10 @@ import { Throughput } from "./throughput.js";
 import type { Order } from "./wire.js";
 
 const REFRESH_MS = 1000;
-/** No id is longer. */
+/**
+ * The longest id of a shuffle, as in src/protocol/limits.ts. The page runs in a browser and cannot import
+ * that.
+ */
 const MAX_ID_LENGTH = 128;
 
 const feed = new Feed();
@@ -24,7 +27,7 @@ const order = byId<HTMLSelectElement>("order");
 const token = byId<HTMLInputElement>("token");
 
 let page = 0;
-/** Called when the user wants something else, which ends the wait between two turns. */
+/** Ends the wait between two polls. It is called when the user changes what is shown. */
 let wake = () => {};
 
 async function refresh(): Promise<void> {
@@ -50,8 +53,8 @@ async function refresh(): Promise<void> {
   render();
 }
 
-/** Says whether to go on without the user. */
-async function takeTurn(): Promise<boolean> {
+/** Refreshes the page once. Returns whether to poll again on a timer, rather than wait for the user. */
+async function poll(): Promise<boolean> {
   const sentToken = feed.token;
   try {
     await refresh();
@@ -74,12 +77,12 @@ function on(target: EventTarget, type: string, change: (event: Event) => void = 
   });
 }
 
-const turnTo = (wanted: () => number) => () => {
+const goTo = (wanted: () => number) => () => {
   page = Math.max(0, wanted());
 };
-const toFirstPage = turnTo(() => 0);
-const toPreviousPage = turnTo(() => page - 1);
-const toNextPage = turnTo(() => page + 1);
+const toFirstPage = goTo(() => 0);
+const toPreviousPage = goTo(() => page - 1);
+const toNextPage = goTo(() => page + 1);
 
 on(find, "input", toFirstPage);
 on(order, "change", toFirstPage);
@@ -103,7 +106,7 @@ for (;;) {
   const woken = new Promise<void>((resolve) => {
     wake = resolve;
   });
-  const timer = (await takeTurn()) ? setTimeout(wake, REFRESH_MS) : undefined;
+  const timer = (await poll()) ? setTimeout(wake, REFRESH_MS) : undefined;
   await woken;
   clearTimeout(timer);
 }

@@ -3,7 +3,7 @@ import { byId, element, setChildren, setText } from "./dom.js";
 import { bytes, percent } from "./format.js";
 import type { Figures } from "./wire.js";
 
-/** The evictor keeps the pool and the mapped tier nearly full on purpose. Only a full disk is bad news. */
+/** Only the disk gets a warning. The engine keeps the pool and the mapped tier nearly full on purpose. */
 const DISK_WARNING_SHARE = 0.85;
 
 function gauge(name: string, amount: string, share: number | undefined, className = ""): HTMLElement {

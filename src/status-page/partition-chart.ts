@@ -8,7 +8,10 @@ import type { Measure } from "./wire.js";
 export interface ChartView {
   readonly spread: Spread;
   readonly measure: Measure;
-  /** The partition at each place, where they are not in their own order. */
+  /**
+   * The partition at each position on the x axis. It is undefined when partitions are shown in numerical
+   * order.
+   */
   readonly order: Uint32Array | undefined;
 }
 

@@ -1,6 +1,9 @@
 /** What the charts share: colours from the style sheet, axes, and a size that follows their box. */
 
-/** Looked up at each drawing, so that it follows the colour scheme. */
+/**
+ * Gives a function that looks a colour up in the style sheet. uPlot calls it at each redraw, so charts follow
+ * the colour scheme.
+ */
 export const colour = (name: string) => () =>
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 

@@ -42,7 +42,7 @@ export class ShuffleDetail {
     return byId<HTMLSelectElement>("measure").value as Measure;
   }
 
-  /** `askedId` is what the address names, which may not exist. */
+  /** `askedId` is the shuffle named in the URL's fragment, which may not exist. */
   render(askedId: string, shuffle: Selected | undefined, spread: Spread | undefined): void {
     byId("detail").hidden = !shuffle && askedId === "";
     byId("detail-missing").hidden = shuffle !== undefined;

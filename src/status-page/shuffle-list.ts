@@ -8,7 +8,7 @@ import type { Overview, Summary } from "./wire.js";
 const SVG = "http://www.w3.org/2000/svg";
 const SPARK_BARS = 32;
 
-/** A partition that holds anything is drawn at least this tall, of 1. */
+/** A partition that holds anything is drawn at least this tall, as a share of the chart's height. */
 const LEAST_HEIGHT = 0.06;
 
 function sparkline({ sizes, largest, hotFrom }: Spread): SVGElement {
@@ -68,7 +68,7 @@ class Row {
 }
 
 export class ShuffleList {
-  /** By epoch. */
+  /** The table's rows, by their shuffle's epoch. */
   #rows = new Map<string, Row>();
 
   render({ items, selected, matches, page, pageLength, figures }: Overview, spreads: Spreads): void {

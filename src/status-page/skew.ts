@@ -6,7 +6,10 @@ export interface Spread {
   readonly total: number;
   readonly mean: number;
   readonly largest: number;
-  /** The largest over the mean: how much longer its reader works than after an even split. 0 with no rows. */
+  /**
+   * The largest size divided by the mean, or 0 with no rows. The slowest reader takes that many times as long
+   * as after an even split.
+   */
   readonly skew: number;
   /** A partition of this size or more is hot. */
   readonly hotFrom: number;
@@ -22,7 +25,10 @@ export interface Bar {
 }
 
 const HOT_RATIO = 2;
-/** With few rows a partition, chance alone makes some twice the mean. It does not take them this far. */
+/**
+ * With few rows in each partition, chance alone makes some twice the mean. A size beyond this bound is no
+ * longer chance.
+ */
 const beyondChance = (mean: number) => mean + 6 * Math.sqrt(mean) + 10;
 
 export function spreadOf(sizes: Float64Array): Spread {
@@ -40,7 +46,10 @@ export function ranking(sizes: Float64Array): Uint32Array {
   return Uint32Array.from(sizes.keys()).sort((a, b) => (sizes[b] ?? 0) - (sizes[a] ?? 0) || a - b);
 }
 
-/** At most `most` bars over a range of places. Each is as tall as its largest, so no hot partition hides. */
+/**
+ * Groups a range of partitions into at most `most` bars. Each bar is as tall as its largest partition, so
+ * that a hot one stays visible.
+ */
 export function barsOf(sizes: Float64Array, most: number, from = 0, to = sizes.length): Bar[] {
   const width = Math.ceil((to - from) / most);
   const bars: Bar[] = [];

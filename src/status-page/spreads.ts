@@ -14,7 +14,10 @@ interface Entry {
   readonly fetchedMs: number;
 }
 
-/** Listing partitions costs the server time, so a wide shuffle waits longer: 65,536 partitions, 8 seconds. */
+/**
+ * Listing partitions costs the server time, so a shuffle with more of them is refreshed less often: every 8
+ * seconds for 65,536.
+ */
 const PARTITIONS_PER_MS = 8;
 
 const keyOf = ({ shuffle, measure }: Wanted) => `${shuffle.epoch} ${measure}`;

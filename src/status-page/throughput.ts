@@ -17,12 +17,14 @@ interface Sample {
   readonly rates?: Record<Counter, number>;
 }
 
-/** The chart widens from the first to the second as samples come. */
-const LEAST_SPAN_SECONDS = 30;
-const MOST_SPAN_SECONDS = 300;
+/** The time that the chart covers grows from the first of these to the second as samples accumulate. */
+const LEAST_WINDOW_SECONDS = 30;
+const MOST_WINDOW_SECONDS = 300;
 /** Over a shorter time a rate is mostly noise. */
 const LEAST_INTERVAL_MS = 500;
-/** After a longer silence, an average would pass for a steady rate. */
+/**
+ * After a longer gap between samples the line is broken, because the average would look like a steady rate.
+ */
 const MOST_INTERVAL_MS = 15_000;
 
 const perSecond = (rate: number) => `${bytes(rate)}/s`;
@@ -35,7 +37,7 @@ export class Throughput {
     padding: [8, 14, 0, 0],
     cursor: { show: false },
     scales: {
-      x: { time: false, range: (_plot, oldest) => [Math.min(oldest ?? 0, -LEAST_SPAN_SECONDS), 0] },
+      x: { time: false, range: (_plot, oldest) => [Math.min(oldest ?? 0, -LEAST_WINDOW_SECONDS), 0] },
       y: { range: (_plot, _least, most) => [0, Math.max(1.1 * (most ?? 0), 2 ** 20)] },
     },
     axes: [
@@ -67,7 +69,7 @@ export class Throughput {
     };
     const atMs = performance.now();
     this.#last = next;
-    this.#samples = this.#samples.filter((sample) => atMs - sample.atMs <= 1000 * MOST_SPAN_SECONDS);
+    this.#samples = this.#samples.filter((sample) => atMs - sample.atMs <= 1000 * MOST_WINDOW_SECONDS);
     this.#samples.push(elapsedMs > MOST_INTERVAL_MS ? { atMs } : { atMs, rates });
     this.#render(atMs);
   }

@@ -19,8 +19,8 @@ import {
 } from "apache-arrow";
 import fc from "fast-check";
 import { type Message, messagesIn, streamParts } from "../../src/client/arrow/messages.js";
-import { StretchInput } from "../../src/client/bytes/input.js";
-import { inMemory } from "../../src/client/bytes/stretch.js";
+import { SeekableInput } from "../../src/client/bytes/input.js";
+import { inMemory } from "../../src/client/bytes/seekable.js";
 import { type Attempt, Client, type Data } from "../../src/client/index.js";
 import { SPOOL_MEMORY_BYTES } from "../../src/client/limits.js";
 import { scratchFolder } from "../support/command.js";
@@ -100,7 +100,7 @@ test("an outer dictionary keeps its meaning when the one inside it is replaced",
   const messagesFor = (word: string) => {
     const dictionary = vectorFromArray([[word]], outer.dictionary);
     const tags = makeVector(makeData({ type: outer, length: 1, data: Int32Array.of(0), dictionary }));
-    return collect(messagesIn(new StretchInput(inMemory(tableToIPC(new Table({ tags }))))));
+    return collect(messagesIn(new SeekableInput(inMemory(tableToIPC(new Table({ tags }))))));
   };
   const [old, changed] = [await messagesFor("old"), await messagesFor("new")];
   const stream = Buffer.concat(await streamParts([...old, changed[1], old[3]] as Message[]));

@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
-import { dirname, relative } from "node:path";
+import { spawnSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { dirname, relative, resolve } from "node:path";
 import { test } from "node:test";
 import { folderWith, runScript } from "./fixtures.js";
 
@@ -10,8 +12,8 @@ const FORMS = {
   dynamic: (path) => `await import("${path}");`,
 };
 
-/** Checks a project that has just these imports. */
-function check(context, imports: string[][], form = FORMS.value) {
+/** Makes a project that has just these imports. */
+function projectWith(context, imports: string[][], form) {
   const files = Object.fromEntries(
     imports.flat().map((name) => [`src/${name}.ts`, "export type Shape = 1;\nexport const value = 1;\n"]),
   );
@@ -21,8 +23,15 @@ function check(context, imports: string[][], form = FORMS.value) {
         .replace(/^(?!\.)/, "./")
         .concat(".js"),
     )}\n`;
-  return runScript("check-imports.js", [folderWith(context, files)]);
+  return folderWith(context, {
+    ...files,
+    "biome.json": readFileSync("biome.json", "utf8"),
+    ".gitignore": "",
+  });
 }
+
+const check = (context, imports: string[][], form = FORMS.value) =>
+  runScript("check-imports.js", [projectWith(context, imports, form)]);
 
 test("imports that point down pass", (context) => {
   const { status, output } = check(context, [
@@ -63,7 +72,7 @@ for (const [name, form] of Object.entries(FORMS)) {
 
 for (const name of ["value", "type"]) {
   test(`a cycle within a layer is caught: ${name}`, (context) => {
-    const { status, output } = check(
+    const cwd = projectWith(
       context,
       [
         ["client/a", "client/b"],
@@ -71,8 +80,12 @@ for (const name of ["value", "type"]) {
       ],
       FORMS[name],
     );
+    const { status, stderr } = spawnSync(resolve("node_modules/.bin/biome"), ["lint", "src"], {
+      cwd,
+      encoding: "utf8",
+    });
     assert.equal(status, 1);
-    assert.match(output, /noImportCycles/);
+    assert.match(stderr, /noImportCycles/);
   });
 }
 

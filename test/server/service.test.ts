@@ -30,6 +30,15 @@ test("the metrics count rows and bytes, and no label holds a caller's text", asy
     text,
     /_duration_seconds_count\{.*route="\/v1\/shuffles\/:id\/partitions\/:partition".*\} 4$/m,
   );
+  const buckets = [
+    ...text.matchAll(
+      /_duration_seconds_bucket\{le="(.*?)",method="PUT",route="\/v1\/shuffles\/:id",status="201"\}/g,
+    ),
+  ];
+  assert.equal(
+    buckets.map(([, bound]) => bound).join(" "),
+    "0.0005 0.001 0.0025 0.005 0.01 0.025 0.05 0.1 0.25 1 5 30 +Inf",
+  );
   assert.doesNotMatch(text, /private-name/);
 });
 

@@ -16,7 +16,7 @@ interface Flags extends ConnectFlags, Omit<ReadOptions, "from" | "signal"> {
   pages?: boolean;
 }
 
-/** A file's name does not choose its format, so the result says what it is. */
+/** The output file's extension does not choose its format, so the result message names the format. */
 const FORM_NAMES: Record<Form, string> = {
   arrow: "in Arrow's stream format",
   tuples: "of tuples",
@@ -35,7 +35,10 @@ async function* chunksOf(shuffle: Shuffle, partition: number, flags: Flags, sign
   for await (const page of shuffle.pages(partition, { follow, signal })) yield page.bytes;
 }
 
-/** The size of the pages, which is close to that of their rows. */
+/**
+ * Estimates the total for the progress bar. It uses the size of the pages, which is close to that of their
+ * rows.
+ */
 async function expectedBytes(shuffle: Shuffle, partition: number | undefined, flags: Flags) {
   if (!showsProgress() || flags.follow || flags.columns || flags.where || flags.latest) return undefined;
   const { bytes, partitions } = await shuffle.status();

@@ -8,7 +8,10 @@ import { addSettings, readSettings } from "../settings.js";
 /** Under `npm start`, one Ctrl-C arrives twice: from the terminal, and passed on by npm. */
 const SIGNAL_ECHO_MS = 1000;
 
-/** The first signal closes the server cleanly, also one that is still starting. A later one ends it now. */
+/**
+ * The first signal closes the server cleanly, even while it is starting. A later signal ends the process at
+ * once.
+ */
 function closeOnSignals(starting: Promise<RunningServer>, logger: Logger): void {
   let firstMs: number | undefined;
   const onSignal = async (signal: NodeJS.Signals) => {

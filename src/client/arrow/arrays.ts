@@ -1,4 +1,4 @@
-/** The arrays of a record batch, as the buffers that its metadata names. */
+/** Finds the buffers that make up each array of a record batch. */
 import { createRequire } from "node:module";
 import { CODECS, LENGTH_PREFIX_BYTES, METADATA_V5, PAIR_BYTES } from "../../protocol/arrow/ipc/constants.js";
 import { MAX_COMPRESSION_RATIO } from "../../protocol/arrow/limits.js";
@@ -6,7 +6,7 @@ import { malformed, tooMany, unsupported } from "../../protocol/arrow/refusals.j
 import type { Field } from "../../protocol/arrow/schema/field.js";
 import { flatTypeOf } from "../../protocol/arrow/schema/flat-types.js";
 import type { Codec } from "../../protocol/types.js";
-import { inMemory, partOf, type Stretch } from "../bytes/stretch.js";
+import { inMemory, partOf, type Seekable } from "../bytes/seekable.js";
 import { MAX_DECOMPRESSED_BYTES } from "../limits.js";
 import type { Message } from "./messages.js";
 
@@ -24,22 +24,25 @@ const DATA_BUFFERS = {
   denseUnion: 2,
   runEnd: 0,
 } as const;
-export type Layout = keyof typeof DATA_BUFFERS;
+export type ArrayLayout = keyof typeof DATA_BUFFERS;
 
 export interface ArrowArray {
-  readonly layout: Layout;
-  /** The bytes of a value or an offset, or the elements of a fixed-size list. A struct is such a list of 1. */
+  readonly layout: ArrayLayout;
+  /**
+   * The bytes of one value or offset, or the length of a fixed-size list. A struct is treated as a fixed-size
+   * list of length 1.
+   */
   readonly width: number;
   readonly typeIds: readonly number[] | undefined;
   readonly length: number;
   readonly nulls: number;
-  /** Undefined where the layout has none. */
-  readonly validity: Stretch | undefined;
-  readonly buffers: readonly Stretch[];
+  /** The validity bitmap. It is undefined for the null type, unions and run-end encoding, which have none. */
+  readonly validity: Seekable | undefined;
+  readonly buffers: readonly Seekable[];
   readonly children: readonly ArrowArray[];
 }
 
-function layoutOf({ type, dictionary }: Field): [Layout, width: number] {
+function arrayLayoutOf({ type, dictionary }: Field): [ArrayLayout, width: number] {
   const flat = flatTypeOf(dictionary?.index ?? type);
   if (flat?.kind === "null" || flat?.kind === "binary" || flat?.kind === "view")
     return [flat.kind, flat.width];
@@ -54,7 +57,7 @@ function numbersOf(bytes: Buffer): number[] {
   return Array.from({ length: bytes.length / 8 }, (_, index) => Number(bytes.readBigInt64LE(8 * index)));
 }
 
-function storedBuffers({ header, body }: Message): Stretch[] {
+function storedBuffers({ header, body }: Message): Seekable[] {
   const numbers = numbersOf(header.bytes(2, PAIR_BYTES));
   return Array.from({ length: numbers.length / 2 }, (_, index) => {
     const [at = 0, bytes = 0] = numbers.slice(2 * index, 2 * index + 2);
@@ -73,8 +76,10 @@ function codecOf({ header }: Message): Codec | undefined {
   );
 }
 
-/** -1 for a buffer that was left plain. */
-async function claimedBytes(buffer: Stretch): Promise<number> {
+/**
+ * Gives the uncompressed length that a compressed buffer states, or -1 if the buffer was left uncompressed.
+ */
+async function claimedBytes(buffer: Seekable): Promise<number> {
   if (buffer.bytes === 0) return 0;
   if (buffer.bytes < LENGTH_PREFIX_BYTES) malformed("a compressed buffer has no length");
   return Number((await buffer.read(0, LENGTH_PREFIX_BYTES)).readBigInt64LE());
@@ -89,7 +94,7 @@ export async function plainBytes(message: Message): Promise<number> {
   return Math.max(bytes, message.body.bytes);
 }
 
-async function decompressed(buffer: Stretch, codec: Codec): Promise<Stretch> {
+async function decompressed(buffer: Seekable, codec: Codec): Promise<Seekable> {
   const bytes = await claimedBytes(buffer);
   if (bytes === 0) return partOf(buffer, 0, 0);
   const packed = partOf(buffer, LENGTH_PREFIX_BYTES, buffer.bytes - LENGTH_PREFIX_BYTES);
@@ -115,7 +120,7 @@ async function decompressed(buffer: Stretch, codec: Codec): Promise<Stretch> {
 /** One array for each field. Compressed buffers are decompressed, and the others stay where they are. */
 export async function arraysOf(message: Message, fields: readonly Field[]): Promise<ArrowArray[]> {
   const codec = codecOf(message);
-  const buffers: Stretch[] = [];
+  const buffers: Seekable[] = [];
   for (const buffer of storedBuffers(message))
     buffers.push(codec ? await decompressed(buffer, codec) : buffer);
   const nodes = numbersOf(message.header.bytes(1, PAIR_BYTES));
@@ -125,7 +130,7 @@ export async function arraysOf(message: Message, fields: readonly Field[]): Prom
     count >= 0 && count <= items.length ? items.splice(0, count) : misfit();
 
   const load = (field: Field): ArrowArray => {
-    const [layout, width] = layoutOf(field);
+    const [layout, width] = arrayLayoutOf(field);
     const [length = 0, nulls = 0] = take(nodes, 2);
     const isUnion = layout === "sparseUnion" || layout === "denseUnion";
     if (isUnion && message.version < METADATA_V5) {

@@ -1,4 +1,7 @@
-/** Between Arrow JS and IPC. The library is loaded on first use, since moving bytes does not need it. */
+/**
+ * Converts between Arrow JS objects and IPC. The library is loaded on first use, since moving bytes does not
+ * need it.
+ */
 import type { DataType, Dictionary, Field, RecordBatch, Schema, Table } from "apache-arrow";
 import { messageOf } from "../../common/errors.js";
 import { HEADER } from "../../protocol/arrow/ipc/constants.js";
@@ -6,7 +9,7 @@ import { CroupierError } from "../../protocol/errors.js";
 import { Dictionaries } from "./dictionaries.js";
 import { type Message, streamParts } from "./messages.js";
 
-/** By shape, since the caller may have another copy of the library. */
+/** Tests for the properties, not with `instanceof`, because the caller may have another copy of Arrow JS. */
 export function isArrowValue(value: unknown): value is Table | RecordBatch {
   return typeof value === "object" && value !== null && "schema" in value && "numRows" in value;
 }
@@ -16,8 +19,9 @@ export function isArrowSchema(value: unknown): value is Schema {
 }
 
 /**
- * Arrow JS takes dictionary ids from a counter of the whole process. Numbered from 0, equal tables have equal
- * bytes, so they can share a batch, and a repeated write is known for one.
+ * Renumbers dictionary ids from 0. Arrow JS takes them from a process-wide counter, so equal tables would
+ * have different bytes. With equal bytes, tables can share a batch, and the server recognises a repeated
+ * write.
  */
 function renumbered(fields: readonly Field[], ids = { next: 0 }): Field[] {
   const retyped = (type: DataType): DataType => {
@@ -56,8 +60,8 @@ async function parse(messages: readonly Message[]): Promise<RecordBatch[]> {
 }
 
 /**
- * The batches of one stream, or an empty batch if it has none. Each is parsed apart, so that a failure of
- * `messages` reaches the caller as it is and can never pass for the end of the stream.
+ * Decodes a stream's record batches, or one empty batch if it has none. Each is parsed separately, so that an
+ * error from `messages` reaches the caller unchanged and is never mistaken for the end of the stream.
  */
 export async function* toRecordBatches(messages: AsyncIterable<Message>): AsyncGenerator<RecordBatch, void> {
   let dictionaries: Dictionaries | undefined;

@@ -1,14 +1,17 @@
 import { HEADER } from "../../protocol/arrow/ipc/constants.js";
 import { malformed } from "../../protocol/arrow/refusals.js";
 import type { Field } from "../../protocol/arrow/schema/field.js";
-import { readAll } from "../bytes/stretch.js";
+import { readAll } from "../bytes/seekable.js";
 import { kept, type Message, schemaIn } from "./messages.js";
 
-/** A dictionary or a delta. */
+/** One dictionary message, which holds either a whole dictionary or a delta. */
 interface Entry {
   readonly message: Message;
   readonly arrival: number;
-  /** The dictionaries inside its values, as they were when it came. They may have been replaced since. */
+  /**
+   * The dictionaries nested in this one's values, as they were when it arrived. They may have been replaced
+   * since.
+   */
   readonly needs: readonly Entry[];
 }
 
@@ -16,7 +19,10 @@ async function same(a: Message, b: Message): Promise<boolean> {
   return a.head.equals(b.head) && (await readAll(a.body)).equals(await readAll(b.body));
 }
 
-/** Gives the numbers of the fields' outermost dictionaries, and notes in `inner` those within each. */
+/**
+ * Gives the numbers of the fields' outermost dictionaries. For each dictionary, it adds those nested directly
+ * in it to `inner`.
+ */
 function outermost(fields: readonly Field[], inner: Map<number, number[]>): number[] {
   return fields.flatMap(({ dictionary, children }) => {
     const within = outermost(children, inner);
@@ -26,14 +32,17 @@ function outermost(fields: readonly Field[], inner: Map<number, number[]>): numb
   });
 }
 
-/** Follows a stream, and knows the messages that its next record batch cannot be read without. */
+/** Tracks the dictionary messages of a stream, to know which of them its next record batch needs. */
 export class Dictionaries {
   readonly schema: Message;
   readonly #numbers: ReadonlyMap<bigint, number>;
   readonly #inner = new Map<number, number[]>();
-  /** By number: a dictionary, then its deltas. */
+  /** For each dictionary number, the dictionary in force and then its deltas. */
   readonly #current = new Map<number, Entry[]>();
-  /** By number: the last dictionary, of this stream or an earlier one, unless a delta has followed it. */
+  /**
+   * For each dictionary number, the last whole dictionary of this stream or an earlier one, unless a delta
+   * has followed it.
+   */
   readonly #lastWhole = new Map<number, Entry>();
   #arrivals = 0;
   #inForce: readonly Message[] | undefined;
@@ -45,7 +54,7 @@ export class Dictionaries {
     outermost(fields, this.#inner);
   }
 
-  /** In the order in which they came. */
+  /** The dictionary messages that the next record batch needs, in the order in which they arrived. */
   get inForce(): readonly Message[] {
     if (this.#inForce) return this.#inForce;
     const entries = new Set([...this.#current.values()].flat());
@@ -54,7 +63,7 @@ export class Dictionaries {
     return this.#inForce;
   }
 
-  /** Another stream with the same schema starts. */
+  /** Call this when another stream with the same schema starts. */
   restart(): void {
     this.#current.clear();
     this.#inForce = undefined;
@@ -72,7 +81,8 @@ export class Dictionaries {
       this.#lastWhole.delete(number);
       return;
     }
-    // Many writers repeat a dictionary with every batch. As the same object, it is sent once for them all.
+    // Many writers repeat a dictionary before every record batch. Reusing the earlier entry means that it is
+    // sent only once.
     const last = this.#lastWhole.get(number);
     const entry = last && needs.length === 0 && (await same(last.message, added.message)) ? last : added;
     this.#lastWhole.set(number, entry);

@@ -1,4 +1,7 @@
-/** Arrow IPC as messages, whose values are never looked at, so that every type can be moved. */
+/**
+ * Reads Arrow IPC from an input as a sequence of messages. It never decodes values, so it handles every Arrow
+ * type.
+ */
 
 import { KIB } from "../../common/units.js";
 import { describeBody } from "../../protocol/arrow/describe-body.js";
@@ -28,23 +31,23 @@ import { MAX_METADATA_BYTES } from "../../protocol/arrow/limits.js";
 import { malformed } from "../../protocol/arrow/refusals.js";
 import { CroupierError } from "../../protocol/errors.js";
 import type { Input } from "../bytes/input.js";
-import { inMemory, partOf, readAll, type Stretch } from "../bytes/stretch.js";
+import { inMemory, partOf, readAll, type Seekable } from "../bytes/seekable.js";
 
 export interface Message {
   /** One of HEADER. */
   readonly kind: number;
   readonly version: number;
   readonly header: Table;
-  /** All of the message but its body, framed as today's streams are. */
+  /** The message's prefix and metadata, always with the continuation marker of Arrow 0.15 and later. */
   readonly head: Buffer;
-  /** Where it comes from an input, it can be read until the next message is asked for. */
-  readonly body: Stretch;
+  /** A body that comes from an input is readable only until the next message is requested. See `kept`. */
+  readonly body: Seekable;
 }
 
 const SAMPLE_BYTES = KIB;
 const NO_BODY = inMemory(new Uint8Array());
 
-/** The message that has this metadata, and the length of the body that it still lacks. */
+/** Builds a message from its metadata. Its body is empty, and `bodyBytes` says how long the real one is. */
 export function messageOf(metadata: Uint8Array): Message & { bodyBytes: number } {
   const head = framed(metadata);
   const message = readMessage(viewOf(head), { at: PREFIX_BYTES, bytes: head.length - PREFIX_BYTES });
@@ -56,7 +59,7 @@ export function schemaIn({ kind, version, header, head }: Message): PostedSchema
   return readSchema({ kind, version, header, metadata: { at: 0, bytes: head.length }, body: NO_SPAN });
 }
 
-/** The same message, with a body that stays readable. */
+/** Loads a message's body into memory, so that it stays readable after the input has moved on. */
 export async function kept(message: Message): Promise<Message> {
   return { ...message, body: inMemory(await readAll(message.body)) };
 }
@@ -70,7 +73,7 @@ function checkMetadataBytes(bytes: number): number {
   return bytes;
 }
 
-/** Several streams may follow each other. The last needs no end marker. */
+/** Reads one stream, or several end to end. The last one needs no end marker. */
 async function* streamMessages(input: Input): AsyncGenerator<Message, void> {
   for (let open = false; ; ) {
     let word = await input.take(4);
@@ -110,7 +113,7 @@ function footerSchema(footer: Buffer, { schema, version }: Footer): Message {
   return messageOf(Buffer.concat([front, footer]));
 }
 
-async function messageAt(file: Stretch, entry: FooterEntry): Promise<Message> {
+async function messageAt(file: Seekable, entry: FooterEntry): Promise<Message> {
   const { at, headBytes, bodyBytes } = entry;
   checkMetadataBytes(headBytes);
   if (at < 0 || headBytes < PREFIX_BYTES || bodyBytes < 0 || at + headBytes + bodyBytes > file.bytes)
@@ -121,8 +124,8 @@ async function messageAt(file: Stretch, entry: FooterEntry): Promise<Message> {
   return { ...message, body: partOf(file, at + headBytes, bodyBytes) };
 }
 
-/** Goes by the footer: some writers put dictionaries last. */
-async function* fileMessages(file: Stretch): AsyncGenerator<Message, void> {
+/** Reads a file through its footer, because some writers put dictionaries last. */
+async function* fileMessages(file: Seekable): AsyncGenerator<Message, void> {
   const tailAt = Math.max(0, file.bytes - FILE_TAIL_BYTES);
   const { at: footerAt, bytes } = locateFooter(await file.read(tailAt, file.bytes - tailAt), file.bytes);
   const footerBytes = await file.read(footerAt, checkMetadataBytes(bytes));
@@ -144,7 +147,7 @@ export async function* messagesIn(input: Input): AsyncGenerator<Message, void> {
     return yield* fileMessages(await input.skip(Number.POSITIVE_INFINITY));
   }
   if (!claimsToBeArrow(start)) {
-    // A stream from before Arrow 0.15 can only be told by its whole schema.
+    // A stream from before Arrow 0.15 has no marker, so it is recognised only by parsing its whole schema.
     const schemaBytes = start.length < 4 ? 0 : Math.min(start.readUInt32LE(), MAX_METADATA_BYTES);
     const sample = await input.peek(SAMPLE_BYTES + schemaBytes);
     const looks = describeBody(sample);
@@ -157,7 +160,7 @@ export async function* messagesIn(input: Input): AsyncGenerator<Message, void> {
   yield* streamMessages(input);
 }
 
-/** The bytes of the stream that these messages make. It gets its end marker only if they end well. */
+/** Gives the messages as the bytes of one stream. If `messages` throws, the stream gets no end marker. */
 export async function* streamOf(
   messages: AsyncIterable<Message> | Iterable<Message>,
 ): AsyncGenerator<Uint8Array, void> {

@@ -4,8 +4,8 @@ import { itemAt } from "../../common/collections.js";
 import { PREFIX_BYTES } from "../../protocol/arrow/ipc/constants.js";
 import { batchMessage } from "../../protocol/arrow/ipc/write.js";
 import { malformed } from "../../protocol/arrow/refusals.js";
-import { inMemory, type Stretch } from "../bytes/stretch.js";
-import type { ArrowArray, Layout } from "./arrays.js";
+import { inMemory, type Seekable } from "../bytes/seekable.js";
+import type { ArrayLayout, ArrowArray } from "./arrays.js";
 import { type Message, messageOf } from "./messages.js";
 
 const VIEW_BYTES = 16;
@@ -15,7 +15,7 @@ const NO_BYTES = Buffer.alloc(0);
 /** Elements `from` up to `to`. */
 type Range = [from: number, to: number];
 
-async function checkedRead(buffer: Stretch | undefined, [from, to]: Range, width = 1): Promise<Buffer> {
+async function checkedRead(buffer: Seekable | undefined, [from, to]: Range, width = 1): Promise<Buffer> {
   if (from === to || width === 0) return NO_BYTES;
   if (!buffer || from < 0 || to < from || to * width > buffer.bytes) {
     malformed(`an array needs bytes ${from * width} to ${to * width} of a buffer of ${buffer?.bytes ?? 0}`);
@@ -23,7 +23,11 @@ async function checkedRead(buffer: Stretch | undefined, [from, to]: Range, width
   return buffer.read(from * width, (to - from) * width);
 }
 
-async function readIntegers(buffer: Stretch | undefined, range: Range, width: number): Promise<Float64Array> {
+async function readIntegers(
+  buffer: Seekable | undefined,
+  range: Range,
+  width: number,
+): Promise<Float64Array> {
   const bytes = await checkedRead(buffer, range, width);
   return new Float64Array(range[1] - range[0]).map((_, index) =>
     width === 8 ? Number(bytes.readBigInt64LE(8 * index)) : bytes.readIntLE(width * index, width),
@@ -35,8 +39,8 @@ function packIntegers(values: Float64Array, width: number): Uint8Array {
   return new Uint8Array(new (width === 4 ? Int32Array : Int16Array)(values).buffer);
 }
 
-/** The bits from the start of a new bitmap, with zeros after them. */
-async function readBits(buffer: Stretch | undefined, [from, to]: Range): Promise<Uint8Array> {
+/** Copies a range of bits to the start of a new bitmap, and pads it with zeros. */
+async function readBits(buffer: Seekable | undefined, [from, to]: Range): Promise<Uint8Array> {
   if (from === to) return NO_BYTES;
   const source = await checkedRead(buffer, [Math.floor(from / 8), Math.ceil(to / 8)]);
   return new Uint8Array(Math.ceil((to - from) / 8)).map((_, index) => {
@@ -100,7 +104,10 @@ type Slicer = (
   valid: Uint8Array | undefined,
 ) => Promise<unknown>;
 
-/** Long values lie anywhere in any number of buffers, so those of the slice are copied to a new one. */
+/**
+ * Slices a string or binary view array. Its long values may lie anywhere in any number of buffers, so they
+ * are copied into one new buffer.
+ */
 const sliceViews: Slicer = async (slice, { buffers }, range, valid) => {
   const views = Buffer.from(await checkedRead(buffers[0], range, VIEW_BYTES));
   const long: { at: number; bytes: number; buffer: number; offset: number }[] = [];
@@ -116,7 +123,7 @@ const sliceViews: Slicer = async (slice, { buffers }, range, valid) => {
   const sources: { from: number; data: Buffer }[] = [];
   for (const [buffer, range] of needed)
     sources[buffer] = { from: range[0], data: await checkedRead(buffers[1 + buffer], range) };
-  // Views may share their bytes, and then the copy does too.
+  // Views that share their bytes in the input also share them in the copy.
   const places = new Map<string, number>();
   const values: Buffer[] = [];
   let end = 0;
@@ -167,7 +174,7 @@ const sliceDenseUnion: Slicer = async (slice, { buffers, children, typeIds = [] 
   for (const [index, child] of children.entries()) await slice.add(child, rangeOf(typeIds[index]));
 };
 
-/** The first run that ends after `row`. */
+/** Finds the index of the run that holds `row`, in a run-end encoded array. */
 async function encodedRunOf(ends: ArrowArray, row: number): Promise<number> {
   let [low, high] = [0, ends.length];
   while (low < high) {
@@ -191,7 +198,7 @@ const sliceRuns: Slicer = async (slice, { children }, [from, to]) => {
   await slice.add(values, runs);
 };
 
-const SLICERS: Record<Layout, Slicer> = {
+const SLICERS: Record<ArrayLayout, Slicer> = {
   null: async () => {},
   bits: async (slice, { buffers }, range) => slice.buffers.push(await readBits(buffers[0], range)),
   fixed: async (slice, { buffers, width }, range) =>
@@ -212,8 +219,8 @@ const SLICERS: Record<Layout, Slicer> = {
   runEnd: sliceRuns,
 };
 
-/** A record batch of rows `from` up to `to`, not compressed. The arrays are little-endian. */
-export async function sliceRecords(
+/** Builds an uncompressed record batch of rows `from` up to `to`. The arrays must be little-endian. */
+export async function sliceRecordBatch(
   arrays: readonly ArrowArray[],
   from: number,
   to: number,

@@ -3,29 +3,32 @@ import { open } from "node:fs/promises";
 import { defer, ignore } from "../../common/concurrency.js";
 import { MIB } from "../../common/units.js";
 import { SPOOL_MEMORY_BYTES } from "../limits.js";
-import { bufferOf, inFile, inMemory, partOf, Spool, type Stretch } from "./stretch.js";
+import { bufferOf, inFile, inMemory, partOf, type Seekable, Spool } from "./seekable.js";
 
-/** Each method gives fewer bytes than asked only at the end of the input. */
+/** Each method gives fewer bytes than were asked for only at the end of the input. */
 export interface Input {
   peek(bytes: number): Promise<Buffer>;
   take(bytes: number): Promise<Buffer>;
-  /** Takes bytes without holding many in memory. They can be read until the next `skip` or `close`. */
-  skip(bytes: number): Promise<Stretch>;
+  /**
+   * Consumes bytes without holding many of them in memory. The result is readable until the next `skip` or
+   * `close`.
+   */
+  skip(bytes: number): Promise<Seekable>;
   close(): Promise<void>;
 }
 
-export class StretchInput implements Input {
-  readonly #stretch: Stretch;
+export class SeekableInput implements Input {
+  readonly #source: Seekable;
   readonly close: () => Promise<void>;
   #at = 0;
 
-  constructor(stretch: Stretch, close = async () => {}) {
-    this.#stretch = stretch;
+  constructor(source: Seekable, close = async () => {}) {
+    this.#source = source;
     this.close = close;
   }
 
   peek(bytes: number): Promise<Buffer> {
-    return this.#stretch.read(this.#at, Math.min(bytes, this.#stretch.bytes - this.#at));
+    return this.#source.read(this.#at, Math.min(bytes, this.#source.bytes - this.#at));
   }
 
   async take(bytes: number): Promise<Buffer> {
@@ -34,8 +37,8 @@ export class StretchInput implements Input {
     return taken;
   }
 
-  async skip(bytes: number): Promise<Stretch> {
-    const part = partOf(this.#stretch, this.#at, Math.min(bytes, this.#stretch.bytes - this.#at));
+  async skip(bytes: number): Promise<Seekable> {
+    const part = partOf(this.#source, this.#at, Math.min(bytes, this.#source.bytes - this.#at));
     this.#at += part.bytes;
     return part;
   }
@@ -74,7 +77,7 @@ export class StreamInput implements Input {
     return taken.subarray(0, filled);
   }
 
-  async skip(bytes: number): Promise<Stretch> {
+  async skip(bytes: number): Promise<Seekable> {
     return bytes <= SPOOL_MEMORY_BYTES
       ? inMemory(await this.take(bytes))
       : this.#spool.hold(piecesOf(this, bytes));
@@ -111,6 +114,6 @@ export async function* piecesOf(input: Input, bytes: number): AsyncGenerator<Buf
 export async function openFile(path: string, signal?: AbortSignal): Promise<Input> {
   const file = await open(path);
   const stats = await file.stat();
-  if (stats.isFile()) return new StretchInput(inFile(file, stats.size), () => file.close());
+  if (stats.isFile()) return new SeekableInput(inFile(file, stats.size), () => file.close());
   return new StreamInput(file.createReadStream({ highWaterMark: MIB }), signal);
 }

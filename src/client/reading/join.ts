@@ -1,4 +1,4 @@
-/** Makes one Arrow stream of the many that a partition arrives in. */
+/** Joins the Arrow streams of a partition's many replies into one stream. */
 import { isDeepStrictEqual } from "node:util";
 import { quote } from "../../common/wording.js";
 import { HEADER } from "../../protocol/arrow/ipc/constants.js";
@@ -6,8 +6,8 @@ import { mismatch } from "../../protocol/arrow/refusals.js";
 import type { Field } from "../../protocol/arrow/schema/field.js";
 import { typeName } from "../../protocol/arrow/schema/type-name.js";
 import { type Message, messagesIn, schemaIn } from "../arrow/messages.js";
-import { StretchInput } from "../bytes/input.js";
-import type { Stretch } from "../bytes/stretch.js";
+import { SeekableInput } from "../bytes/input.js";
+import type { Seekable } from "../bytes/seekable.js";
 
 /** Whether arrays of `later` are valid under `first`. Metadata may differ. */
 function fits(first: Field | undefined, later: Field | undefined): boolean {
@@ -34,14 +34,18 @@ function checkFits(first: Message, later: Message): void {
   }
 }
 
-/** One schema, then every stream's batches. Each stream brings dictionaries that replace those before. */
-export async function* joinStreams(streams: AsyncIterable<Stretch>): AsyncGenerator<Message, void> {
+/**
+ * Gives one schema and then the batches of every stream. Each stream's dictionaries replace those before
+ * them.
+ */
+export async function* joinStreams(streams: AsyncIterable<Seekable>): AsyncGenerator<Message, void> {
   let schema: Message | undefined;
-  // A server that got no batch answers with a schema of no columns, which must not stand for the others'.
+  // A server that got no batch answers with a schema of no columns. That schema is used only if no server has
+  // another.
   let withoutColumns: Message | undefined;
   for await (const stream of streams) {
     let own: Message | undefined;
-    for await (const message of messagesIn(new StretchInput(stream))) {
+    for await (const message of messagesIn(new SeekableInput(stream))) {
       if (message.kind === HEADER.schema && message.header.vector(1, 4).bytes === 0) {
         own = withoutColumns = message;
         continue;

@@ -1,8 +1,8 @@
 import { setMaxListeners } from "node:events";
 
 /**
- * The items of several sources as they come, each source one item ahead of the caller. The first failure ends
- * all, as does leaving early: the signal that the sources are given then aborts.
+ * Merges several async sources, giving items as they arrive and reading each source one item ahead. If a
+ * source fails or the caller stops early, the signal that was given to the sources aborts.
  */
 export async function* merged<Item>(
   open: (signal: AbortSignal) => AsyncIterator<Item>[],

@@ -1,4 +1,4 @@
-/** The slotted page, version 1, as it is on the wire. */
+/** Checks slotted pages from a server, and reads their rows. */
 import { CroupierError } from "../../protocol/errors.js";
 import {
   ARROW_ROW_ENCODING,
@@ -13,7 +13,7 @@ import {
   startsWithPageMagic,
   wireBytesOf,
 } from "../../protocol/page.js";
-import { bufferOf } from "../bytes/stretch.js";
+import { bufferOf } from "../bytes/seekable.js";
 import { crc32 } from "../crc32.js";
 import { invalid } from "../errors.js";
 
@@ -47,7 +47,10 @@ export class Page {
   readonly encoding: number;
   readonly #keyBytes: number | undefined;
 
-  /** The page that `data` starts with. A page of fixed-size tuples does not say how large its keys are. */
+  /**
+   * Reads the page that `data` starts with. `keyBytes` is needed because a page of fixed-size tuples does not
+   * state its key size.
+   */
   constructor(data: Uint8Array, { server = 0, keyBytes }: { server?: number; keyBytes?: number } = {}) {
     const all = bufferOf(data);
     if (!startsWithPageMagic(all)) corrupt(`it does not start with "${PAGE_MAGIC}"`);
@@ -70,7 +73,7 @@ export class Page {
     this.#check();
   }
 
-  /** Whether its slots point to data. */
+  /** Whether rows have variable-length data, which their slots point to. */
   get variable(): boolean {
     return (this.flags & PAGE_FLAGS.variable) !== 0;
   }

@@ -2,8 +2,8 @@ import { endOfStream } from "../../protocol/arrow/ipc/write.js";
 import { checkNames, checkWhole } from "../../protocol/checks.js";
 import { CroupierError } from "../../protocol/errors.js";
 import type { Message } from "../arrow/messages.js";
-import { piecesOf, StretchInput } from "../bytes/input.js";
-import { inMemory, Spool, type Stretch } from "../bytes/stretch.js";
+import { piecesOf, SeekableInput } from "../bytes/input.js";
+import { inMemory, type Seekable, Spool } from "../bytes/seekable.js";
 import { invalid } from "../errors.js";
 import { bytesOf, Dropped, notCroupier } from "../http.js";
 import { LONG_POLL_MS, MAX_READ_BYTES, MIN_READ_BYTES, READ_AHEAD_BYTES } from "../limits.js";
@@ -26,7 +26,7 @@ interface Delivery {
   readonly bytes: Buffer;
 }
 
-/** A page number for each server. */
+/** Checks that `pages` has one page number for each server, and gives them as a list. */
 export function perServer(name: string, pages: number | readonly number[], servers: readonly Server[]) {
   const numbers = [pages].flat().map((page) => checkWhole(`The page in "${name}"`, page));
   if (numbers.length === servers.length) return numbers;
@@ -35,7 +35,7 @@ export function perServer(name: string, pages: number | readonly number[], serve
   );
 }
 
-function filterOf({ columns, where, sort, latest }: ReadOptions): Record<string, string> | undefined {
+function queryOf({ columns, where, sort, latest }: ReadOptions): Record<string, string> | undefined {
   const lists = Object.entries({ columns, where, sort }).filter(
     ([name, list]) => list !== undefined && (name === "columns" || [list].flat().length > 0),
   );
@@ -44,8 +44,11 @@ function filterOf({ columns, where, sort, latest }: ReadOptions): Record<string,
   return lists.length > 0 ? query : undefined;
 }
 
-/** A proxy can end a reply cleanly that was cut off on its way there. Arrow's end marker shows it. */
-async function checkEnded(reply: Stretch, accept: string): Promise<Stretch> {
+/**
+ * Checks that an Arrow reply has its end marker, because a proxy may cleanly end a reply that the server had
+ * cut off.
+ */
+async function checkEnded(reply: Seekable, accept: string): Promise<Seekable> {
   if (accept !== ARROW) return reply;
   const marker = endOfStream();
   const at = reply.bytes - marker.length;
@@ -54,15 +57,15 @@ async function checkEnded(reply: Stretch, accept: string): Promise<Stretch> {
 }
 
 /**
- * One read of a partition from all its servers. Nothing of a reply is passed on until all of it has come, so
- * a dropped connection only means asking again.
+ * Reads one partition from all its servers. A reply is passed on only once all of it has arrived, so after a
+ * dropped connection the same request can simply be repeated.
  */
 export class PartitionReader {
   readonly #servers: readonly Server[];
   readonly #partition: number;
   readonly #path: string;
   readonly #options: ReadOptions;
-  readonly #filter: Record<string, string> | undefined;
+  readonly #query: Record<string, string> | undefined;
   readonly #from: readonly number[];
 
   constructor(servers: readonly Server[], partition: number, options: ReadOptions) {
@@ -72,12 +75,12 @@ export class PartitionReader {
     this.#partition = partition;
     this.#path = `/partitions/${partition}`;
     this.#options = options;
-    this.#filter = filterOf(options);
+    this.#query = queryOf(options);
     this.#from = from === undefined ? [] : perServer("from", from, servers);
-    if (follow && this.#filter) {
+    if (follow && this.#query) {
       throw invalid("columns, where, sort and latest read a sealed shuffle. They do not go with follow.");
     }
-    const whole = ["sort", "latest"].find((name) => this.#filter?.[name] !== undefined);
+    const whole = ["sort", "latest"].find((name) => this.#query?.[name] !== undefined);
     if (whole && servers.length > 1) {
       throw new CroupierError(
         "unsupported",
@@ -94,24 +97,26 @@ export class PartitionReader {
   }
 
   async *tupleBytes(): AsyncGenerator<Uint8Array, void> {
-    if (this.#filter) {
-      for await (const reply of this.#filtered(TUPLES)) yield* piecesOf(new StretchInput(reply), reply.bytes);
+    if (this.#query) {
+      for await (const reply of this.#queryReplies(TUPLES))
+        yield* piecesOf(new SeekableInput(reply), reply.bytes);
     } else {
       for await (const { bytes } of this.#deliveries(TUPLES)) if (bytes.length > 0) yield bytes;
     }
   }
 
   messages(): AsyncGenerator<Message, void> {
-    return joinStreams(this.#filter ? this.#filtered(ARROW) : this.#arrowStreams());
+    return joinStreams(this.#query ? this.#queryReplies(ARROW) : this.#arrowStreams());
   }
 
-  async *#arrowStreams(): AsyncGenerator<Stretch, void> {
+  async *#arrowStreams(): AsyncGenerator<Seekable, void> {
     for await (const { bytes } of this.#deliveries(ARROW)) yield inMemory(bytes);
   }
 
   async *#deliveries(accept: string): AsyncGenerator<Delivery, void> {
     const { follow, signal } = this.#options;
-    // A read of no pages is refused while the shuffle is open, and else gives the schema.
+    // Reading zero pages fails if the shuffle is still open, and otherwise gives the schema, which an empty
+    // partition needs too.
     const readNothing = () =>
       onEach(this.#servers, async (server, index) => {
         const call = { method: "GET", path: this.#path, query: { from: 0, to: 0 }, accept, signal } as const;
@@ -124,7 +129,10 @@ export class PartitionReader {
     if (follow) yield* await readNothing();
   }
 
-  /** It yields after an empty poll too, so that it rests once nobody reads from it. */
+  /**
+   * Reads one server's pages by long polling. It yields even after an empty poll, so that polling stops once
+   * nobody consumes it.
+   */
   async *#cursor(server: Server, accept: string, signal: AbortSignal): AsyncGenerator<Delivery, void> {
     const [index, count] = server.shard;
     const maxBytes = Math.min(MAX_READ_BYTES, Math.max(MIN_READ_BYTES, Math.floor(READ_AHEAD_BYTES / count)));
@@ -146,12 +154,15 @@ export class PartitionReader {
     }
   }
 
-  /** A filtered reply has no cursor, and need not come in the same order twice, so it is held whole. */
-  async *#filtered(accept: string): AsyncGenerator<Stretch, void> {
+  /**
+   * Sends the query to each server. A query's reply cannot be resumed, and its order may differ on a retry,
+   * so each is buffered whole.
+   */
+  async *#queryReplies(accept: string): AsyncGenerator<Seekable, void> {
     const spool = new Spool();
     try {
       for (const server of await queriedServers(this.#servers, this.#options.signal)) {
-        const query = { ...this.#filter, from: this.#from[server.shard[0]] };
+        const query = { ...this.#query, from: this.#from[server.shard[0]] };
         yield await server.call(
           { method: "GET", path: this.#path, query, accept, signal: this.#options.signal, patient: true },
           async ({ chunks }) => checkEnded(await spool.hold(chunks), accept),

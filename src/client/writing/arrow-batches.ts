@@ -5,13 +5,13 @@ import { HEADER } from "../../protocol/arrow/ipc/constants.js";
 import { arraysOf, plainBytes } from "../arrow/arrays.js";
 import { Dictionaries } from "../arrow/dictionaries.js";
 import { kept, type Message, messagesIn, schemaIn, streamParts } from "../arrow/messages.js";
-import { sliceRecords } from "../arrow/slice.js";
+import { sliceRecordBatch } from "../arrow/slice.js";
 import type { Input } from "../bytes/input.js";
-import { MAX_BATCH_RECORDS } from "../limits.js";
+import { MAX_RECORD_BATCHES } from "../limits.js";
 import type { Batch } from "./batch.js";
 
 /** A record batch, with the dictionaries that were in force for it. */
-interface Records {
+interface SizedRecordBatch {
   readonly message: Message;
   readonly bytes: number;
   readonly inputBytes: number;
@@ -20,41 +20,41 @@ interface Records {
 
 const wireBytes = ({ head, body }: Message) => head.length + body.bytes;
 
-async function recordsOf(
+async function sized(
   message: Message,
   dictionaries: readonly Message[],
   inputBytes = wireBytes(message),
-): Promise<Records> {
+): Promise<SizedRecordBatch> {
   return { message, dictionaries, inputBytes, bytes: message.head.length + (await plainBytes(message)) };
 }
 
 class ArrowBatch implements Batch {
-  readonly records: Records[] = [];
+  readonly recordBatches: SizedRecordBatch[] = [];
   readonly #schema: Message;
   readonly #messages: Message[];
   bytes: number;
   sharedBytes: number;
 
-  constructor(schema: Message, records: readonly Records[] = []) {
+  constructor(schema: Message, recordBatches: readonly SizedRecordBatch[] = []) {
     this.#schema = schema;
     this.#messages = [schema];
     this.bytes = this.sharedBytes = wireBytes(schema);
-    for (const each of records) this.add(each);
+    for (const each of recordBatches) this.add(each);
   }
 
   get inputBytes(): number {
-    return sum(this.records, ({ inputBytes }) => inputBytes);
+    return sum(this.recordBatches, ({ inputBytes }) => inputBytes);
   }
 
-  add(records: Records): void {
-    const previous = this.records.at(-1)?.dictionaries;
+  add(recordBatch: SizedRecordBatch): void {
+    const previous = this.recordBatches.at(-1)?.dictionaries;
     const sent = new Set(previous);
-    const unsent = records.dictionaries.filter((dictionary) => !sent.has(dictionary));
+    const unsent = recordBatch.dictionaries.filter((dictionary) => !sent.has(dictionary));
     const dictionaryBytes = sum(unsent, wireBytes);
     if (!previous) this.sharedBytes += dictionaryBytes;
-    this.bytes += dictionaryBytes + records.bytes;
-    this.#messages.push(...unsent, records.message);
-    this.records.push(records);
+    this.bytes += dictionaryBytes + recordBatch.bytes;
+    this.#messages.push(...unsent, recordBatch.message);
+    this.recordBatches.push(recordBatch);
   }
 
   schema(): Promise<Uint8Array[]> {
@@ -66,7 +66,7 @@ class ArrowBatch implements Batch {
   }
 
   divide(bytes: number): AsyncIterable<Batch> | string {
-    const [first, second] = this.records;
+    const [first, second] = this.recordBatches;
     if (second) return this.#halves();
     if (!first || first.message.header.int(0, 8) <= 1) {
       return `it is down to one row, beside ${this.sharedBytes} bytes of schema and dictionaries`;
@@ -76,20 +76,23 @@ class ArrowBatch implements Batch {
   }
 
   async *#halves(): AsyncGenerator<Batch, void> {
-    const middle = Math.ceil(this.records.length / 2);
-    yield new ArrowBatch(this.#schema, this.records.slice(0, middle));
-    yield new ArrowBatch(this.#schema, this.records.slice(middle));
+    const middle = Math.ceil(this.recordBatches.length / 2);
+    yield new ArrowBatch(this.#schema, this.recordBatches.slice(0, middle));
+    yield new ArrowBatch(this.#schema, this.recordBatches.slice(middle));
   }
 
-  async *#slices({ message, dictionaries, inputBytes }: Records, count: number): AsyncGenerator<Batch, void> {
+  async *#slices(
+    { message, dictionaries, inputBytes }: SizedRecordBatch,
+    count: number,
+  ): AsyncGenerator<Batch, void> {
     const arrays = await arraysOf(message, schemaIn(this.#schema).fields);
     const rows = message.header.int(0, 8);
     const step = Math.ceil(rows / count);
     for (let from = 0; from < rows; from += step) {
       const to = Math.min(rows, from + step);
-      const slice = await sliceRecords(arrays, from, to);
+      const slice = await sliceRecordBatch(arrays, from, to);
       const share = Math.round((inputBytes * (to - from)) / rows);
-      yield new ArrowBatch(this.#schema, [await recordsOf(slice, dictionaries, share)]);
+      yield new ArrowBatch(this.#schema, [await sized(slice, dictionaries, share)]);
     }
   }
 }
@@ -108,16 +111,17 @@ export async function* arrowBatches(input: Input, batchBytes: number): AsyncGene
     } else if (message.kind !== HEADER.recordBatch) {
       await dictionaries.add(message);
     } else {
-      // A large one goes out at once, so it can stay in its file and be read slice by slice.
+      // A large record batch is sent before the next message is read, so it can stay in its file and be read
+      // slice by slice.
       const large = message.body.bytes >= batchBytes;
-      const records = await recordsOf(large ? message : await kept(message), dictionaries.inForce);
-      if (batch?.records.length && batch.bytes - batch.sharedBytes + records.bytes > batchBytes) {
+      const recordBatch = await sized(large ? message : await kept(message), dictionaries.inForce);
+      if (batch?.recordBatches.length && batch.bytes - batch.sharedBytes + recordBatch.bytes > batchBytes) {
         yield batch;
         batch = undefined;
       }
       batch ??= new ArrowBatch(dictionaries.schema);
-      batch.add(records);
-      if (large || batch.records.length >= MAX_BATCH_RECORDS) {
+      batch.add(recordBatch);
+      if (large || batch.recordBatches.length >= MAX_RECORD_BATCHES) {
         yield batch;
         batch = undefined;
       }

@@ -1,14 +1,16 @@
-/** What one request adds. It has to be sent or divided before the next batch of its input is asked for. */
+/**
+ * The rows of one request. A batch must be sent or divided before the next one is taken from the same input.
+ */
 export interface Batch {
   /** Its size as a server's limit counts it. */
   readonly bytes: number;
-  /** The part of that which dividing cannot make smaller, such as dictionaries. */
+  /** The part of `bytes` that dividing the batch cannot reduce, such as the schema and dictionaries. */
   readonly sharedBytes: number;
-  /** About how much of the input its rows were, which may have been compressed. */
+  /** An estimate of how many bytes of the input, which may be compressed, these rows came from. */
   readonly inputBytes: number;
   /** The Arrow stream with only its schema. Tuples have none. */
   schema?(): Promise<Uint8Array[]>;
   body(): Promise<Uint8Array[]>;
-  /** The same rows as two batches or more, of about `bytes` each; or why that cannot be done. */
+  /** Splits the rows into two or more batches of about `bytes` each. If it cannot, it returns the reason. */
   divide(bytes: number): AsyncIterable<Batch> | string;
 }

@@ -1,12 +1,12 @@
-/** From whatever a caller writes to batches. */
+/** Turns any data that a caller can write into batches. */
 import { Readable } from "node:stream";
 import type { Schema } from "apache-arrow";
 import { quote } from "../../common/wording.js";
 import { malformed } from "../../protocol/arrow/refusals.js";
 import { isArrowSchema, isArrowValue, toStreams } from "../arrow/arrow-js.js";
 import { type Message, messagesIn, streamParts } from "../arrow/messages.js";
-import { type Input, openFile, StreamInput, StretchInput } from "../bytes/input.js";
-import { inMemory } from "../bytes/stretch.js";
+import { type Input, openFile, SeekableInput, StreamInput } from "../bytes/input.js";
+import { inMemory } from "../bytes/seekable.js";
 import { invalid } from "../errors.js";
 import type { Data } from "../types.js";
 import { arrowBatches } from "./arrow-batches.js";
@@ -37,14 +37,16 @@ async function* bytesOf(
 }
 
 async function inputOf(data: Data, signal?: AbortSignal): Promise<Input> {
-  if (data instanceof Uint8Array) return new StretchInput(inMemory(data));
+  if (data instanceof Uint8Array) return new SeekableInput(inMemory(data));
   if (isArrowValue(data)) return new StreamInput(toStreams(data));
   if (isSequence(data)) return new StreamInput(bytesOf(data), signal);
   if (typeof data?.path === "string") return openFile(data.path, signal);
   throw notData(data);
 }
 
-/** The same bytes always give the same batches, however they arrive. */
+/**
+ * Cuts data into batches. The same bytes always give the same batches, however they are chunked on arrival.
+ */
 export async function* batchesOf(
   data: Data,
   shape: TupleShape,
@@ -52,7 +54,8 @@ export async function* batchesOf(
   signal?: AbortSignal,
 ): AsyncGenerator<Batch, void> {
   const input = await inputOf(data, signal);
-  // A list of no tables is no rows, but a pipe with no bytes is a producer that has failed.
+  // An empty list of tables is a valid write of no rows. An empty byte stream more likely means that its
+  // producer failed.
   const mayBeEmpty = isSequence(data) && !(data instanceof Readable && !data.readableObjectMode);
   try {
     if (shape.tupleBytes !== undefined) yield* tupleBatches(input, shape, batchBytes);

@@ -2,8 +2,8 @@ import { hasCode } from "../../protocol/errors.js";
 import { onEach, type Server } from "../server.js";
 
 /**
- * Gives `others` the schema of the first server, which takes `proposed` if it has none. Left alone, each
- * server would take that of its own first batch, and their parts of a partition might not join.
+ * Copies the first server's schema to `others`. If the first has none, it gets `proposed`. Without this, each
+ * server would fix its schema from its own first batch, and their parts of a partition might not join.
  */
 export async function shareSchema(
   [first]: readonly Server[],
@@ -20,9 +20,9 @@ export async function shareSchema(
     try {
       await put(first, proposed);
     } catch (refusal) {
-      // It was sealed with no rows, and another server's writers are being run again.
+      // The first server was sealed with no rows, and the writers of another server are being run again.
       if (hasCode(refusal, "sealed")) return Buffer.concat(proposed);
-      // Another writer came first. Whether this one's rows fit is for its batches to show.
+      // Another writer set a schema first. The server will check this writer's batches against that one.
       if (!hasCode(refusal, "schema-mismatch")) throw refusal;
       return get().catch(() => Promise.reject(refusal));
     }

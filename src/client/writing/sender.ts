@@ -23,7 +23,7 @@ export class Sender {
   rows = 0;
   superseded = false;
   readonly #options: SenderOptions;
-  /** By number, oldest first. */
+  /** The requests in flight, by batch number, oldest first. */
   readonly #flying = new Map<number, Promise<void>>();
   readonly #stopped = new AbortController();
   #largestTakenBytes = 0;

@@ -5,8 +5,8 @@ import { describeBody } from "../../protocol/arrow/describe-body.js";
 import { CroupierError } from "../../protocol/errors.js";
 import { MAX_BATCH_BYTES } from "../../protocol/limits.js";
 import type { SpecInput } from "../../protocol/spec-schema.js";
-import { type Input, StretchInput } from "../bytes/input.js";
-import { inMemory } from "../bytes/stretch.js";
+import { type Input, SeekableInput } from "../bytes/input.js";
+import { inMemory } from "../bytes/seekable.js";
 import type { Batch } from "./batch.js";
 
 export type TupleShape = Pick<SpecInput, "tupleBytes" | "keyBytes">;
@@ -36,7 +36,7 @@ function batchOf(tuples: Buffer, shape: TupleShape): Batch {
     divide: (bytes) =>
       tupleBytesAt(tuples, 0, shape) === tuples.length
         ? "it is down to one tuple"
-        : cut(new StretchInput(inMemory(tuples)), shape, Math.min(bytes, Math.ceil(tuples.length / 2))),
+        : cut(new SeekableInput(inMemory(tuples)), shape, Math.min(bytes, Math.ceil(tuples.length / 2))),
   };
 }
 

@@ -51,7 +51,7 @@ export class Writer {
     });
   }
 
-  /** Calls take turns. */
+  /** Writes data. Concurrent calls run one after another. */
   write(data: Data): Promise<WriteSummary> {
     const sender = this.#sender;
     return this.#lock.run(async () => {
@@ -90,7 +90,8 @@ export class Writer {
     try {
       return await this.#commit(attempt, this.#signal);
     } catch (error) {
-      // The commit may have got through. Then the abort is refused, and asking again only repeats the answer.
+      // The commit may have succeeded although its reply was lost. In that case the abort is refused as a
+      // conflict, and repeating the commit gives its result.
       const gotThrough = await this.#abort().then(
         () => false,
         (refusal) => hasCode(refusal, "conflict"),

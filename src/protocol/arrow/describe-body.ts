@@ -35,7 +35,10 @@ function describeText(sample: Buffer): string | undefined {
   return firstLine.includes("\t") ? "tab-separated text" : "plain text or CSV";
 }
 
-/** Words that follow "looks like", such as "an Arrow stream" or "CSV"; undefined for other binary data. */
+/**
+ * Names the format of the bytes, such as "an Arrow stream" or "CSV", for an error message. Gives undefined
+ * for unknown binary data.
+ */
 export function describeBody(bytes: Uint8Array): string | undefined {
   if (bytes.length === 0) return undefined;
   const sample = Buffer.from(bytes.buffer, bytes.byteOffset, Math.min(bytes.length, SAMPLE_BYTES));

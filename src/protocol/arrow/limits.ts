@@ -1,22 +1,37 @@
 import { MIB } from "../../common/units.js";
 
-/** Columns and the fields inside them. A schema is read on the event loop, and each row has a bit a column. */
+/**
+ * The most columns and nested fields. A schema is read on the event loop, and each row has a null bit for
+ * each column.
+ */
 export const MAX_FIELDS = 16_384;
-/** Levels of a column, itself included. Arrow's C++ library reads no more, and walks over types recurse. */
+/**
+ * The deepest nesting, counting the column itself. Arrow's C++ library reads no deeper, and code that walks a
+ * type recurses.
+ */
 export const MAX_DEPTH = 64;
-/** The metadata of one message, a file's footer, and the names and metadata of a schema once unshared. */
+/**
+ * The most bytes of one message's metadata or of a file's footer. It also bounds a schema whose shared parts
+ * are written out.
+ */
 export const MAX_METADATA_BYTES = 16 * MIB;
 /** How much a schema may grow when the parts that it shares are written out. Real writers share little. */
 export const MAX_SCHEMA_GROWTH = 16;
-/** Messages in a batch. Each has a description outside the pool while the batch is read. */
+/** The most messages in a batch. Each takes heap memory, outside the pool, while the batch is read. */
 export const MAX_MESSAGES = 262_144;
-/** Arrays and buffers in a batch, over all its messages, for the same reason. */
+/** The most arrays and buffers over all the messages of a batch. These take heap memory too. */
 export const MAX_ARRAYS = 2_097_152;
 export const MAX_BUFFERS = 3 * MAX_ARRAYS;
-/** Fields of the differing schemas in a batch. Each such schema is read and matched on the event loop. */
+/**
+ * The most fields over all the differing schemas in a batch. Each such schema is read and matched on the
+ * event loop.
+ */
 export const MAX_BATCH_FIELDS = 16 * MAX_FIELDS;
-/** Rows in a batch, so that they can be counted in 32 bits. */
+/** The most rows in a batch, which native code counts in 32 bits. */
 export const MAX_ROWS = 2 ** 31 - 1;
 
-/** No LZ4 or ZSTD frame grows more, so a buffer that claims to is refused before room is made for it. */
+/**
+ * No LZ4 or ZSTD frame expands by more than this, so a buffer that claims to is refused before memory is
+ * reserved for it.
+ */
 export const MAX_COMPRESSION_RATIO = { lz4: 256, zstd: 32_768 } as const;

@@ -15,7 +15,7 @@ export function mismatch(detail: string): never {
   throw new CroupierError("schema-mismatch", detail);
 }
 
-/** `subject` has more `things` than `limit`. */
+/** Throws `too-large`, saying that `subject` has more than `limit` of `things`. */
 export function tooMany(subject: string, limit: number, things: string, remedy: string): never {
   throw new CroupierError("too-large", `${subject} has more than the limit of ${limit} ${things}. ${remedy}`);
 }

@@ -7,7 +7,10 @@ import { literalKindOf, UNIT_DIGITS, type Value } from "./kinds.js";
 import { type Decimal, type Quantity, roundUp } from "./quantity.js";
 import { SECONDS_PER_DAY } from "./temporal.js";
 
-/** Mirrors `native/columns/ordering.h`, which shows how comparisons follow from it. */
+/**
+ * Where a literal falls among the values of a column's type. It mirrors `native/columns/ordering.h`, which
+ * shows how comparisons use it.
+ */
 export interface Bound {
   /**
    * The least value of the type that is not below the literal, as the column stores it; but a float of any
@@ -37,7 +40,7 @@ function integerBytes(integer: bigint, { width }: FlatType): Uint8Array {
   return bytes;
 }
 
-/** In the steps that the column counts in. */
+/** Converts a value to the column's own unit, such as milliseconds or hundredths, and rounds it up. */
 function toSteps(value: Decimal, type: FlatType): ReturnType<typeof roundUp> {
   if (type.kind === "decimal") return roundUp(value, type.scale ?? 0);
   if (!["date", "time", "timestamp", "duration"].includes(type.kind)) return roundUp(value, 0);

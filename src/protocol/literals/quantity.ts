@@ -1,4 +1,4 @@
-/** Exact numbers, read from what people write. */
+/** Parses and compares decimal numbers exactly. */
 
 /** `digits` times ten to the `exponent`. */
 export interface Decimal {
@@ -6,15 +6,21 @@ export interface Decimal {
   readonly exponent: number;
 }
 
-/** A plain number here is one of the infinities or NaN, which is above them both. */
+/** An exact decimal, or a JavaScript number for the infinities and NaN. NaN sorts above everything. */
 export type Quantity = Decimal | number;
 
-/** Any double can be written within these, and they keep powers of ten small. */
+/**
+ * Any double can be written within this length and with an exponent of three digits. The limits keep bigint
+ * powers of ten small.
+ */
 export const MAX_NUMBER_LENGTH = 400;
 const NUMBER = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d{1,3}))?$/i;
 const INFINITY = /^([+-]?)inf(?:inity)?$/i;
 
-/** A number stands for its shortest decimal form: 0.1 is a tenth. Undefined if it is no number. */
+/**
+ * Parses a number or a numeric string, or gives undefined. A double is read as its shortest decimal form, so
+ * 0.1 is exactly a tenth.
+ */
 export function readNumber(literal: unknown): Quantity | undefined {
   if (typeof literal === "number") {
     return Number.isSafeInteger(literal)
@@ -47,7 +53,8 @@ export function compareQuantities(a: Quantity, b: Quantity): number {
 
 /** The least integer that is not below `value * 10^shift / divisor`, and whether it equals that. */
 export function roundUp(value: Decimal, shift: number, divisor = 1n): { integer: bigint; exact: boolean } {
-  // Past these, a result is below one or above any column's range, whatever the digits.
+  // The exponent is clamped to keep the powers small. Beyond these bounds, any result is below one or above
+  // every column's range.
   const exponent = Math.max(-2 * MAX_NUMBER_LENGTH, Math.min(value.exponent + shift, 100));
   if (exponent === 0 && divisor === 1n) return { integer: value.digits, exact: true };
   const numerator = value.digits * 10n ** BigInt(Math.max(exponent, 0));

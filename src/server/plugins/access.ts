@@ -1,4 +1,7 @@
-/** Who may call: holders of the token, and never a web page of another origin. */
+/**
+ * Hooks that decide who may call. They check the Host header, the origin of a browser's request, and the
+ * token.
+ */
 import { timingSafeEqual } from "node:crypto";
 import { isIP } from "node:net";
 import type { onRequestHookHandler } from "fastify";
@@ -14,8 +17,8 @@ function nameOf(authority: string): string {
 }
 
 /**
- * Refuses a Host name that someone else's DNS could have pointed at this server. Addresses and localhost
- * cannot be rebound.
+ * Guards against DNS rebinding, in which an attacker points a name of their own at this server. It refuses
+ * any Host name that is not listed. IP addresses and localhost cannot be rebound, so they pass.
  */
 export function requireKnownHost(allowedHosts: readonly string[]): onRequestHookHandler {
   const allowed = new Set(["localhost", ...allowedHosts.map(nameOf)]);
@@ -32,10 +35,13 @@ export function requireKnownHost(allowedHosts: readonly string[]): onRequestHook
   };
 }
 
-/** Browsers say where a request comes from, and pages cannot forge that. Other clients say nothing. */
+/**
+ * Refuses requests from web pages of another origin. Browsers name the origin in headers that a page cannot
+ * forge. Other clients send no such headers, and pass.
+ */
 export const requireSameOrigin: onRequestHookHandler = ({ headers }, _reply, done) => {
   const { origin, host, "sec-fetch-site": site } = headers;
-  // Where a browser gives its own verdict, it holds behind a proxy that rewrites Host too.
+  // Sec-Fetch-Site is preferred to comparing Origin with Host, because a proxy may rewrite Host.
   const foreign =
     site === undefined
       ? origin !== undefined && origin.replace(/^https?:\/\//, "") !== host?.toLowerCase()
@@ -49,7 +55,8 @@ export function requireToken(token: string): onRequestHookHandler {
   const expected = Buffer.from(token);
   return ({ headers: { authorization = "" } }, _reply, done) => {
     const given = Buffer.from(/^bearer +(.*)$/i.exec(authorization)?.[1] ?? "");
-    // The comparison takes as long whatever was given, so it reveals neither bytes nor length.
+    // The comparison takes the same time for any input, so it reveals neither the token's bytes nor its
+    // length.
     const sameLength = given.length === expected.length;
     if (timingSafeEqual(sameLength ? given : expected, expected) && sameLength) return done();
     const cause = given.length === 0 ? "This server needs a token" : "The token is wrong";

@@ -9,7 +9,10 @@ const DURATION_BUCKETS_SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.0
 
 type Figure = Exclude<keyof EngineStats, "poolUsedBytes">;
 
-/** The name and help of each figure. A name that ends in `_total` is a counter's. */
+/**
+ * The metric's name and help text for each of the engine's figures. A name that ends in `_total` is a
+ * counter.
+ */
 const FIGURES: Record<Figure, readonly [name: string, help: string]> = {
   shuffles: ["shuffles", "Shuffles held"],
   rowsIn: ["rows_in_total", "Rows of the batches that were taken"],
@@ -27,7 +30,9 @@ const FIGURES: Record<Figure, readonly [name: string, help: string]> = {
   scannedBytes: ["scanned_bytes_total", "Stored bytes that filtered reads examined"],
 };
 
-/** Starts timing the app's requests, and returns what renders all metrics. */
+/**
+ * Starts timing the app's requests. Returns a function that renders all metrics in Prometheus's text format.
+ */
 export function collectMetrics(app: App, engine: Engine): () => Promise<string> {
   const registry = new Registry();
   const registers = [registry];

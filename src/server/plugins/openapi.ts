@@ -7,7 +7,7 @@ import type { App } from "../types.js";
 
 declare module "fastify" {
   interface FastifySchema {
-    /** Describes a body that the engine checks, not the route. */
+    /** Documents a request body without validating it. The engine validates such bodies itself. */
     payload?: TSchema;
   }
 }
@@ -22,7 +22,10 @@ interface RequestBody {
   content?: Record<string, { schema: { properties?: object; required?: string[] } }>;
 }
 
-/** The plugin calls every body required, but a JSON object with no required field may be left out. */
+/**
+ * @fastify/swagger marks every request body as required, but a JSON body with no required field may be left
+ * out.
+ */
 function markOptionalBodies(description: Description): void {
   for (const { requestBody } of Object.values(description.paths).flatMap((path) => Object.values(path))) {
     const schema = requestBody?.content?.["application/json"]?.schema;
@@ -51,7 +54,7 @@ export async function describeRoutes(app: App): Promise<void> {
     transform: ({ schema = {}, url }) => ({ schema: { body: schema.payload, ...schema }, url }),
     transformObject: (document) => {
       const generated = "openapiObject" in document ? document.openapiObject : document.swaggerObject;
-      // A copy that shares no objects, which YAML would write as aliases.
+      // The trip through JSON removes shared objects, which YAML would write as aliases.
       const description = JSON.parse(JSON.stringify(generated));
       markOptionalBodies(description);
       return description;

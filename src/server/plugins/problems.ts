@@ -1,4 +1,7 @@
-/** Every failure as an RFC 9457 problem, whether it comes from the engine, Fastify or Node's parser. */
+/**
+ * Turns every failure into an RFC 9457 problem reply, whether it comes from the engine, Fastify or Node's
+ * parser.
+ */
 import { type ServerResponse, STATUS_CODES } from "node:http";
 import type { Socket } from "node:net";
 import type { FastifyError, FastifyReply, FastifyRequest } from "fastify";
@@ -43,7 +46,10 @@ export function refuseUnknownRoute({ method, url, server }: FastifyRequest): nev
   throw new CroupierError("not-found", `There is no route ${method} ${quote(path)}. ${remedy}`);
 }
 
-/** Answers bytes that are not HTTP, and a request whose sender shut its side of the connection midway. */
+/**
+ * Sends a problem reply when Node cannot parse a request, or when the sender closes its side in the middle of
+ * one.
+ */
 export function refuseBrokenHttp(
   error: Error & { code?: string },
   socket: Socket & { _httpMessage?: ServerResponse },

@@ -6,7 +6,7 @@ import type { App } from "../types.js";
 
 declare module "fastify" {
   interface FastifyInstance {
-    /** Aborts when the server starts to close, with the error for requests that it turns away. */
+    /** Aborts when the server starts to close. Its reason is the error that refused requests get. */
     shutdown: AbortSignal;
   }
 }

@@ -3,15 +3,15 @@ import type { Socket } from "node:net";
 import type { App } from "../types.js";
 
 /**
- * Cuts off a peer that stops in the middle of a body or a reply, since it holds pool memory. The socket's
- * own idle timer does the watching, and Node itself closes a silent connection that has no request.
+ * Disconnects a peer that stalls in the middle of a body or a reply, because such a peer holds pool memory.
+ * The socket's idle timer detects the stall. Node itself closes an idle connection that has no request.
  */
 export function cutStalledPeers(app: App, timeoutMs: number): void {
   function onIdle(this: ServerResponse, socket: Socket): void {
     const { complete, readableFlowing, method, url } = this.req;
     const stalled = socket.writableLength > 0 || (!complete && readableFlowing);
     if (!stalled) {
-      // The silence is this server's: it waits for pages, for room or for the disk.
+      // The peer is not at fault: the server is waiting for pages, for memory or for the disk.
       socket.setTimeout(timeoutMs);
       return;
     }

@@ -1,4 +1,4 @@
-/** Sends pool memory to a reader, without a copy and at the reader's pace. */
+/** Streams a reply straight from pool memory, without a copy and only as fast as the reader takes it. */
 
 import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
@@ -9,13 +9,16 @@ import { CroupierError } from "../../protocol/errors.js";
 
 export interface StreamOptions {
   readonly headers: OutgoingHttpHeaders;
-  /** The signal that the chunks are read under. Once it aborts, their end is not the stream's. */
+  /** The signal that cancels the read. If the chunks end after it has aborted, the stream is incomplete. */
   readonly signal?: Signal;
-  /** Send the headers before the first chunk, which may be long in coming. */
+  /** Send the headers at once, because a follower may wait long for its first chunk. */
   readonly headersFirst?: boolean;
 }
 
-/** Resolves once the socket has finished with the chunk's memory or has closed, and releases it then. */
+/**
+ * Writes a chunk to the response. Releases it and resolves once the socket is done with its memory, or has
+ * closed.
+ */
 function send(response: ServerResponse, chunk: Chunk): Promise<void> {
   const { socket } = response.req;
   return new Promise((resolve) => {
@@ -34,14 +37,17 @@ function send(response: ServerResponse, chunk: Chunk): Promise<void> {
   });
 }
 
-/** Ends a connection so that no client can take what it got for the whole. */
+/** Breaks a connection in a way that no client can mistake for the end of a complete reply. */
 function cut(socket: Socket, response: ServerResponse): void {
-  // Without chunks, as in HTTP/1.0, an orderly close would look like the end of the stream.
+  // Without chunked encoding, as in HTTP/1.0, a normal close would look like the end of the stream.
   if (response.chunkedEncoding || "encrypted" in socket || socket.destroyed) socket.destroy();
   else socket.resetAndDestroy();
 }
 
-/** A failure before the headers have gone is thrown, for a proper error. A later one cuts the connection. */
+/**
+ * Sends the chunks as the reply's body. A failure before the headers are sent is thrown, and becomes an error
+ * reply. A later failure breaks the connection.
+ */
 export async function sendStream(
   reply: FastifyReply,
   chunks: AsyncIterable<Chunk> & { readonly bytes?: number },
@@ -49,7 +55,7 @@ export async function sendStream(
 ): Promise<void> {
   const { raw: response } = reply;
   const { socket } = reply.request.raw;
-  // Each pipelined request listens for the close.
+  // Every request that is pipelined on this socket adds a listener for its close.
   socket.setMaxListeners(0);
   const start = () => {
     if (response.headersSent) return;
@@ -62,7 +68,7 @@ export async function sendStream(
       start();
       response.flushHeaders();
     }
-    // The next chunk is made while this one is on its way, so a reader holds two at most.
+    // The next chunk is prepared while this one is being sent, so a reader holds at most two.
     let sending: Promise<void> | undefined;
     for await (const chunk of chunks) {
       start();

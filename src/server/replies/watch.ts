@@ -3,15 +3,15 @@ import { type Signal, Stop } from "../../common/signals.js";
 import { CroupierError } from "../../protocol/errors.js";
 
 /**
- * Runs `work` with a signal that aborts when the peer hangs up, and with `untilShutdown` also when the
- * server starts to close. That is for work which could wait for ever.
+ * Runs `work` with a signal that aborts when the peer disconnects. With `untilShutdown` it also aborts when
+ * the server starts to close, which is needed for work that could wait for ever.
  */
 export async function whileConnected<Result>(
   reply: FastifyReply,
   { untilShutdown }: { untilShutdown: boolean },
   work: (signal: Signal) => Promise<Result>,
 ): Promise<Result> {
-  // The socket, not the response: a pipelined response that has not had its turn hears of no close.
+  // This listens on the socket, because a pipelined response that is still queued gets no close event.
   const { socket } = reply.request.raw;
   const { shutdown } = reply.server;
   const stop = new Stop();

@@ -1,4 +1,4 @@
-/** A partition page by page: the cursor, single pages, and release. */
+/** The routes that read a partition page by page, and that release its pages. */
 import Type from "typebox";
 import { chooseForm, PAGES } from "../media-types.js";
 import { sendStream } from "../replies/stream.js";

@@ -1,4 +1,4 @@
-/** A partition as one stream. */
+/** The route that reads a partition as one stream. */
 import Type from "typebox";
 import { chooseForm } from "../media-types.js";
 import { sendStream } from "../replies/stream.js";

@@ -1,4 +1,4 @@
-/** The schema of an Arrow shuffle. */
+/** The routes that set and get the schema of an Arrow shuffle. */
 import { CroupierError } from "../../protocol/errors.js";
 import { ARROW_STREAM } from "../media-types.js";
 import { media, shuffleProblems, status } from "../schemas/replies.js";

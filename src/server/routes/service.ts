@@ -14,7 +14,8 @@ export const serviceRoutes: Routes = async (app) => {
     { path: "/healthz", operationId: "getHealth", summary: "Check that the process is alive" },
     { path: "/readyz", operationId: "getReadiness", summary: "Check that the server takes requests" },
   ];
-  // The server listens only once the engine has recovered its data, and stops as soon as it starts to close.
+  // These can always answer 200: the server listens only after recovery, and stops listening when it starts
+  // to close.
   for (const { path, ...names } of probes) {
     app.get(path, { schema: { ...open, ...names, response: { 200: Healthy } } }, () => ({
       status: "ok" as const,

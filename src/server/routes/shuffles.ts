@@ -1,4 +1,4 @@
-/** The life of a shuffle: create, list, status, seal, cluster and delete. */
+/** The routes that create, list, describe, seal, cluster and delete shuffles. */
 import Type from "typebox";
 import { listing, noContent, problems, shuffleProblems, status } from "../schemas/replies.js";
 import { count, exactly, listFields, ShuffleParams, shuffleQuery } from "../schemas/requests.js";

@@ -1,4 +1,4 @@
-/** Batches, and the writers and attempts that make them count once. */
+/** The routes that add batches, commit and abort attempts, and list writers. */
 import Type from "typebox";
 import { sendEarly } from "../replies/early.js";
 import { WRITER_EXAMPLE } from "../schemas/examples.js";

@@ -7,7 +7,7 @@ const FLIGHTS = { partitions: 8, key: "distance" };
 
 export const SPEC_EXAMPLES: SpecInput[] = [
   FLIGHTS,
-  { partitions: 32, tupleBytes: 16, durable: true },
+  { partitions: 32, tupleBytes: 16 },
   { partitions: 3, key: "departure", partitioner: "range", boundaries: ["2024-01-01", "2024-07-01"] },
 ];
 

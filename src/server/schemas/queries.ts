@@ -1,4 +1,6 @@
-/** The parameters that filter, project and sort a read. The engine checks what they say. */
+/**
+ * The URL parameters of a query, which filter, project and sort a read. The engine validates their values.
+ */
 import Type from "typebox";
 import { quote } from "../../common/wording.js";
 import { CroupierError } from "../../protocol/errors.js";

@@ -40,7 +40,7 @@ const Status = Type.Object(
   { examples: [STATUS_EXAMPLE] },
 );
 
-/** The schemas that the description names. */
+/** The schemas that OpenAPI lists under `components`, and that routes refer to by name. */
 export const SHARED_SCHEMAS = { Spec: { ...SpecSchema, examples: SPEC_EXAMPLES }, Status, Problem };
 
 export const status = (description: string) =>
@@ -64,7 +64,10 @@ export const media = (description: string, schemas: Record<string, TSchema>, hea
   content: Object.fromEntries(Object.entries(schemas).map(([type, schema]) => [type, { schema }])),
 });
 
-/** The error replies of a route, by status: these codes, and those that any guarded route can give. */
+/**
+ * Describes a route's error replies, grouped by status: the given codes, and those that any route behind the
+ * token can give.
+ */
 export function problems(...codes: ErrorCode[]): Record<never, never> {
   const all: ErrorCode[] = ["invalid-request", "unauthorized", "forbidden", ...codes, "busy", "internal"];
   return Object.fromEntries(
@@ -76,5 +79,5 @@ export function problems(...codes: ErrorCode[]): Record<never, never> {
   );
 }
 
-/** The same, for a route that needs its shuffle to exist. */
+/** Like `problems`, for a route that needs its shuffle to exist. */
 export const shuffleProblems = (...codes: ErrorCode[]) => problems("not-found", "lost", ...codes);

@@ -1,4 +1,7 @@
-/** The paths, queries and bodies that routes share. The engine checks ranges itself. */
+/**
+ * Schemas for the paths, query strings and bodies that routes share. Whether a partition or page exists is
+ * for the engine to check.
+ */
 import Type, { type TProperties } from "typebox";
 import { ID_PATTERN } from "../../protocol/ids.js";
 import { MAX_COUNT } from "../limits.js";
@@ -21,7 +24,7 @@ export const identifier = (of: string) =>
 export const bytes = (description: string) =>
   Type.Unsafe<Uint8Array>({ type: "string", format: "binary", description });
 
-/** The query of a route of one shuffle. */
+/** The query string of a route that names a shuffle. All of these routes take `epoch`. */
 export const shuffleQuery = <Properties extends TProperties>(properties: Properties) =>
   exactly({
     ...properties,

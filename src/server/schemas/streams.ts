@@ -23,7 +23,8 @@ export const CURSOR_HEADERS = {
 export function streamHeaders(shuffle: Shuffle, form: FormOptions["form"]): OutgoingHttpHeaders {
   return {
     "Content-Type": typeOfForm(form, shuffle.kind),
-    // An id may be created again, so the same URL may come to mean other rows.
+    // A shuffle may be deleted and created again under the same id, so a cached reply could hold the wrong
+    // rows.
     "Cache-Control": "no-store",
     "Croupier-Epoch": shuffle.epoch,
   };

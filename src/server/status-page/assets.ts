@@ -9,7 +9,7 @@ import { quote } from "../../common/wording.js";
 import { CroupierError } from "../../protocol/errors.js";
 import type { Routes } from "../types.js";
 
-/** The same folder, whether this module runs from src/ or from dist/. */
+/** This resolves to dist/status-page whether the module runs from src/ or from dist/. */
 const FOLDER = fileURLToPath(new URL("../../../dist/status-page", import.meta.url));
 
 const MEDIA_TYPES: Record<string, string> = {
@@ -19,7 +19,10 @@ const MEDIA_TYPES: Record<string, string> = {
   ".svg": "image/svg+xml",
 };
 
-/** Nothing from elsewhere, nothing inline, no frame around it, and no string that a script makes into HTML. */
+/**
+ * The content security policy forbids other origins, inline code, framing, and scripts that turn strings into
+ * HTML.
+ */
 const POLICY = [
   "default-src 'none'",
   ...["script-src", "style-src", "img-src", "connect-src"].map((kind) => `${kind} 'self'`),
@@ -35,7 +38,10 @@ const HEADERS = {
   "cache-control": "no-cache",
 };
 
-/** The path of each file by its name. A caller's text is only ever looked up here. */
+/**
+ * Maps each file's name to its path. A name from a request is only looked up in this map, never joined to a
+ * path.
+ */
 async function listAssets(): Promise<Map<string, string>> {
   const { resolve } = createRequire(import.meta.url);
   const names = await readdir(FOLDER).catch(() => []);

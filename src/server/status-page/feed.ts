@@ -1,6 +1,7 @@
 /**
- * What the status page asks for every second, behind the token. The API would do, but at a cost: its list
- * has no search and carries every spec, and its status spells out 65,536 partitions in megabytes of JSON.
+ * The routes that the status page polls every second. They need the token. The public API would cost too much
+ * here: its list has no search and carries every spec, and the status of 65,536 partitions is megabytes of
+ * JSON.
  */
 import Type from "typebox";
 import type { Engine } from "../../engine/engine.js";
@@ -12,7 +13,7 @@ import { oneOf } from "../schemas/replies.js";
 import { count, exactly, identifier } from "../schemas/requests.js";
 import type { Routes } from "../types.js";
 
-/** Each shuffle on show costs a request for its sizes, and these fit beside the chart. */
+/** The shuffles on one page of the list. Each costs a request for its sizes, and ten fit beside the chart. */
 const PAGE_LENGTH = 10;
 const ORDERS: Order[] = ["rows", "bytes", "id"];
 const MEASURES: Measure[] = ["rows", "bytes"];

@@ -23,8 +23,8 @@ async function readSmall(source: Source, bytes: number): Promise<Buffer> {
 }
 
 /**
- * Reads a request's body straight into pool memory, with multipart and gzip undone, and lends its parts to
- * `use`. The memory goes back when `use` settles or the request fails. A small body stays where Node put it.
+ * Reads a request's body into pool memory, undoing multipart and gzip, and passes its parts to `use`. The
+ * memory is freed when `use` settles or the request fails. A small body is not copied into the pool.
  */
 export async function withBatch<Result>(
   engine: Engine,
@@ -42,7 +42,8 @@ export async function withBatch<Result>(
   const source = gzip ? inflated(wire) : wire;
 
   const declared = gzip ? undefined : declaredBytes(reply);
-  // Node's parser keeps to the declared length, and makes each chunk for this request alone.
+  // Chunks that come straight from Node's parser belong to this request alone and add up to the declared
+  // length, so they can be used in place or freed early.
   const isOurs = !gzip && reply.request.raw instanceof IncomingMessage;
   if (isOurs && !multipart && declared !== undefined && declared <= SMALL_BODY_BYTES)
     return await use([await readSmall(source, declared)]);

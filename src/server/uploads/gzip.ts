@@ -5,7 +5,7 @@ import { CroupierError } from "../../protocol/errors.js";
 import { INFLATE_CHUNK_BYTES } from "../limits.js";
 import { feed, pump, type Source } from "./source.js";
 
-/** Whether a Content-Encoding header names gzip. Throws on an encoding that is not read. */
+/** Tells whether a Content-Encoding header names gzip. Throws if it names an unsupported encoding. */
 export function isGzip(header: string | undefined): boolean {
   if (header === undefined) return false;
   const encoding = header.toLowerCase();
@@ -23,7 +23,10 @@ const notGzip = (reason: string) =>
     `The body is not valid gzip: ${reason}. Send it whole, or without Content-Encoding if it is plain.`,
   );
 
-/** Inflates off the event loop, a piece at a time, so that the consumer can stop a body that grows too far. */
+/**
+ * Wraps a source so that it gives inflated bytes. zlib works off the event loop, one chunk at a time, so the
+ * consumer can stop a body that grows too large.
+ */
 export function inflated(source: Source): Source {
   return async (consume) => {
     const gunzip = createGunzip({ chunkSize: INFLATE_CHUNK_BYTES });
@@ -37,7 +40,8 @@ export function inflated(source: Source): Source {
       allFed = true;
       gunzip.end();
     });
-    // zlib ends quietly at a zero byte after a member, which would drop whatever follows it.
+    // zlib stops without an error at a zero byte after a gzip member, which would silently drop the bytes
+    // after it.
     const inflating = pump(gunzip, consume).then(() => {
       if (!allFed || gunzip.bytesWritten < fedBytes) throw trailing();
     });

@@ -16,11 +16,17 @@ const FILE_REMEDY = "Send each part as a file, as curl does with -F part=@batch.
 
 const malformed = (detail: string) => new CroupierError("invalid-batch", detail);
 
-/** The parser passes over a part whose headers it cannot read. Counting delimiters shows if it did. */
+/**
+ * The multipart parser silently skips a part whose headers it cannot read. Counting the delimiters reveals
+ * that.
+ */
 class DelimiterCounter {
   count = 0;
   readonly #delimiter: Buffer;
-  /** The end of what was seen, a byte too short to be a delimiter. The first needs no line break. */
+  /**
+   * The last bytes seen, one fewer than a delimiter has, to find a delimiter that is split between chunks. It
+   * starts as a line break because the body's first delimiter has none before it.
+   */
   #tail: Buffer = Buffer.from("\r\n");
 
   constructor(boundary: string) {
@@ -72,7 +78,8 @@ export async function readMultipart(
   kind: Shuffle["kind"],
 ): Promise<void> {
   const delimiters = new DelimiterCounter(boundaryOf(request));
-  // The plugin parses `raw`, so it is given a view of the request whose bytes are counted and inflated.
+  // The plugin reads from `request.raw`. It gets a stand-in whose `raw` gives the bytes after the size check
+  // and gzip.
   const raw = Object.assign(new PassThrough(), { headers: request.headers });
   const view: FastifyRequest = Object.create(request, { raw: { value: raw } });
   let file: Readable | undefined;
@@ -87,7 +94,7 @@ export async function readMultipart(
       body.endPart();
       files++;
     }
-    // What follows the last delimiter is no part, but it has to be read and counted.
+    // Bytes after the last delimiter belong to no part, but the body must still be read to its end.
     raw.resume();
   };
   const feedParser = async () => {

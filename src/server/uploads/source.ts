@@ -1,12 +1,17 @@
-/** A request body as a source of chunks, pushed at the pace of whoever takes them. */
+/** Presents a request body as a source that pushes chunks to a consumer, with backpressure. */
 import type { Readable, Writable } from "node:stream";
 import type { FastifyReply } from "fastify";
 import { CroupierError } from "../../protocol/errors.js";
 
-/** Takes a chunk. A promise asks for a pause until it settles; a throw or a rejection ends the source. */
+/**
+ * Takes one chunk. Returning a promise pauses the source until it settles. A throw or a rejection ends the
+ * source.
+ */
 export type Consume = (chunk: Buffer) => Promise<void> | undefined;
 
-/** Pushes all its chunks, once. It resolves when the last has been taken. */
+/**
+ * Pushes every chunk to the consumer, and resolves when the last has been taken. It can be called only once.
+ */
 export type Source = (consume: Consume) => Promise<void>;
 
 const cutShort = () =>
@@ -14,11 +19,14 @@ const cutShort = () =>
 
 const isReset = (error: NodeJS.ErrnoException) => error.code === "ECONNRESET";
 
-/** Moves a stream's chunks by its raw events, which cost far less than an async iterator or a pipe. */
+/**
+ * Passes a stream's chunks to `consume`. It uses the stream's events, which cost far less than an async
+ * iterator or a pipe.
+ */
 export function pump(stream: Readable, consume: Consume): Promise<void> {
   return new Promise((resolve, reject) => {
     if (stream.destroyed) return reject(cutShort());
-    // A stream may end during the pause that its last chunk asked for.
+    // The stream may end while it is paused for its last chunk, so the end waits for this promise too.
     let pause: Promise<void> | undefined;
     const fail = (error: unknown) => {
       stream.off("data", take);
@@ -41,7 +49,10 @@ export function pump(stream: Readable, consume: Consume): Promise<void> {
   });
 }
 
-/** Writes a chunk as a `Consume` would. The stream's failures are left to whoever reads it. */
+/**
+ * Writes a chunk to a stream, and returns a promise if the stream is full. Whoever reads the stream handles
+ * its errors.
+ */
 export function feed(stream: Writable, chunk: Buffer): Promise<void> | undefined {
   if (stream.write(chunk)) return undefined;
   return new Promise((resolve) => stream.once("drain", resolve));
@@ -49,7 +60,7 @@ export function feed(stream: Writable, chunk: Buffer): Promise<void> | undefined
 
 export interface WireLimit {
   readonly bytes: number;
-  /** What the body's framing may add to that. */
+  /** How many bytes multipart framing may add to `bytes`. */
   readonly framingBytes?: number;
   readonly remedy: string;
 }
@@ -67,8 +78,8 @@ export function declaredBytes({ request: { headers } }: FastifyReply): number | 
 }
 
 /**
- * The body as it comes over the wire. Throws at once if it is declared too large, and a client that asked
- * with `Expect: 100-continue` is told to send only when the source is run.
+ * Gives the body as it arrives, still encoded. Throws at once if its declared length is too large. A client
+ * that sent `Expect: 100-continue` is told to go ahead only when the source is called.
  */
 export function wireSource(reply: FastifyReply, limit: WireLimit): Source {
   const { raw } = reply.request;

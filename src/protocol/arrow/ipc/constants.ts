@@ -11,9 +11,9 @@ export const FILE_TAIL_BYTES = 4 + FILE_MAGIC.length;
 export const METADATA_V4 = 3;
 export const METADATA_V5 = 4;
 export const HEADER = { schema: 1, dictionaryBatch: 2, recordBatch: 3 } as const;
-/** By their number in the metadata. */
+/** Each codec's index is its number in Arrow's metadata. */
 export const CODECS: readonly Codec[] = ["lz4", "zstd"];
-/** A FieldNode or a Buffer: two 64-bit numbers. */
+/** The size of Arrow's FieldNode and Buffer structs, which are each two 64-bit numbers. */
 export const PAIR_BYTES = 16;
-/** A compressed buffer starts with its plain length, or with -1 if it was left plain. */
+/** A compressed buffer starts with its uncompressed length, or with -1 if it was left uncompressed. */
 export const LENGTH_PREFIX_BYTES = 8;

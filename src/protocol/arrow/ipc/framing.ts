@@ -1,4 +1,4 @@
-/** Finds the messages of an Arrow stream or file. */
+/** Finds the messages of an Arrow stream or file that is wholly in memory. */
 import { malformed } from "../refusals.js";
 import { CONTINUATION, FILE_MAGIC, FILE_TAIL_BYTES, HEADER } from "./constants.js";
 import {
@@ -37,7 +37,7 @@ function span(view: DataView, at: number, bytes: number, what: string): Span {
   return spanWithin(view.byteLength, at, bytes, what);
 }
 
-/** The metadata of the message at `at`, which has no bytes at the end of a stream. */
+/** Finds the metadata of the message at `at`. An empty span marks the end of a stream. */
 function metadataAt(view: DataView, at: number): Span {
   const lengthAt = (from: number) => view.getInt32(span(view, from, 4, "a message's length").at, true);
   // Before Arrow 0.15 there was no continuation marker.
@@ -51,7 +51,7 @@ function frameOf(view: DataView, metadata: Span): Frame {
   return { kind, header, version, metadata, body };
 }
 
-/** Several streams may follow each other. The last needs no end marker. */
+/** Reads one stream, or several end to end. The last one needs no end marker. */
 function* streamFrames(view: DataView): Generator<Frame> {
   let open = false;
   for (let at = 0; at < view.byteLength; ) {
@@ -65,7 +65,10 @@ function* streamFrames(view: DataView): Generator<Frame> {
   }
 }
 
-/** Goes by the footer: some writers put dictionaries last, or leave the leading schema unframed. */
+/**
+ * Reads a file through its footer, because some writers put dictionaries last or leave the leading schema
+ * unframed.
+ */
 function* fileFrames(view: DataView): Generator<Frame> {
   const fileBytes = view.byteLength;
   const metadata = locateFooter(
@@ -103,7 +106,7 @@ export function startsWithSchema(bytes: Uint8Array): boolean {
   }
 }
 
-/** Whether a part is meant to be Arrow, whatever is wrong with it. */
+/** Tells whether the bytes start as Arrow does, even if the rest is malformed. */
 export function claimsToBeArrow(bytes: Uint8Array): boolean {
   const view = viewOf(bytes);
   return (

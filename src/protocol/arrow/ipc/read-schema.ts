@@ -23,13 +23,13 @@ import type { Table } from "./table.js";
 
 export interface PostedSchema extends Schema {
   readonly bigEndian: boolean;
-  /** Nested ones too. */
+  /** The number of fields, nested ones included. */
   readonly fieldCount: number;
-  /** From the ids in the metadata. */
+  /** Maps each dictionary id in the metadata to its `DictionaryEncoding.number`. */
   readonly dictionaryNumbers: ReadonlyMap<bigint, number>;
 }
 
-/** About the least that a field and an entry of metadata take when nothing is shared. */
+/** Roughly the fewest bytes that a field and a metadata entry take in a FlatBuffer that shares nothing. */
 const FIELD_BYTES = 64;
 const ENTRY_BYTES = 32;
 const MAX_UNION_ID = 127;
@@ -105,7 +105,10 @@ class SchemaReader {
     this.#limitBytes = Math.min(MAX_METADATA_BYTES / 2, MAX_SCHEMA_GROWTH * metadataBytes);
   }
 
-  /** Offsets may be shared, so the size of the message does not bound what is read from it. */
+  /**
+   * Counts bytes against the schema's limit. Many FlatBuffer offsets can point at the same data, so a small
+   * message could expand without bound.
+   */
   #spend(bytes: number): void {
     this.#bytes += bytes;
     if (this.#bytes > this.#limitBytes) {

@@ -1,7 +1,7 @@
 /** Reads FlatBuffers that may be hostile. Unlike the library's reader, it checks every offset. */
 import { malformed } from "../refusals.js";
 
-/** A stretch of a part. */
+/** A stretch of bytes within a view. */
 export interface Span {
   readonly at: number;
   readonly bytes: number;
@@ -9,12 +9,18 @@ export interface Span {
 
 export const NO_SPAN: Span = { at: 0, bytes: 0 };
 
-/** A signed 64-bit number. Beyond 2^53 it is inexact, and too large for any check to pass. */
+/**
+ * Reads a signed 64-bit number. Beyond 2^53 the result is inexact, but such a value fails every bounds check
+ * anyway.
+ */
 export function int64At(view: DataView, at: number): number {
   return view.getInt32(at + 4, true) * 2 ** 32 + view.getUint32(at, true);
 }
 
-/** Fields are numbered as in Arrow's `.fbs` files. Positions count from the start of the view. */
+/**
+ * A FlatBuffers table. Its fields are numbered as in Arrow's `.fbs` files, and positions count from the start
+ * of the view.
+ */
 export class Table {
   readonly #view: DataView;
   readonly #bounds: Span;

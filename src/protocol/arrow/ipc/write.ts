@@ -15,7 +15,10 @@ import { CODECS, CONTINUATION, HEADER, METADATA_V5, PREFIX_BYTES } from "./const
 export interface BatchHeader {
   readonly dictionary: number | undefined;
   readonly rows: number;
-  /** Two numbers each: length and nulls; offset and length. */
+  /**
+   * `nodes` holds a length and a null count for each array. `buffers` holds an offset and a length for each
+   * buffer.
+   */
   readonly nodes: Float64Array;
   readonly buffers: Float64Array;
   readonly variadicCounts: Float64Array;
@@ -148,11 +151,12 @@ export function batchMessage(batch: BatchHeader): Uint8Array {
   builder.addFieldOffset(2, buffers, 0);
   builder.addFieldOffset(3, compression, 0);
   builder.addFieldOffset(4, variadicCounts, 0);
-  const records = builder.endObject();
-  if (batch.dictionary === undefined) return message(builder, HEADER.recordBatch, records, batch.bodyBytes);
+  const recordBatch = builder.endObject();
+  if (batch.dictionary === undefined)
+    return message(builder, HEADER.recordBatch, recordBatch, batch.bodyBytes);
   builder.startObject(2);
   builder.addFieldInt64(0, BigInt(batch.dictionary), 0n);
-  builder.addFieldOffset(1, records, 0);
+  builder.addFieldOffset(1, recordBatch, 0);
   return message(builder, HEADER.dictionaryBatch, builder.endObject(), batch.bodyBytes);
 }
 

@@ -1,4 +1,4 @@
-/** An Arrow schema, as its metadata has it. */
+/** The types that describe an Arrow schema. They follow Arrow's own metadata closely. */
 
 /** The types in the order of their tags, from 1. */
 export const TYPE_NAMES = [
@@ -46,7 +46,10 @@ export interface Parameters {
 
 type Scalar = readonly [name: keyof Parameters, bytes: 1 | 2 | 4, absent: number];
 
-/** The leading fields of each type's table. A timestamp's zone and a union's ids follow as field 1. */
+/**
+ * The scalar fields that begin each type's FlatBuffers table, in order. A timestamp's zone and a union's ids
+ * are field 1 of theirs.
+ */
 export const TYPE_SCALARS: Partial<Record<TypeName, readonly Scalar[]>> = {
   int: [
     ["bitWidth", 4, 0],
@@ -78,11 +81,14 @@ export interface DataType extends Readonly<Parameters> {
   readonly typeIds?: readonly number[];
 }
 
-/** Keys and values need not be UTF-8, so each character stands for a byte. */
+/** Keys and values need not be UTF-8, so they are held as Latin-1, with one character for each byte. */
 export type Metadata = readonly (readonly [key: string, value: string])[];
 
 export interface DictionaryEncoding {
-  /** From 0, with those inside a dictionary's values before it. Fields of a posted schema may share one. */
+  /**
+   * Dictionaries are numbered from 0, and nested ones come before the one that contains them. Fields of a
+   * posted schema may share a number.
+   */
   readonly number: number;
   readonly index: DataType;
   readonly ordered: boolean;
@@ -91,7 +97,7 @@ export interface DictionaryEncoding {
 export interface Field {
   readonly name: string;
   readonly nullable: boolean;
-  /** Of a dictionary, the type of its values. */
+  /** For a dictionary-encoded field, this is the type of its values. */
   readonly type: DataType;
   readonly children: readonly Field[];
   readonly dictionary: DictionaryEncoding | undefined;
@@ -103,7 +109,10 @@ export interface Schema {
   readonly metadata: Metadata;
 }
 
-/** The field, and then the values of each run-end encoding within it. The last has the values' own type. */
+/**
+ * Unwraps run-end encodings. Gives the field and then the values field of each encoding, so the last has the
+ * values' own type.
+ */
 export function layersOf(field: Field): Field[] {
   const values = field.type.name === "run_end_encoded" ? field.children[1] : undefined;
   return values ? [field, ...layersOf(values)] : [field];
@@ -115,13 +124,16 @@ export function valuesOf(field: Field): Field {
 
 const MAX_PATH_LENGTH = 120;
 
-/** How messages name a field. */
+/** Gives the dotted path by which error messages name a field. */
 export function pathOf(parent: string | undefined, name: string): string {
   const path = parent === undefined ? name : `${parent}.${name}`;
   return path.length > MAX_PATH_LENGTH ? `${path.slice(0, MAX_PATH_LENGTH)}...` : path;
 }
 
-/** The same schema with a dictionary for each field that has one, and how many those are. */
+/**
+ * Gives every dictionary-encoded field a dictionary number of its own. Returns the new schema and the count
+ * of dictionaries.
+ */
 export function unshareDictionaries(schema: Schema): { schema: Schema; dictionaries: number } {
   let dictionaries = 0;
   const unshare = (field: Field): Field => {

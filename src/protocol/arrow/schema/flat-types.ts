@@ -1,4 +1,4 @@
-/** From Arrow's types to the engine's. */
+/** Converts Arrow's types to the engine's `FlatType`. */
 import type { FlatType, TimeUnit } from "../../flat-type.js";
 import type { DataType, TypeName } from "./field.js";
 

@@ -14,7 +14,10 @@ import {
 } from "./field.js";
 import { typeName } from "./type-name.js";
 
-/** Mirrors `native/arrow/encode/input.h`. */
+/**
+ * Says which posted field supplies a field of the shuffle's schema, and what a null in it means. It mirrors
+ * `native/arrow/encode/input.h`.
+ */
 export interface Match {
   readonly source: number;
   readonly nulls: number;
@@ -24,7 +27,7 @@ export interface Match {
 const NULLS = { allowed: 0, mismatch: 1, malformed: 2 } as const;
 
 /** Types that differ only in how they lay out the same values. */
-const PLAIN_LAYOUT: Partial<Record<TypeName, TypeName>> = {
+const PLAIN_TYPES: Partial<Record<TypeName, TypeName>> = {
   large_string: "string",
   string_view: "string",
   large_binary: "binary",
@@ -36,11 +39,14 @@ const PLAIN_LAYOUT: Partial<Record<TypeName, TypeName>> = {
 
 function fits(fixed: DataType, posted: DataType): boolean {
   if (fixed.name === "map" && posted.name === "map") return !fixed.keysSorted || Boolean(posted.keysSorted);
-  const plain = (type: DataType) => ({ ...type, name: PLAIN_LAYOUT[type.name] ?? type.name });
+  const plain = (type: DataType) => ({ ...type, name: PLAIN_TYPES[type.name] ?? type.name });
   return isDeepStrictEqual(plain(fixed), plain(posted));
 }
 
-/** The bits that number the field's distinct values within a row. A row holds fewer than 2^31. */
+/**
+ * Gives the bits available for indexing the field's distinct values within one row. No row holds 2^31 values,
+ * so 31 is no limit.
+ */
 function indexBits(field: Field): number {
   const bits = layersOf(field).map(({ dictionary }) =>
     dictionary ? (dictionary.index.bitWidth ?? 0) - (dictionary.index.signed ? 1 : 0) : 31,
@@ -48,7 +54,10 @@ function indexBits(field: Field): number {
   return Math.min(31, ...bits);
 }
 
-/** For each fixed field, the posted one of its name; those that share a name keep their order. */
+/**
+ * For each fixed field, gives the position of the posted field with the same name. Fields that share a name
+ * are paired in order.
+ */
 function pairByName(fixed: readonly Field[], posted: readonly Field[]): (number | undefined)[] {
   const positions = new Map<string, number[]>();
   for (let position = posted.length - 1; position >= 0; position--) {
@@ -63,7 +72,9 @@ function pairByName(fixed: readonly Field[], posted: readonly Field[]): (number 
 interface Place {
   readonly path: string;
   readonly inList: boolean;
-  /** A map's entries, whose fields go by position, and its key. Neither can be null. */
+  /**
+   * Marks a map's entries struct, whose fields are matched by position, or a map's key. Neither may be null.
+   */
   readonly role?: "entries" | "key";
 }
 
@@ -104,7 +115,10 @@ function matchField(fixed: Field, posted: Field, source: number, place: Place): 
   return { source, nulls, children };
 }
 
-/** Throws `schema-mismatch`, naming the column. Nulls where there may be none are found later, in the rows. */
+/**
+ * Matches each column of the shuffle's schema to a posted one, or throws `schema-mismatch`. Nulls in a column
+ * that allows none are found later, when the rows are read.
+ */
 export function matchSchemas(fixed: Schema, posted: Schema): Match {
   const sources = pairByName(fixed.fields, posted.fields);
   const children = fixed.fields.map((field, position) => {

@@ -1,4 +1,4 @@
-/** Bytes that can be read in any order, wherever they are kept. */
+/** Bytes that can be read at any offset, whether they are in memory or in a file. */
 import { randomUUID } from "node:crypto";
 import { type FileHandle, open, unlink } from "node:fs/promises";
 import { tmpdir } from "node:os";
@@ -7,9 +7,9 @@ import { GIB } from "../../common/units.js";
 import { CroupierError } from "../../protocol/errors.js";
 import { SPOOL_MEMORY_BYTES } from "../limits.js";
 
-export interface Stretch {
+export interface Seekable {
   readonly bytes: number;
-  /** The range lies within the stretch. The result may be shared, and must not be changed. */
+  /** The range must lie within `bytes`. The result may share memory, so the caller must not change it. */
   read(at: number, bytes: number): Promise<Buffer>;
 }
 
@@ -17,12 +17,12 @@ export function bufferOf(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
-export function inMemory(data: Uint8Array): Stretch {
+export function inMemory(data: Uint8Array): Seekable {
   const buffer = bufferOf(data);
   return { bytes: buffer.length, read: async (at, bytes) => buffer.subarray(at, at + bytes) };
 }
 
-export function inFile(file: FileHandle, fileBytes: number): Stretch {
+export function inFile(file: FileHandle, fileBytes: number): Seekable {
   const read = async (at: number, bytes: number) => {
     const buffer = Buffer.allocUnsafe(bytes);
     for (let done = 0; done < bytes; ) {
@@ -40,20 +40,23 @@ export function inFile(file: FileHandle, fileBytes: number): Stretch {
   return { bytes: fileBytes, read };
 }
 
-export function partOf(whole: Stretch, start: number, bytes: number): Stretch {
+export function partOf(whole: Seekable, start: number, bytes: number): Seekable {
   return { bytes, read: (at, length) => whole.read(start + at, length) };
 }
 
-export function readAll(stretch: Stretch): Promise<Buffer> {
-  return stretch.read(0, stretch.bytes);
+export function readAll(source: Seekable): Promise<Buffer> {
+  return source.read(0, source.bytes);
 }
 
-/** Holds streams whole: in memory while they are small, else in a temporary file that has no name. */
+/**
+ * Buffers a whole stream so that it can be read at any offset: in memory if it is small, and otherwise in an
+ * unlinked temporary file.
+ */
 export class Spool {
   #file: FileHandle | undefined;
 
   /** The result is valid until the next call, or `close`. The chunks must not change. */
-  async hold(chunks: AsyncIterable<Uint8Array>): Promise<Stretch> {
+  async hold(chunks: AsyncIterable<Uint8Array>): Promise<Seekable> {
     await this.close();
     const waiting: Uint8Array[] = [];
     let bytes = 0;
