@@ -8,14 +8,21 @@ import { KIB } from "../common/units.js";
 import { describeBody } from "../protocol/arrow/describe-body.js";
 import type { Field } from "../protocol/arrow/schema/field.js";
 import { PAGE_HEADER_BYTES, startsWithPageMagic, wireBytesOf } from "../protocol/page.js";
-import type { InspectFlags } from "./commands/inspect.js";
-import { connect } from "./connect.js";
+import { type ConnectFlags, connect } from "./connect.js";
 import { exactly, hex } from "./flat-values.js";
 import { counted, formatCount, formatTable } from "./format.js";
 import { standardInput } from "./inputs.js";
 import { readRow } from "./page-rows.js";
 import type { Result } from "./run.js";
 import { usageError } from "./settings.js";
+
+export interface InspectFlags extends ConnectFlags {
+  page?: number;
+  rows?: number;
+  server?: number;
+  schema?: string;
+  keyBytes?: string;
+}
 
 const DEFAULT_ROWS = 10;
 const MAX_CELL_LENGTH = 48;

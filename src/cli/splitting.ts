@@ -12,13 +12,20 @@ import { Engine } from "../engine/engine.js";
 import type { Shuffle } from "../engine/shuffle.js";
 import { hasCode } from "../protocol/errors.js";
 import { parseSpec, type Spec } from "../protocol/spec.js";
-import type { SplitFlags } from "./commands/split.js";
 import { counted, printable } from "./format.js";
 import { type Inputs, openInputs } from "./inputs.js";
 import { counting, type Folder, writeFolder } from "./outputs.js";
 import { withProgress } from "./progress.js";
 import { interruption, type Result } from "./run.js";
-import { specOf } from "./spec-flags.js";
+import { type SpecFlags, specOf } from "./spec-flags.js";
+
+export interface SplitFlags extends SpecFlags {
+  output: string;
+  force?: boolean;
+  memory?: number;
+  threads?: number;
+  tempDir?: string;
+}
 
 /** One batch is read while another is scattered. */
 const IN_FLIGHT = 2;

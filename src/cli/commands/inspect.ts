@@ -1,15 +1,7 @@
 import type { Command } from "commander";
-import { type ConnectFlags, clientCommand } from "../connect.js";
+import { clientCommand } from "../connect.js";
 import { option, parser, run } from "../run.js";
 import { choice, integer } from "../values.js";
-
-export interface InspectFlags extends ConnectFlags {
-  page?: number;
-  rows?: number;
-  server?: number;
-  schema?: string;
-  keyBytes?: string;
-}
 
 export function inspectCommand(): Command {
   return clientCommand("inspect", "check a page, and show its header and first rows", [

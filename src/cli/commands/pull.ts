@@ -26,6 +26,7 @@ const FORM_NAMES: Record<Form, string> = {
 /** One condition, or a list of them. */
 const conditions: Reader<Condition[]> = (text) => {
   const list = jsonList('["delay", ">", 60]')(text);
+  // The server validates each condition.
   return (typeof list[0] === "string" ? [list] : list) as Condition[];
 };
 

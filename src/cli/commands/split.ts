@@ -1,15 +1,7 @@
 import type { Command } from "commander";
 import { dataCommand, option, run } from "../run.js";
-import { addSpecFlags, type SpecFlags } from "../spec-flags.js";
+import { addSpecFlags } from "../spec-flags.js";
 import { integer, path, sizeFrom } from "../values.js";
-
-export interface SplitFlags extends SpecFlags {
-  output: string;
-  force?: boolean;
-  memory?: number;
-  threads?: number;
-  tempDir?: string;
-}
 
 export function splitCommand(): Command {
   const command = dataCommand(
