@@ -130,7 +130,6 @@ components:
           key: distance
         - partitions: 32
           tupleBytes: 16
-          durable: true
         - partitions: 3
           key: departure
           partitioner: range
@@ -2070,6 +2069,20 @@ paths:
             application/yaml:
               schema:
                 type: object
+  /docs:
+    get:
+      operationId: getDocs
+      summary: Get this API as a web page
+      tags:
+        - Service
+      security: []
+      responses:
+        "200":
+          description: The page
+          content:
+            text/html:
+              schema:
+                type: string
 servers:
   - url: /
 security:

@@ -18,7 +18,7 @@ export const MAX_MULTIPART_FRAMING_BYTES = MAX_MULTIPART_FILES * KIB;
 /** Each chunk that zlib inflates costs a trip through Node's thread pool, so chunks are large. */
 export const INFLATE_CHUNK_BYTES = 256 * KIB;
 /**
- * This is Node's own limit on request headers. With a lower one, an overlong id would get a 404 from the
+ * This is Node's own limit on request headers. With a lower one, an overlong id would get a bare refusal from the
  * router, not an error that explains the rule for ids.
  */
 export const MAX_PATH_SEGMENT_CHARS = 16 * KIB;
