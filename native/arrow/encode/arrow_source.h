@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "arrow/encode/records.h"
+#include "arrow/encode/rows.h"
 #include "arrow/read/loader.h"
 #include "partitioners/partitioner.h"
 #include "workers/worker.h"

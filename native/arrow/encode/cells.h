@@ -1,7 +1,7 @@
 // The data of variable rows: a cell for each string and each nested value.
 #pragma once
 
-#include "arrow/encode/records.h"
+#include "arrow/encode/rows.h"
 
 namespace croupier::arrow {
 

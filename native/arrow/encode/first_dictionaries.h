@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "arrow/encode/records.h"
+#include "arrow/encode/rows.h"
 
 namespace croupier::arrow {
 

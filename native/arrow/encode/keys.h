@@ -1,6 +1,6 @@
 #pragma once
 
-#include "arrow/encode/records.h"
+#include "arrow/encode/rows.h"
 
 namespace croupier::arrow {
 

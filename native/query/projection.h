@@ -1,7 +1,7 @@
 // Copies chosen columns of chosen rows to new pages.
 #pragma once
 
-#include "scans/table.h"
+#include "query/table.h"
 #include "workers/worker.h"
 
 namespace croupier::scans {

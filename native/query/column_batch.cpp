@@ -1,4 +1,4 @@
-#include "scans/column_batch.h"
+#include "query/column_batch.h"
 
 #include "common/copy.h"
 

@@ -1,7 +1,7 @@
 // What a few rows tell of a column, so that work can be split evenly however skewed the column is.
 #pragma once
 
-#include "scans/filter.h"
+#include "query/filter.h"
 
 namespace croupier::scans {
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "arrow/decode/output.h"
-#include "scans/blocks.h"
+#include "query/blocks.h"
 
 namespace croupier::scans {
 

@@ -5,9 +5,9 @@
 #include <map>
 #include <random>
 
-#include "scans/blocks.h"
-#include "scans/index.h"
-#include "scans/sort.h"
+#include "query/blocks.h"
+#include "query/index.h"
+#include "query/sort.h"
 
 namespace croupier::scans {
 namespace {

@@ -1,7 +1,7 @@
 // A stable sort of rows: it partitions them by sampled boundaries, and then radix-sorts each piece in cache.
 #pragma once
 
-#include "scans/order.h"
+#include "query/order.h"
 
 namespace croupier::scans {
 

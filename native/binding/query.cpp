@@ -1,8 +1,8 @@
 // The handles that describe a scan, and the conversions that its jobs share.
-#include "binding/scans.h"
+#include "binding/query.h"
 
 #include "binding/bounds.h"
-#include "scans/order.h"
+#include "query/order.h"
 
 namespace croupier::binding {
 namespace {

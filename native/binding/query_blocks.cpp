@@ -1,8 +1,8 @@
 // Jobs that write and read clustered blocks.
 #include "arrow/decode/direct_columns.h"
 #include "binding/arrow_plan.h"
-#include "binding/scans.h"
-#include "scans/column_batch.h"
+#include "binding/query.h"
+#include "query/column_batch.h"
 
 namespace croupier::binding {
 namespace {

@@ -1,6 +1,6 @@
 // Jobs that build and consult a cracking index. TypeScript runs one at a time for each index.
-#include "binding/scans.h"
-#include "scans/index.h"
+#include "binding/query.h"
+#include "query/index.h"
 
 namespace croupier::binding {
 namespace {

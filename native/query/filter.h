@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "columns/ordering.h"
-#include "scans/values.h"
+#include "query/values.h"
 #include "workers/worker.h"
 
 namespace croupier::scans {

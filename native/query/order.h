@@ -6,7 +6,7 @@
 //   a curve          | the interleaved bits of each column's quantile |
 #pragma once
 
-#include "scans/sample.h"
+#include "query/sample.h"
 
 namespace croupier::scans {
 

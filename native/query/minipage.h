@@ -5,8 +5,8 @@
 //   values   | value | value | ...    or    | u32 offset, one more than there are rows | bytes |
 #pragma once
 
-#include "scans/filter.h"
-#include "scans/limits.h"
+#include "query/filter.h"
+#include "query/limits.h"
 
 namespace croupier::scans {
 

@@ -1,6 +1,6 @@
-#include "scans/projection.h"
+#include "query/projection.h"
 
-#include "scans/limits.h"
+#include "query/limits.h"
 
 namespace croupier::scans {
 

@@ -9,8 +9,8 @@
 #include <map>
 #include <utility>
 
-#include "scans/cracker_column.h"
-#include "scans/sample.h"
+#include "query/cracker_column.h"
+#include "query/sample.h"
 
 namespace croupier::scans {
 

@@ -1,6 +1,6 @@
-#include "scans/order.h"
+#include "query/order.h"
 
-#include "scans/limits.h"
+#include "query/limits.h"
 
 namespace croupier::scans {
 namespace {

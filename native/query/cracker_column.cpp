@@ -1,4 +1,4 @@
-#include "scans/cracker_column.h"
+#include "query/cracker_column.h"
 
 #include <algorithm>
 

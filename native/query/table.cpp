@@ -1,8 +1,8 @@
-#include "scans/table.h"
+#include "query/table.h"
 
 #include "columns/blocks.h"
 #include "columns/ordering.h"
-#include "scans/limits.h"
+#include "query/limits.h"
 
 namespace croupier::scans {
 namespace {

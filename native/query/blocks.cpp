@@ -1,4 +1,4 @@
-#include "scans/blocks.h"
+#include "query/blocks.h"
 
 namespace croupier::scans {
 namespace {

@@ -2,8 +2,8 @@
 // puts the rows that pass together again. All of it is thread safe.
 #pragma once
 
-#include "scans/minipage.h"
-#include "scans/projection.h"
+#include "query/minipage.h"
+#include "query/projection.h"
 
 namespace croupier::scans {
 

@@ -1,6 +1,6 @@
 // Jobs that choose, order and copy the rows of pages.
-#include "binding/scans.h"
-#include "scans/sort.h"
+#include "binding/query.h"
+#include "query/sort.h"
 
 namespace croupier::binding {
 namespace {

@@ -1,4 +1,4 @@
-#include "scans/filter.h"
+#include "query/filter.h"
 
 namespace croupier::scans {
 

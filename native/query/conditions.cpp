@@ -1,6 +1,6 @@
 #include "common/cpu.h"
-#include "scans/filter.h"
-#include "scans/limits.h"
+#include "query/filter.h"
+#include "query/limits.h"
 
 namespace croupier::scans {
 

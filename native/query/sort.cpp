@@ -1,9 +1,9 @@
-#include "scans/sort.h"
+#include "query/sort.h"
 
 #include <array>
 #include <utility>
 
-#include "scans/limits.h"
+#include "query/limits.h"
 
 namespace croupier::scans {
 namespace {

@@ -1,4 +1,4 @@
-#include "arrow/encode/records.h"
+#include "arrow/encode/rows.h"
 
 #include "arrow/encode/cells.h"
 #include "arrow/encode/values.h"

@@ -1,4 +1,4 @@
-#include "scans/sample.h"
+#include "query/sample.h"
 
 #include <random>
 #include <utility>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "columns/blocks.h"
-#include "scans/table.h"
+#include "query/table.h"
 
 namespace croupier::scans {
 

@@ -1,4 +1,4 @@
-#include "scans/minipage.h"
+#include "query/minipage.h"
 
 namespace croupier::scans {
 namespace {

@@ -1,4 +1,4 @@
-#include "scans/values.h"
+#include "query/values.h"
 
 #include "columns/ordering.h"
 

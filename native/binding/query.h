@@ -3,7 +3,7 @@
 
 #include "binding/runtime.h"
 #include "binding/values.h"
-#include "scans/projection.h"
+#include "query/projection.h"
 
 namespace croupier::binding {
 

@@ -1,8 +1,8 @@
-#include "scans/index.h"
+#include "query/index.h"
 
 #include <array>
 
-#include "scans/limits.h"
+#include "query/limits.h"
 
 namespace croupier::scans {
 namespace {
