@@ -11,7 +11,7 @@ void registerPool(Napi::Object exports);
 void registerChecksums(Napi::Object exports);
 void registerRows(Napi::Object exports);
 void registerPages(Napi::Object exports);
-void registerScans(Napi::Object exports);
+void registerQuery(Napi::Object exports);
 
 Napi::Object initialize(Napi::Env, Napi::Object exports) {
   registerArrow(exports);
@@ -22,7 +22,7 @@ Napi::Object initialize(Napi::Env, Napi::Object exports) {
   registerChecksums(exports);
   registerRows(exports);
   registerPages(exports);
-  registerScans(exports);
+  registerQuery(exports);
   return exports;
 }
 

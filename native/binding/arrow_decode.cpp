@@ -14,9 +14,9 @@ Napi::Value arrowDecoder(const Napi::CallbackInfo& info) {
 }
 
 Napi::Value arrowFeed(const Napi::CallbackInfo& info) {
-  std::vector<PageRows> runs;
-  for (const Bytes page : bytesOfEach(info[1])) runs.push_back(PageRows::of(page));
-  unwrap<Decoder>(info[0])->feed(runs);
+  std::vector<PageRows> stretches;
+  for (const Bytes page : bytesOfEach(info[1])) stretches.push_back(PageRows::of(page));
+  unwrap<Decoder>(info[0])->feed(stretches);
   return info.Env().Undefined();
 }
 

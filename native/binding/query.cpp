@@ -1,4 +1,4 @@
-// The handles that describe a scan, and the conversions that its jobs share.
+// The handles that describe a query, and the conversions that its jobs share.
 #include "binding/query.h"
 
 #include "binding/bounds.h"
@@ -7,7 +7,7 @@
 namespace croupier::binding {
 namespace {
 
-using namespace scans;
+using namespace query;
 using Info = const Napi::CallbackInfo&;
 
 template <class Visit>
@@ -107,7 +107,7 @@ std::vector<PlannedPage> plannedOf(Napi::Value value) {
   return pages;
 }
 
-void registerScans(Napi::Object exports) {
+void registerQuery(Napi::Object exports) {
   define(exports, "scanArrowTable", [](Info info) {
     return wrap(info.Env(), std::make_shared<Table>(Table::ofArrow(*unwrap<arrow::RowLayout>(info[0]))));
   });
@@ -118,9 +118,9 @@ void registerScans(Napi::Object exports) {
   define(exports, "scanProjection", projection);
   define(exports, "scanOrder", order);
   define(exports, "scanCurve", curve);
-  registerScanRows(exports);
-  registerScanIndexes(exports);
-  registerScanBlocks(exports);
+  registerQueryRows(exports);
+  registerQueryIndexes(exports);
+  registerQueryBlocks(exports);
 }
 
 }  // namespace croupier::binding

@@ -1,4 +1,4 @@
-// What the bindings of scans share. src/engine/native/query.ts declares their functions.
+// What the bindings of queries share. src/engine/native/query.ts declares their functions.
 #pragma once
 
 #include "binding/runtime.h"
@@ -16,12 +16,12 @@ Finish finishWith(std::vector<size_t> numbers);
 // The start of the runtime's address space.
 uint8_t* poolBase(Napi::Value runtime);
 // Four numbers for each: a page's address and extent, its first row and the row after its last.
-std::vector<scans::PageSlice> slicesOf(Napi::Value runtime, Napi::Value numbers);
+std::vector<query::PageSlice> slicesOf(Napi::Value runtime, Napi::Value numbers);
 // As startJob() takes it.
-size_t costOf(std::span<const scans::PageSlice> slices);
+size_t costOf(std::span<const query::PageSlice> slices);
 // Two numbers for each: its rows and its extent.
-Napi::Value plannedValue(Napi::Env env, std::span<const scans::PlannedPage> pages);
-std::vector<scans::PlannedPage> plannedOf(Napi::Value numbers);
+Napi::Value plannedValue(Napi::Env env, std::span<const query::PlannedPage> pages);
+std::vector<query::PlannedPage> plannedOf(Napi::Value numbers);
 
 // What visiting a row that is not in cache costs, as startJob() takes it. It is set low, so that a look-up
 // of a few thousand rows, which takes about 0.1 ms, makes no trip to a worker.
@@ -34,8 +34,8 @@ std::span<T> arrayOf(Napi::Value bytes) {
   return {reinterpret_cast<T*>(memory.data()), memory.size() / sizeof(T)};
 }
 
-void registerScanRows(Napi::Object exports);
-void registerScanIndexes(Napi::Object exports);
-void registerScanBlocks(Napi::Object exports);
+void registerQueryRows(Napi::Object exports);
+void registerQueryIndexes(Napi::Object exports);
+void registerQueryBlocks(Napi::Object exports);
 
 }  // namespace croupier::binding

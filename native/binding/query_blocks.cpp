@@ -7,7 +7,7 @@
 namespace croupier::binding {
 namespace {
 
-using namespace scans;
+using namespace query;
 using Info = const Napi::CallbackInfo&;
 
 // For each block: its rows, the address of its chosen bits, and the addresses of `columns` minipages.
@@ -134,8 +134,8 @@ struct Batch {
 
 Napi::Value planBatch(Info info) {
   const auto batch = unwrap<Batch>(info[1]);
-  const size_t chosenRows = sizeOf(info[2]), runs = ColumnBatch::countRuns(batch->blocks.views);
-  const size_t costBytes = batch->table->columns.size() * (runs * 8 + chosenRows / 8);
+  const size_t chosenRows = sizeOf(info[2]), stretches = ColumnBatch::countStretches(batch->blocks.views);
+  const size_t costBytes = batch->table->columns.size() * (stretches * 8 + chosenRows / 8);
   return startJob(info[0], costBytes, [batch](Worker&) {
     const ColumnBatch& planned = batch->planned.emplace(*batch->layout, *batch->table, batch->blocks.views);
     PlanNumbers plan;
@@ -156,7 +156,7 @@ Napi::Value writeBatch(Info info) {
 
 }  // namespace
 
-void registerScanBlocks(Napi::Object exports) {
+void registerQueryBlocks(Napi::Object exports) {
   define(exports, "blocksMeasure", measure);
   define(exports, "blocksWrite", write);
   define(exports, "blocksPrune", prune);

@@ -5,7 +5,7 @@
 namespace croupier::binding {
 namespace {
 
-using namespace scans;
+using namespace query;
 using Info = const Napi::CallbackInfo&;
 
 struct OpenIndex {
@@ -63,7 +63,7 @@ Napi::Value collect(Info info) {
 
 }  // namespace
 
-void registerScanIndexes(Napi::Object exports) {
+void registerQueryIndexes(Napi::Object exports) {
   define(exports, "indexBytes", [](Info info) -> Napi::Value {
     System& system = unwrap<Runtime>(info[0])->system();
     return Napi::Number::New(info.Env(), CrackerColumn::bytesFor(system, indexShapeOf(info[1])));

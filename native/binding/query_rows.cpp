@@ -5,7 +5,7 @@
 namespace croupier::binding {
 namespace {
 
-using namespace scans;
+using namespace query;
 using Info = const Napi::CallbackInfo&;
 
 Napi::Value match(Info info) {
@@ -71,7 +71,7 @@ Napi::Value mergeable(Info info) {
   const auto order = unwrap<Order>(info[1]);
   const auto slices = slicesOf(info[0], info[2]);
   const auto numbers = numbersOf(info[3]);
-  std::vector<RunHead> runs;
+  std::vector<SequenceHead> runs;
   for (size_t at = 0; at < numbers.size(); at += 2) runs.push_back({numbers[at], numbers[at + 1] != 0});
   return startJob(info[0], costOf(slices), [=](Worker&) {
     return finishWith(mergeableRows(*order, Rows(order->shape(), slices), runs));
@@ -91,7 +91,7 @@ Napi::Value sample(Info info) {
 
 }  // namespace
 
-void registerScanRows(Napi::Object exports) {
+void registerQueryRows(Napi::Object exports) {
   define(exports, "scanMatch", match);
   define(exports, "scanProbe", probe);
   define(exports, "scanPlan", plan);

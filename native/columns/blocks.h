@@ -21,10 +21,10 @@ inline FlatColumn fromRow(FlatColumn column, size_t row) {
   return column;
 }
 
-// Calls visit(firstRow, rows) for each block of a run of any length.
+// Calls visit(firstRow, rows) for each block of a stretch of any length.
 template <class Visit>
-void forEachBlock(size_t runRows, Visit visit) {
-  for (size_t row = 0; row < runRows; row += kBlockRows) visit(row, std::min(kBlockRows, runRows - row));
+void forEachBlock(size_t totalRows, Visit visit) {
+  for (size_t row = 0; row < totalRows; row += kBlockRows) visit(row, std::min(kBlockRows, totalRows - row));
 }
 
 // Strings and binaries, in any layout.

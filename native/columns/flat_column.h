@@ -34,7 +34,7 @@ struct FlatType {
   bool text = false;                  // kBinary and kView: UTF-8
 };
 
-// A run of rows over validated little-endian buffers, which may be unaligned. Row i is element
+// A stretch of rows over validated little-endian buffers, which may be unaligned. Row i is element
 // `first + i`, or `selection[i]` where a dictionary or runs stand between rows and values.
 struct FlatColumn {
   static constexpr uint32_t kNullElement = UINT32_MAX;

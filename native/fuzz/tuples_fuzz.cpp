@@ -28,7 +28,7 @@ std::optional<std::vector<Bytes>> modelTuples(std::span<const Bytes> parts, RowS
   std::vector<Bytes> tuples;
   for (Bytes left : parts) {
     while (!left.empty()) {
-      uint64_t bytes = shape.recordHeadBytes();
+      uint64_t bytes = shape.rowHeadBytes();
       if (shape.variable && bytes <= left.size()) bytes += load<uint32_t>(&left[shape.fixedBytes]);
       if (bytes > left.size()) return std::nullopt;
       tuples.push_back(left.first(bytes));
@@ -49,14 +49,13 @@ void compare(const TupleSource& source, const std::vector<Bytes>& tuples, uint32
     size_t at = 0;
     for (size_t row = 0; row < morsel.rows; ++row) {
       const Bytes tuple = tuples[next++];
-      require(std::equal(tuple.begin(), tuple.end(), morsel.records + at), "a record is its tuple");
+      require(std::equal(tuple.begin(), tuple.end(), morsel.encoded + at), "a row is its tuple");
       at += tuple.size();
       require(!shape.variable || morsel.offsets[row + 1] == at, "offsets lie between tuples");
       const uint64_t key = keyBytes == 4 ? load<uint32_t>(tuple.data()) : load<uint64_t>(tuple.data());
       require(morsel.partitions[row] == key % kPartitions, "a tuple goes where its key says");
     }
-    require(at == morsel.rows * shape.recordHeadBytes() + source.morsels()[index].dataBytes,
-            "sizes are exact");
+    require(at == morsel.rows * shape.rowHeadBytes() + source.morsels()[index].dataBytes, "sizes are exact");
   }
   require(next == tuples.size(), "no tuple is lost");
 }

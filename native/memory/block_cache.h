@@ -5,7 +5,7 @@
 
 namespace croupier {
 
-// A run of one arena's memory that a worker cuts small blocks from, without taking the arena's lock.
+// A stretch of one arena's memory that a worker cuts small blocks from, without taking the arena's lock.
 struct BlockCache {
   uint8_t* next = nullptr;
   size_t bytes = 0;

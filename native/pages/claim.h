@@ -31,7 +31,7 @@ struct Demand {
   }
 };
 
-// Room on a page that is one writer's alone, until it calls OpenPages::complete.
+// Room on a page that is one writer's alone, until it calls PageManager::complete.
 struct Claim {
   Frame* frame = nullptr;
   uint8_t* slots = nullptr;

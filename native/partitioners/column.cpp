@@ -12,8 +12,8 @@ class ColumnPartitioner final : public SingleKeyPartitioner {
 
   bool refusesKeys() const override { return true; }
 
-  void check(std::span<const FlatColumn> keys, size_t runRows) const override {
-    forEachBlock(runRows,
+  void check(std::span<const FlatColumn> keys, size_t totalRows) const override {
+    forEachBlock(totalRows,
                  [&](size_t firstRow, size_t rows) { checkBlock(fromRow(keys[0], firstRow), rows); });
   }
 

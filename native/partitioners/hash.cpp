@@ -64,9 +64,9 @@ class HashPartitioner final : public Partitioner {
  public:
   explicit HashPartitioner(uint32_t partitions) : count_(partitions) {}
 
-  void route(std::span<const FlatColumn> keys, size_t runRows, uint64_t,
+  void route(std::span<const FlatColumn> keys, size_t totalRows, uint64_t,
              PartitionId* partitions) const override {
-    forEachBlock(runRows, [&](size_t firstRow, size_t rows) {
+    forEachBlock(totalRows, [&](size_t firstRow, size_t rows) {
       const FlatColumn first = fromRow(keys[0], firstRow);
       if (keys.size() == 1 && isOwnDigest(first)) {
         return finish(DenseBlock(first, rows).data(), rows, partitions + firstRow);

@@ -8,9 +8,9 @@ namespace croupier {
 // A partitioner that has one key column, and sends nulls to partition 0.
 class SingleKeyPartitioner : public Partitioner {
  public:
-  void route(std::span<const FlatColumn> keys, size_t runRows, uint64_t,
+  void route(std::span<const FlatColumn> keys, size_t totalRows, uint64_t,
              PartitionId* partitions) const final {
-    forEachBlock(runRows, [&](size_t firstRow, size_t rows) {
+    forEachBlock(totalRows, [&](size_t firstRow, size_t rows) {
       const FlatColumn key = fromRow(keys[0], firstRow);
       PartitionId* out = partitions + firstRow;
       if (key.type.kind != FlatKind::kNull) routeBlock(key, rows, out);

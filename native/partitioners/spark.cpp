@@ -77,9 +77,9 @@ class SparkPartitioner final : public Partitioner {
   SparkPartitioner(uint32_t partitions, SparkUnsigned unsignedKeys)
       : modulus_(partitions), unsignedKeys_(unsignedKeys) {}
 
-  void route(std::span<const FlatColumn> keys, size_t runRows, uint64_t,
+  void route(std::span<const FlatColumn> keys, size_t totalRows, uint64_t,
              PartitionId* partitions) const override {
-    forEachBlock(runRows, [&](size_t firstRow, size_t rows) {
+    forEachBlock(totalRows, [&](size_t firstRow, size_t rows) {
       uint32_t buffers[2][kBlockRows];
       uint32_t *hashes = buffers[0], *seeds = buffers[1];
       std::fill_n(hashes, rows, kSeed);

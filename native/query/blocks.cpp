@@ -1,6 +1,6 @@
 #include "query/blocks.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 namespace {
 
 // The chosen rows of a zone.
@@ -192,4 +192,4 @@ size_t assembleBlock(const Table& table, const BlockView& block, MutableBytes pa
   return examinedBytes;
 }
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

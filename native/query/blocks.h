@@ -5,7 +5,7 @@
 #include "query/minipage.h"
 #include "query/projection.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 
 // `summaries` has one Summary for each column of the block.
 bool mayMatch(const Filter& filter, const uint8_t* summaries);
@@ -29,4 +29,4 @@ PlannedPage planBlock(const Table& table, const BlockView& block);
 // Writes it, and returns the bytes examined.
 size_t assembleBlock(const Table& table, const BlockView& block, MutableBytes page);
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

@@ -2,13 +2,13 @@
 
 #include "common/copy.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 namespace {
 
 constexpr size_t kInlineViewBytes = 12;
 
-// Calls visit(first row, bits) for each word of the block's bits, with those set where a run starts or has
-// ended.
+// Calls visit(first row, bits) for each word of the block's bits, with those set where a stretch starts or
+// has ended.
 template <class Visit>
 void forEachEdges(const BlockView& block, Visit visit) {
   const size_t words = zonesOf(block.rows) * kZoneBitBytes / 8;
@@ -21,13 +21,13 @@ void forEachEdges(const BlockView& block, Visit visit) {
   visit(words * 64, before);
 }
 
-void copyRun(uint8_t* to, Bytes from) {
+void copyStretch(uint8_t* to, Bytes from) {
   from.size() <= 256 ? copyShort(to, from.data(), from.size()) : copyToCold(to, from);
 }
 
 }  // namespace
 
-size_t ColumnBatch::countRuns(std::span<const BlockView> blocks) {
+size_t ColumnBatch::countStretches(std::span<const BlockView> blocks) {
   size_t count = 0;
   for (const BlockView& block : blocks)
     forEachEdges(block, [&](size_t, uint64_t edges) { count += std::popcount(edges); });
@@ -37,36 +37,36 @@ size_t ColumnBatch::countRuns(std::span<const BlockView> blocks) {
 ColumnBatch::ColumnBatch(const arrow::RowLayout& layout, const Table& table,
                          std::span<const BlockView> blocks)
     : layout_(layout), table_(table), blocks_(blocks) {
-  for (const BlockView& block : blocks) findRuns(block);
+  for (const BlockView& block : blocks) findStretches(block);
   for (size_t column = 0; column < table.columns.size(); ++column) place(column);
 }
 
-void ColumnBatch::findRuns(const BlockView& block) {
+void ColumnBatch::findStretches(const BlockView& block) {
   std::optional<uint32_t> first;
   forEachEdges(block, [&](size_t firstRow, uint64_t edges) {
     for (; edges != 0; edges &= edges - 1) {
       const uint32_t row = firstRow + std::countr_zero(edges);
       if (first) {
-        runs_.push_back({*first, row});
+        stretches_.push_back({*first, row});
         rows_ += row - *first;
       }
       first = first ? std::nullopt : std::optional(row);
     }
   });
-  runEnds_.push_back(runs_.size());
+  stretchEnds_.push_back(stretches_.size());
 }
 
 template <class Visit>
-void ColumnBatch::forEachRun(size_t column, Visit visit) const {
-  // A run lies too far from the last for the hardware to fetch it ahead.
-  constexpr size_t kAheadRuns = 4;
+void ColumnBatch::forEachStretch(size_t column, Visit visit) const {
+  // A stretch lies too far from the last for the hardware to fetch it ahead.
+  constexpr size_t kAheadStretches = 4;
   size_t row = 0, next = 0;
   for (size_t block = 0; block < blocks_.size(); ++block) {
     const Minipage minipage(blocks_[block].minipages[column], table_.columns[column]);
-    for (const size_t end = runEnds_[block]; next < end; ++next) {
-      if (next + kAheadRuns < end) minipage.prefetch(runs_[next + kAheadRuns].first);
-      visit(minipage, runs_[next], row);
-      row += runs_[next].end - runs_[next].first;
+    for (const size_t end = stretchEnds_[block]; next < end; ++next) {
+      if (next + kAheadStretches < end) minipage.prefetch(stretches_[next + kAheadStretches].first);
+      visit(minipage, stretches_[next], row);
+      row += stretches_[next].end - stretches_[next].first;
     }
   }
 }
@@ -78,17 +78,17 @@ void ColumnBatch::place(size_t column) {
   });
   size_t nulls = 0, dataBytes = 0;
   if (mayHaveNulls) {
-    forEachRun(column, [&](const Minipage& from, Run run, size_t) {
-      for (size_t row = run.first; row < run.end; ++row) nulls += from.isNull(row);
+    forEachStretch(column, [&](const Minipage& from, Stretch stretch, size_t) {
+      for (size_t row = stretch.first; row < stretch.end; ++row) nulls += from.isNull(row);
     });
   }
   if (type.is(FlatKind::kBinary)) {
-    forEachRun(column, [&](const Minipage& from, Run run, size_t) {
-      dataBytes += from.values(run.first, run.end).size();
+    forEachStretch(column, [&](const Minipage& from, Stretch stretch, size_t) {
+      dataBytes += from.values(stretch.first, stretch.end).size();
     });
   } else if (type.is(FlatKind::kView)) {
-    forEachRun(column, [&](const Minipage& from, Run run, size_t) {
-      for (size_t row = run.first; row < run.end; ++row) {
+    forEachStretch(column, [&](const Minipage& from, Stretch stretch, size_t) {
+      for (size_t row = stretch.first; row < stretch.end; ++row) {
         const size_t length = from.values(row, row + 1).size();
         dataBytes += length > kInlineViewBytes ? length : 0;
       }
@@ -100,8 +100,9 @@ void ColumnBatch::place(size_t column) {
 template <class BitOf>
 void ColumnBatch::writeBits(size_t column, uint8_t* bitmap, BitOf bitOf) const {
   std::memset(bitmap, 0, arrow::bitmapBytes(rows_));
-  forEachRun(column, [&](const Minipage& from, Run run, size_t to) {
-    for (size_t row = run.first; row < run.end; ++row, ++to) bitmap[to / 8] |= bitOf(from, row) << to % 8;
+  forEachStretch(column, [&](const Minipage& from, Stretch stretch, size_t to) {
+    for (size_t row = stretch.first; row < stretch.end; ++row, ++to)
+      bitmap[to / 8] |= bitOf(from, row) << to % 8;
   });
 }
 
@@ -109,22 +110,22 @@ template <class Offset>
 void ColumnBatch::writeStrings(size_t column, uint8_t* offsets, uint8_t* data) const {
   store<Offset>(offsets, 0);
   size_t used = 0;
-  forEachRun(column, [&](const Minipage& from, Run run, size_t row) {
-    const uint8_t* const __restrict starts = from.offsets() + size_t{4} * run.first;
+  forEachStretch(column, [&](const Minipage& from, Stretch stretch, size_t row) {
+    const uint8_t* const __restrict starts = from.offsets() + size_t{4} * stretch.first;
     uint8_t* const __restrict ends = offsets + (row + 1) * sizeof(Offset);
     const Offset shift = used - load<uint32_t>(starts);
-    for (size_t i = 0, count = run.end - run.first; i < count; ++i)
+    for (size_t i = 0, count = stretch.end - stretch.first; i < count; ++i)
       store<Offset>(ends + i * sizeof(Offset), loadAt<uint32_t>(starts, i + 1) + shift);
-    const Bytes bytes = from.values(run.first, run.end);
-    copyRun(data + used, bytes);
+    const Bytes bytes = from.values(stretch.first, stretch.end);
+    copyStretch(data + used, bytes);
     used += bytes.size();
   });
 }
 
 void ColumnBatch::writeViews(size_t column, uint8_t* views, uint8_t* data) const {
   size_t used = 0;
-  forEachRun(column, [&](const Minipage& from, Run run, size_t) {
-    for (size_t row = run.first; row < run.end; ++row, views += 16) {
+  forEachStretch(column, [&](const Minipage& from, Stretch stretch, size_t) {
+    for (size_t row = stretch.first; row < stretch.end; ++row, views += 16) {
       const Bytes value = from.values(row, row + 1);
       std::memset(views, 0, 16);
       store<uint32_t>(views, value.size());
@@ -152,8 +153,8 @@ void ColumnBatch::writeColumn(size_t column, uint8_t* body) const {
   } else if (type.is(FlatKind::kBinary)) {
     width == 4 ? writeStrings<uint32_t>(column, values, data) : writeStrings<uint64_t>(column, values, data);
   } else {
-    forEachRun(column, [=](const Minipage& from, Run run, size_t row) {
-      copyRun(values + row * width, from.values(run.first, run.end));
+    forEachStretch(column, [=](const Minipage& from, Stretch stretch, size_t row) {
+      copyStretch(values + row * width, from.values(stretch.first, stretch.end));
     });
   }
 }
@@ -163,4 +164,4 @@ void ColumnBatch::write(uint8_t* body, Worker& worker) const {
   arrays_.write(body);
 }
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

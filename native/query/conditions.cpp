@@ -2,7 +2,7 @@
 #include "query/filter.h"
 #include "query/limits.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 
 int Test::compare(uint64_t rank, Bytes value, const Literal& literal) const {
   if (rank != literal.rank) return rank < literal.rank ? -1 : 1;
@@ -118,4 +118,4 @@ void Test::apply(const Values& values, uint8_t* passes) const {
     passes[i] = passes[i] && meetsLists(ranks[i], values[i]);
 }
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

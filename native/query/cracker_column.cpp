@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-namespace croupier::scans {
+namespace croupier::query {
 namespace {
 
 using Shape = CrackerColumn::Shape;
@@ -132,4 +132,4 @@ void CrackerColumn::takeSpare(std::span<Entry> piece) {
   }
 }
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

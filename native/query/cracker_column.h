@@ -14,7 +14,7 @@
 #include "common/bytes.h"
 #include "os/system.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 
 class CrackerColumn {
  public:
@@ -66,4 +66,4 @@ class CrackerColumn {
   std::vector<Bucket> buckets_;
 };
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

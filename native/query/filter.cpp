@@ -1,6 +1,6 @@
 #include "query/filter.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 
 Filter::Filter(const Table& table, const std::vector<Condition>& conditions) : shape_(table.shape) {
   for (const auto& [column, op, bounds] : conditions) {
@@ -36,14 +36,14 @@ size_t Filter::narrow(const Rows& rows, size_t firstTest, RowRef* refs, size_t c
   return count;
 }
 
-size_t Filter::matchRun(const Rows& rows, RowRef first, size_t count, RowRef* refs) const {
+size_t Filter::matchStretch(const Rows& rows, RowRef first, size_t count, RowRef* refs) const {
   if (tests_.empty()) {
     for (size_t i = 0; i < count; ++i) refs[i] = rows.measured(first + refTo(0, i));
     return count;
   }
   Values values(tests_[0].column());
   uint8_t passes[kBlockRows + 8];
-  values.readRun(rows, first, count);
+  values.readStretch(rows, first, count);
   tests_[0].apply(values, passes);
   store<uint64_t>(passes + count, 0);
   size_t kept = 0;
@@ -62,7 +62,7 @@ size_t Filter::match(const Rows& rows, RowRef* refs, Worker& worker) const {
     const Morsel& morsel = morsels[index];
     size_t kept = 0;
     forEachBlock(morsel.rows, [&](size_t row, size_t count) {
-      kept += matchRun(rows, morsel.first + refTo(0, row), count, refs + morsel.rowsBefore + kept);
+      kept += matchStretch(rows, morsel.first + refTo(0, row), count, refs + morsel.rowsBefore + kept);
     });
     counts[index] = kept;
   });
@@ -84,4 +84,4 @@ size_t Filter::recheck(const Rows& rows, RowRef* refs, size_t count) const {
   return total;
 }
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

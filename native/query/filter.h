@@ -7,7 +7,7 @@
 #include "query/values.h"
 #include "workers/worker.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 
 // In the order of OPERATORS in src/engine/query/plan/parse.ts.
 enum class Operator : uint8_t { kEqual, kNotEqual, kLess, kAtMost, kGreater, kAtLeast, kIn };
@@ -86,7 +86,7 @@ class Filter {
   size_t recheck(const Rows& rows, RowRef* refs, size_t count) const;
 
  private:
-  size_t matchRun(const Rows& rows, RowRef first, size_t count, RowRef* refs) const;
+  size_t matchStretch(const Rows& rows, RowRef first, size_t count, RowRef* refs) const;
   size_t narrow(const Rows& rows, size_t firstTest, RowRef* refs, size_t count) const;
 
   RowShape shape_;
@@ -94,4 +94,4 @@ class Filter {
   size_t weight_ = 1;
 };
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

@@ -4,7 +4,7 @@
 
 #include "query/limits.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 namespace {
 
 constexpr uint64_t kPlaces = uint64_t{1} << 32;
@@ -64,12 +64,12 @@ CrackingIndex::CrackingIndex(System& system, Sample sample, CrackerColumn::Shape
 
 // Calls visit(row, count, ranks, buckets). A null gets the bucket after the last.
 template <class Visit>
-void CrackingIndex::forEachRun(const Rows& rows, const Morsel& morsel, Visit visit) const {
+void CrackingIndex::forEachGroup(const Rows& rows, const Morsel& morsel, Visit visit) const {
   Values values(sample_.column);
   forEachBlock(morsel.rows, [&](size_t row, size_t count) {
     uint64_t ranks[kBlockRows];
     uint16_t buckets[kBlockRows];
-    values.readRun(rows, morsel.first + refTo(0, row), count);
+    values.readStretch(rows, morsel.first + refTo(0, row), count);
     values.ranks(ranks, sample_.prefix);
     splitters_.partsOf(ranks, count, buckets);
     for (size_t i = 0; values.hasNulls() && i < count; ++i) {
@@ -84,7 +84,7 @@ void CrackingIndex::count(const Rows& rows, Worker& worker) {
   std::mutex mutex;
   worker.parallelFor(morsels.size(), [&](size_t index, Worker&) {
     uint32_t counts[kIndexBuckets + 1] = {};
-    forEachRun(rows, morsels[index], [&](size_t, size_t count, const uint64_t*, const uint16_t* buckets) {
+    forEachGroup(rows, morsels[index], [&](size_t, size_t count, const uint64_t*, const uint16_t* buckets) {
       for (size_t i = 0; i < count; ++i) ++counts[buckets[i]];
     });
     const std::lock_guard lock(mutex);
@@ -109,18 +109,18 @@ void CrackingIndex::add(const Rows& rows, Worker& worker) {
       filled[bucket] = 0;
     };
     for (size_t index = stripe; index < morsels.size(); index += stripes) {
-      forEachRun(rows, morsels[index],
-                 [&](size_t row, size_t count, const uint64_t* ranks, const uint16_t* buckets) {
-                   const size_t number = added_ + morsels[index].rowsBefore + row;
-                   for (size_t i = 0; i < count; ++i) {
-                     const size_t bucket = buckets[i];
-                     buffers[bucket * kBufferEntries + filled[bucket]] =
-                         scales[bucket].placeOf(ranks[i]) << 32 | (number + i);
-                     if (++filled[bucket] == kBufferEntries) [[unlikely]] {
-                       flush(bucket);
+      forEachGroup(rows, morsels[index],
+                   [&](size_t row, size_t count, const uint64_t* ranks, const uint16_t* buckets) {
+                     const size_t number = added_ + morsels[index].rowsBefore + row;
+                     for (size_t i = 0; i < count; ++i) {
+                       const size_t bucket = buckets[i];
+                       buffers[bucket * kBufferEntries + filled[bucket]] =
+                           scales[bucket].placeOf(ranks[i]) << 32 | (number + i);
+                       if (++filled[bucket] == kBufferEntries) [[unlikely]] {
+                         flush(bucket);
+                       }
                      }
-                   }
-                 });
+                   });
     }
     for (size_t bucket = 0; bucket < shape_.buckets; ++bucket) flush(bucket);
   });
@@ -222,4 +222,4 @@ size_t CrackingIndex::collect(const Test& test, uint32_t* rows, size_t most) {
   return count;
 }
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

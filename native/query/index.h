@@ -12,7 +12,7 @@
 #include "query/cracker_column.h"
 #include "query/sample.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 
 // In the order of METHODS in src/engine/query/index/cracking-index.ts.
 enum class IndexMethod : uint8_t {
@@ -60,7 +60,7 @@ class CrackingIndex {
   };
 
   template <class Visit>
-  void forEachRun(const Rows& rows, const Morsel& morsel, Visit visit) const;
+  void forEachGroup(const Rows& rows, const Morsel& morsel, Visit visit) const;
   std::vector<Stretch> stretchesOf(const Test& test) const;
   std::span<Entry> covering(Stretch stretch);
   void crackAt(size_t bucket, uint64_t place);
@@ -77,4 +77,4 @@ class CrackingIndex {
   size_t added_ = 0, examined_ = 0;
 };
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

@@ -1,9 +1,9 @@
-// The sizes that scans work in, each with its reason.
+// The sizes that queries work in, each with its reason.
 #pragma once
 
 #include <cstddef>
 
-namespace croupier::scans {
+namespace croupier::query {
 
 // One task of a worker. Its keys and references fit the L2 cache.
 inline constexpr size_t kMorselRows = 16 * 1024;
@@ -30,4 +30,4 @@ inline constexpr size_t kZoneRows = 256;
 // The most bits that a column gives to the interleaved key: finer cells would be smaller than a zone.
 inline constexpr unsigned kCurveBits = 10;
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

@@ -1,6 +1,6 @@
 #include "query/minipage.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 namespace {
 
 // Where the parts of a minipage start.
@@ -19,7 +19,7 @@ void forEachZone(const Rows& rows, size_t slice, const Column& column, Visit vis
   const PageSlice& from = rows.slices()[slice];
   Values values(column);
   for (size_t row = 0; row < from.rows(); row += kZoneRows) {
-    values.readRun(rows, refTo(slice, from.first + row), std::min(kZoneRows, from.rows() - row));
+    values.readStretch(rows, refTo(slice, from.first + row), std::min(kZoneRows, from.rows() - row));
     visit(row / kZoneRows, values);
   }
 }
@@ -109,4 +109,4 @@ void Minipage::read(size_t zone, Values& values) const {
                    nullBits_ ? nullBits_ + first / 8 : nullptr, rowsIn(zone));
 }
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

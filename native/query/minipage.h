@@ -8,7 +8,7 @@
 #include "query/filter.h"
 #include "query/limits.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 
 // A column's minimum and maximum in one block. Strings are ranked after the prefix that they all have.
 struct Summary {
@@ -68,4 +68,4 @@ class Minipage {
   const uint8_t *nullBits_, *offsets_, *values_;  // the first two may be null
 };
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

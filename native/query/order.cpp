@@ -2,7 +2,7 @@
 
 #include "query/limits.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 namespace {
 
 constexpr size_t kWordBytes = 7;
@@ -93,4 +93,4 @@ int Order::compare(const Rows& rows, RowRef a, RowRef b) const {
   return 0;
 }
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

@@ -8,7 +8,7 @@
 
 #include "query/sample.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 
 struct SortKey {
   Column column;
@@ -57,4 +57,4 @@ class Order {
   std::vector<Axis> axes_;
 };
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

@@ -2,7 +2,7 @@
 
 #include "query/limits.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 
 void finishPage(MutableBytes page, RowShape shape, size_t rows, size_t dataBytes) {
   const size_t slotsEnd = kPageHeaderBytes + rows * shape.slotBytes();
@@ -124,4 +124,4 @@ void Projection::write(const Rows& rows, const RowRef* refs, std::span<const Pla
   });
 }
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

@@ -4,7 +4,7 @@
 #include "query/table.h"
 #include "workers/worker.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 
 // The pool's grain, so that pages can be written to one block and freed one by one.
 inline constexpr size_t kExtentGrainBytes = 64;
@@ -55,4 +55,4 @@ class Projection {
   uint32_t cellsToRead_ = 0;
 };
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

@@ -3,7 +3,7 @@
 #include <random>
 #include <utility>
 
-namespace croupier::scans {
+namespace croupier::query {
 namespace {
 
 // Longer prefixes are rare, and each is kept outside the pool.
@@ -106,4 +106,4 @@ double Sample::share(const Test& test) const {
   return inside / std::max<size_t>(rows, 1);
 }
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

@@ -3,7 +3,7 @@
 
 #include "query/filter.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 
 // Splits 64-bit keys into ascending parts of about equal size. Equal keys share a part.
 class Splitters {
@@ -43,4 +43,4 @@ struct Sample {
   std::vector<uint64_t> ranks;  // under the prefix, ascending, without nulls
 };
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

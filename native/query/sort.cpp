@@ -5,7 +5,7 @@
 
 #include "query/limits.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 namespace {
 
 struct Entry {
@@ -202,26 +202,27 @@ size_t sortRows(const Order& order, const Rows& rows, uint8_t* work, Worker& wor
   return Sorter(order, rows, work).run(worker);
 }
 
-std::vector<size_t> mergeableRows(const Order& order, const Rows& rows, std::span<const RunHead> runs) {
+std::vector<size_t> mergeableRows(const Order& order, const Rows& rows,
+                                  std::span<const SequenceHead> sequences) {
   const auto slices = rows.slices();
-  // The least last row of the runs that go on. Of equal ones the first, which keeps the merge stable.
+  // The least last row of the sequences that go on. Of equal ones the first, which keeps the merge stable.
   std::optional<RowRef> limit;
   size_t slice = 0;
-  for (const RunHead& run : runs) {
-    slice += run.slices;
+  for (const SequenceHead& sequence : sequences) {
+    slice += sequence.slices;
     const RowRef last = refTo(slice - 1, slices[slice - 1].end - 1);
-    if (run.more && (!limit || order.compare(rows, last, *limit) < 0)) limit = last;
+    if (sequence.more && (!limit || order.compare(rows, last, *limit) < 0)) limit = last;
   }
-  // Where keys are unique, no run has the limit's key again, and all rows with that key must meet now.
+  // Where keys are unique, no sequence has the limit's key again, and all rows with that key must meet now.
   const auto mergeable = [&](RowRef ref) {
     const int side = limit ? order.compare(rows, ref, *limit) : -1;
     return side < 0 || (side == 0 && (ref <= *limit || order.uniqueKeys() != Order::kKeepAll));
   };
   std::vector<size_t> counts;
   slice = 0;
-  for (const RunHead& run : runs) {
+  for (const SequenceHead& sequence : sequences) {
     size_t& count = counts.emplace_back();
-    for (const size_t end = slice + run.slices; slice < end; ++slice) {
+    for (const size_t end = slice + sequence.slices; slice < end; ++slice) {
       size_t low = slices[slice].first, high = slices[slice].end;
       while (low < high) {
         const size_t middle = (low + high) / 2;
@@ -237,4 +238,4 @@ std::vector<size_t> mergeableRows(const Order& order, const Rows& rows, std::spa
   return counts;
 }
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

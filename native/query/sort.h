@@ -3,7 +3,7 @@
 
 #include "query/order.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 
 // Two entries and a piece number. Mirrored in src/engine/query/limits.ts.
 inline constexpr size_t kSortBytesPerRow = 34;
@@ -12,13 +12,15 @@ inline constexpr size_t kSortBytesPerRow = 34;
 // has kSortBytesPerRow for each row.
 size_t sortRows(const Order& order, const Rows& rows, uint8_t* work, Worker& worker);
 
-// The slices that a merge has in memory of one sorted run, which follow those of the run before.
-struct RunHead {
+// The slices that a merge has in memory of one sorted sequence, which follow those of the sequence before.
+struct SequenceHead {
   size_t slices;  // one at least, and none of them empty
-  bool more;      // the run goes on after them
+  bool more;      // the sequence goes on after them
 };
 
-// For each run, how many of these rows come before every row that is not in memory. All of one run's do.
-std::vector<size_t> mergeableRows(const Order& order, const Rows& rows, std::span<const RunHead> runs);
+// For each sequence, how many of these rows come before every row that is not in memory. All of one
+// sequence's do.
+std::vector<size_t> mergeableRows(const Order& order, const Rows& rows,
+                                  std::span<const SequenceHead> sequences);
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

@@ -4,7 +4,7 @@
 #include "columns/ordering.h"
 #include "query/limits.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 namespace {
 
 void setType(Column& column, FlatType type) {
@@ -55,4 +55,4 @@ std::vector<Morsel> morselsOf(std::span<const PageSlice> slices) {
   return morsels;
 }
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

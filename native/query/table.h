@@ -1,4 +1,4 @@
-// What a scan knows of rows: where their columns lie, and how it names a row.
+// What a query knows of rows: where their columns lie, and how it names a row.
 #pragma once
 
 #include <vector>
@@ -6,7 +6,7 @@
 #include "arrow/row_layout.h"
 #include "pages/page.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 
 struct Column {
   enum class Place : uint8_t {
@@ -102,4 +102,4 @@ struct Morsel {
 };
 std::vector<Morsel> morselsOf(std::span<const PageSlice> slices);
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

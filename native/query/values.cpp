@@ -2,7 +2,7 @@
 
 #include "columns/ordering.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 
 uint64_t rankAfter(Bytes prefix, Bytes value) {
   const size_t common = commonBytes(prefix, value);
@@ -45,7 +45,7 @@ void Values::readCells(const Rows& rows, RefAt refAt) {
   }
 }
 
-void Values::readRun(const Rows& rows, RowRef first, size_t count) {
+void Values::readStretch(const Rows& rows, RowRef first, size_t count) {
   const auto refAt = [first](size_t i) { return first + refTo(0, i); };
   count_ = count;
   strided_ = column_.place == Column::Place::kSlot;
@@ -111,4 +111,4 @@ void Values::ranks(uint64_t* out, Bytes prefix) const {
   readRanks(flat, count_, out);
 }
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

@@ -4,7 +4,7 @@
 #include "columns/blocks.h"
 #include "query/table.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 
 // The rank of a string or binary by its 8 bytes after `prefix`. One that lacks the prefix gets the lowest or
 // the highest rank, so the order is kept whatever the prefix.
@@ -18,7 +18,7 @@ class Values {
   explicit Values(const Column& column) : column_(column) {}
 
   // Consecutive rows of a page.
-  void readRun(const Rows& rows, RowRef first, size_t count);
+  void readStretch(const Rows& rows, RowRef first, size_t count);
   void readEach(const Rows& rows, const RowRef* refs, size_t count);
   // Values end to end, or between offsets if there are any. `nullBits` may be null.
   void readDense(const uint8_t* values, const uint8_t* offsets, const uint8_t* nullBits, size_t count);
@@ -49,4 +49,4 @@ class Values {
   uint32_t lengths_[kBlockRows];
 };
 
-}  // namespace croupier::scans
+}  // namespace croupier::query

@@ -1,7 +1,7 @@
 // A morsel as one range of bytes, to be scattered later or by another worker.
 //
 //   | u32 rows | u32 data bytes | u16 partition, each row | pad to 4 | u32 offset, each row and the end |
-//   | records | pad to 8 |
+//   | rows | pad to 8 |
 //
 // Fixed rows have no offsets. Pads are zeros. It must lie on a multiple of 4.
 #pragma once

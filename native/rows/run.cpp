@@ -43,7 +43,7 @@ Selection RunSource::wantedRows(const Morsel& morsel, Buffer& buffer) const {
 Morsel RunSource::load(size_t index, MorselBuffers& buffers) const {
   const Morsel whole = unpack(shape_, packed_[index]);
   if (whole.rows == morsels_[index].rows) return whole;
-  auto* packed = buffers.records.room<uint8_t>(packedBytes(shape_, morsels_[index]));
+  auto* packed = buffers.encoded.room<uint8_t>(packedBytes(shape_, morsels_[index]));
   packSelected(shape_, whole, wantedRows(whole, buffers.spare), packed);
   return unpack(shape_, packed);
 }

@@ -32,10 +32,10 @@ Selection select(const Morsel& morsel, Buffer& buffer, Predicate wanted) {
   return {rows, count};
 }
 
-inline Bytes recordAt(RowShape shape, const Morsel& morsel, size_t row) {
-  if (morsel.offsets) return {morsel.records + morsel.offsets[row], morsel.records + morsel.offsets[row + 1]};
+inline Bytes rowAt(RowShape shape, const Morsel& morsel, size_t row) {
+  if (morsel.offsets) return {morsel.encoded + morsel.offsets[row], morsel.encoded + morsel.offsets[row + 1]};
   const size_t bytes = shape.variable ? morsel.evenBytes : shape.fixedBytes;
-  return {morsel.records + row * bytes, bytes};
+  return {morsel.encoded + row * bytes, bytes};
 }
 
 }  // namespace croupier

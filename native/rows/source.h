@@ -11,15 +11,15 @@ namespace croupier {
 
 using PartitionId = uint16_t;
 
-// Records end to end, each with its partition: the unit of work of one worker.
+// Encoded rows end to end, each with its partition: the unit of work of one worker.
 struct Morsel {
-  const uint8_t* records;
-  const uint32_t* offsets;  // variable rows: rows + 1 offsets into `records`, from 0; else null
+  const uint8_t* encoded;
+  const uint32_t* offsets;  // variable rows: rows + 1 offsets into `encoded`, from 0; else null
   const PartitionId* partitions;
   uint32_t rows;
-  // Records that this worker will load next, to be fetched while it writes these.
+  // Rows that this worker will load next, to be fetched while it writes these.
   const uint8_t* upcoming = nullptr;
-  // A piece of variable tuples that all have one length gives that of a record, and no offsets.
+  // A piece of variable tuples that all have one length gives that length, and no offsets.
   uint32_t evenBytes = 0;
 };
 
@@ -30,14 +30,14 @@ struct MorselSize {
 
 // Where a source builds a morsel. The morsel is valid until these are used again.
 struct MorselBuffers {
-  Buffer records, offsets, partitions, spare;
+  Buffer encoded, offsets, partitions, spare;
 };
 
 // A batch that has been validated whole, so that reading it cannot fail. Immutable: any number of threads
 // may load any morsels, more than once, and get the same result. It borrows the batch's bytes.
 class Source {
  public:
-  // The size of records that a source aims for when it builds a morsel: half of a small L2 cache.
+  // The bytes of rows that a source aims for when it builds a morsel: half of a small L2 cache.
   static constexpr uint32_t kMorselBytes = 256 * 1024;
 
   // The same for a piece of a morsel.
@@ -56,7 +56,7 @@ class Source {
   virtual void forEachPiece(size_t index, MorselBuffers& buffers, const Visit& visit) const {
     visit(load(index, buffers));
   }
-  // Where a morsel's records lie, if they are loaded in place.
+  // Where a morsel's rows lie, if they are loaded in place.
   virtual const uint8_t* place(size_t /*index*/) const { return nullptr; }
 
  protected:

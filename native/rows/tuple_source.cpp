@@ -22,12 +22,12 @@ size_t strideOf(size_t headBytes, uint32_t length) {
 
 // Fills in the offsets and gathers the keys of variable tuples.
 template <class Key>
-void indexTuples(const uint8_t* records, uint32_t rows, uint32_t* offsets, Key* keys) {
+void indexTuples(const uint8_t* encoded, uint32_t rows, uint32_t* offsets, Key* keys) {
   size_t at = 0;
   for (size_t row = 0; row < rows; ++row) {
     offsets[row] = at;
-    keys[row] = load<Key>(records + at);
-    at += sizeof(Key) + 4 + load<uint32_t>(records + at + sizeof(Key));
+    keys[row] = load<Key>(encoded + at);
+    at += sizeof(Key) + 4 + load<uint32_t>(encoded + at + sizeof(Key));
   }
   offsets[rows] = at;
 }
@@ -46,8 +46,8 @@ TupleSource::TupleSource(std::span<const Bytes> parts, std::shared_ptr<const Par
   }
 }
 
-void TupleSource::addMorsel(const uint8_t* records, MorselSize size, uint32_t evenBytes) {
-  starts_.push_back({records, options_.ordinal, evenBytes});
+void TupleSource::addMorsel(const uint8_t* encoded, MorselSize size, uint32_t evenBytes) {
+  starts_.push_back({encoded, options_.ordinal, evenBytes});
   morsels_.push_back(size);
   options_.ordinal += size.rows;
 }
@@ -68,7 +68,7 @@ void TupleSource::splitFixed(Bytes part) {
 
 void TupleSource::splitVariable(Bytes part) {
   const uint8_t* bytes = part.data();
-  const size_t head = shape_.recordHeadBytes(), size = part.size();
+  const size_t head = shape_.rowHeadBytes(), size = part.size();
   const auto lengthAt = [&](size_t at) { return croupier::load<uint32_t>(bytes + at + head - 4); };
   size_t at = 0;
   while (at + head <= size) {
@@ -102,20 +102,20 @@ void TupleSource::splitVariable(Bytes part) {
 }
 
 std::pair<Morsel, FlatColumn> TupleSource::open(Start start, uint32_t rows, MorselBuffers& buffers) const {
-  Morsel morsel{start.records, nullptr, nullptr, rows, nullptr, start.evenBytes};
+  Morsel morsel{start.encoded, nullptr, nullptr, rows, nullptr, start.evenBytes};
   FlatColumn keys;
   keys.type.kind = FlatKind::kUint;
   keys.type.width = options_.keyBytes;
-  keys.values = morsel.records;
+  keys.values = morsel.encoded;
   keys.stride = start.evenBytes;
   if (start.evenBytes == 0) {
     keys.stride = options_.keyBytes;
     auto* offsets = buffers.offsets.room<uint32_t>(morsel.rows + 1);
     void* gathered = buffers.spare.room<uint64_t>(morsel.rows);
     if (options_.keyBytes == 4) {
-      indexTuples(morsel.records, morsel.rows, offsets, static_cast<uint32_t*>(gathered));
+      indexTuples(morsel.encoded, morsel.rows, offsets, static_cast<uint32_t*>(gathered));
     } else {
-      indexTuples(morsel.records, morsel.rows, offsets, static_cast<uint64_t*>(gathered));
+      indexTuples(morsel.encoded, morsel.rows, offsets, static_cast<uint64_t*>(gathered));
     }
     morsel.offsets = offsets;
     keys.values = static_cast<const uint8_t*>(gathered);
@@ -139,15 +139,15 @@ Morsel TupleSource::load(size_t index, MorselBuffers& buffers) const {
 
 void TupleSource::forEachPiece(size_t index, MorselBuffers& buffers, const Visit& visit) const {
   const MorselSize size = morsels_[index];
-  const size_t recordBytes = shape_.recordHeadBytes() + size.dataBytes / size.rows;
-  const uint32_t step = roundUp(kPieceBytes / recordBytes + 1, 16);
+  const size_t rowBytes = shape_.rowHeadBytes() + size.dataBytes / size.rows;
+  const uint32_t step = roundUp(kPieceBytes / rowBytes + 1, 16);
   Start next = starts_[index];
   for (uint32_t left = size.rows; left > 0;) {
     Morsel piece = route(next, std::min(step, left), buffers);
-    next.records += piece.offsets ? piece.offsets[piece.rows] : piece.rows * recordBytes;
+    next.encoded += piece.offsets ? piece.offsets[piece.rows] : piece.rows * rowBytes;
     next.ordinal += piece.rows;
     left -= piece.rows;
-    piece.upcoming = next.records;
+    piece.upcoming = next.encoded;
     visit(piece);
   }
 }

@@ -9,7 +9,7 @@
 
 namespace croupier {
 
-// Posted tuples, which are records as they stand.
+// Posted tuples, which need no encoding.
 class TupleSource : public Source {
  public:
   struct Options {
@@ -29,18 +29,18 @@ class TupleSource : public Source {
 
   Morsel load(size_t index, MorselBuffers& buffers) const override;
   void forEachPiece(size_t index, MorselBuffers& buffers, const Visit& visit) const override;
-  const uint8_t* place(size_t index) const override { return starts_[index].records; }
+  const uint8_t* place(size_t index) const override { return starts_[index].encoded; }
 
  private:
   struct Start {
-    const uint8_t* records;
+    const uint8_t* encoded;
     uint64_t ordinal;
-    uint32_t evenBytes;  // of each record, or 0 if they are to be indexed
+    uint32_t evenBytes;  // of each row, or 0 if they are to be indexed
   };
 
   void splitFixed(Bytes part);
   void splitVariable(Bytes part);
-  void addMorsel(const uint8_t* records, MorselSize size, uint32_t evenBytes);
+  void addMorsel(const uint8_t* encoded, MorselSize size, uint32_t evenBytes);
   // Some tuples without their partitions, and their keys.
   std::pair<Morsel, FlatColumn> open(Start start, uint32_t rows, MorselBuffers& buffers) const;
   Morsel route(Start start, uint32_t rows, MorselBuffers& buffers) const;

@@ -68,13 +68,14 @@ void Outlet::combine(const Morsel& morsel, Buffer& scratch) {
     store<uint32_t>(countOf(partition), skips[partition] = lineOffset(fixed_[partition].slot));
   }
 
-  const uint8_t* record = morsel.records;
+  const uint8_t* encodedRow = morsel.encoded;
   const bool stream = kernel_.stream;
   for (const PartitionId partition : std::span(morsel.partitions, morsel.rows)) {
     uint8_t* const buffer = buffers + partition * stride;
     size_t fill = load<uint32_t>(countOf(partition));
-    kWidth ? void(std::memcpy(buffer + fill, record, kWidth)) : copyShort(buffer + fill, record, width);
-    record += width;
+    kWidth ? void(std::memcpy(buffer + fill, encodedRow, kWidth))
+           : copyShort(buffer + fill, encodedRow, width);
+    encodedRow += width;
     fill += width;
     if (fill >= kBufferBytes) [[unlikely]] {
       FixedCursor& cursor = fixed_[partition];

@@ -25,13 +25,13 @@ Selection orderByGroup(const Morsel& morsel, Buffer& buffer) {
 
 Morsel copyByGroup(const Morsel& morsel, size_t width, Buffer& buffer) {
   const size_t partitionsAt = roundUp(morsel.rows * width, 8);
-  auto* records = buffer.room<uint8_t>(partitionsAt + morsel.rows * sizeof(PartitionId));
-  auto* partitions = reinterpret_cast<PartitionId*>(records + partitionsAt);
+  auto* encoded = buffer.room<uint8_t>(partitionsAt + morsel.rows * sizeof(PartitionId));
+  auto* partitions = reinterpret_cast<PartitionId*>(encoded + partitionsAt);
   forEachInGroupOrder(morsel, [=](size_t row, size_t position) {
     partitions[position] = morsel.partitions[row];
-    copyShort(records + position * width, morsel.records + row * width, width);
+    copyShort(encoded + position * width, morsel.encoded + row * width, width);
   });
-  return {records, nullptr, partitions, morsel.rows};
+  return {encoded, nullptr, partitions, morsel.rows};
 }
 
 }  // namespace croupier

@@ -62,8 +62,8 @@ SlottedRows Outlet::written(PartitionId partition, const uint8_t* slots) const {
   return {slots, cursor.end, slotsBytes / shape_.slotBytes(), static_cast<uint32_t>(cursor.offsets)};
 }
 
-// The two layouts of rows. Each takes a row's place if its cursor has room, and later fills that place or
-// gives it back.
+// The two placers, for fixed and for variable rows. Each takes a row's place if its cursor has room, and
+// later fills that place or gives it back.
 template <size_t kWidth>
 struct Outlet::FixedRows {
   using Place = uint8_t*;
@@ -73,7 +73,7 @@ struct Outlet::FixedRows {
   static constexpr size_t kGroupRows = kWidth == 4 || kWidth == 8 ? 8 : 4;
 
   FixedRows(const Outlet& outlet, const Morsel& morsel)
-      : cursors(outlet.fixed_), records(morsel.records), runTimeWidth(outlet.shape_.fixedBytes) {}
+      : cursors(outlet.fixed_), encoded(morsel.encoded), runTimeWidth(outlet.shape_.fixedBytes) {}
 
   size_t width() const { return kWidth ? kWidth : runTimeWidth; }
   size_t offsetOf(size_t row) const { return row * width(); }
@@ -89,15 +89,15 @@ struct Outlet::FixedRows {
   }
   void giveBack(size_t partition, size_t) const { cursors[partition].slot -= width(); }
   void fetchNext(Place place) const { fetchForWriting(place + width() + 64, width()); }
-  void fill(Place place, size_t row) const { copyFixed<kWidth>(place, records + offsetOf(row), width()); }
+  void fill(Place place, size_t row) const { copyFixed<kWidth>(place, encoded + offsetOf(row), width()); }
 
   FixedCursor* cursors;
-  const uint8_t* records;
+  const uint8_t* encoded;
   size_t runTimeWidth;
 };
 
-// With `kEven`, all records have one length. With a `kChunk`, data of up to that many bytes is copied as that
-// many, which needs no branch on the length. The excess comes from the records before, and lands in free room
+// With `kEven`, all rows have one length. With a `kChunk`, data of up to that many bytes is copied as that
+// many, which needs no branch on the length. The excess comes from the rows before, and lands in free room
 // below.
 template <size_t kFixedBytes, bool kEven, size_t kChunk>
 struct Outlet::VariableRows {
@@ -112,7 +112,7 @@ struct Outlet::VariableRows {
 
   VariableRows(const Outlet& outlet, const Morsel& morsel)
       : cursors(outlet.variable_),
-        records(morsel.records),
+        encoded(morsel.encoded),
         offsets(morsel.offsets),
         runTimeBytes(outlet.shape_.fixedBytes),
         evenBytes(morsel.evenBytes) {}
@@ -143,87 +143,87 @@ struct Outlet::VariableRows {
     __builtin_prefetch(data(place) - 64, 1);
   }
   void fill(Place place, size_t row) const {
-    const uint8_t* record = records + offsetOf(row);
+    const uint8_t* encodedRow = encoded + offsetOf(row);
     const size_t length = lengthOf(row);
-    copyFixed<kFixedBytes>(slotEnd(place) - slotBytes(), record, fixedBytes());
+    copyFixed<kFixedBytes>(slotEnd(place) - slotBytes(), encodedRow, fixedBytes());
     store<uint64_t>(slotEnd(place) - 8, length << 32 | static_cast<uint32_t>(place.offsets));
-    const uint8_t* const from = record + fixedBytes() + 4;
+    const uint8_t* const from = encodedRow + fixedBytes() + 4;
     if (kChunk == 0 || length > kChunk) return copyShort(data(place), from, length);
     copyShort(data(place) + length - kChunk, from + length - kChunk, kChunk);
   }
 
   VariableCursor* cursors;
-  const uint8_t* records;
+  const uint8_t* encoded;
   const uint32_t* offsets;
   size_t runTimeBytes, evenBytes;
 };
 
-template <class Layout>
+template <class Placer>
 [[gnu::noinline]] void Outlet::scatterOne(const Morsel& morsel, size_t row) {
-  const Layout layout(*this, morsel);
+  const Placer placer(*this, morsel);
   const PartitionId partition = morsel.partitions[row];
-  const Bytes record = recordAt(shape_, morsel, row);
-  typename Layout::Place place = {};
-  while (!layout.take(partition, row, place)) {
-    if (!refill(partition, record.size() + (shape_.variable ? 4 : 0)))
-      return out_.appendRecord(partition, record);
+  const Bytes encodedRow = rowAt(shape_, morsel, row);
+  typename Placer::Place place = {};
+  while (!placer.take(partition, row, place)) {
+    if (!refill(partition, encodedRow.size() + (shape_.variable ? 4 : 0)))
+      return out_.appendRow(partition, encodedRow);
   }
-  layout.fill(place, row);
+  placer.fill(place, row);
 }
 
 // Rows take their places a group at a time, and are copied afterwards. Some CPUs make a load wait until the
 // addresses of all earlier stores are known. Row by row, that includes the last row's place, which waits for
 // its own cursor: three times slower on Zen 3.
-template <class Layout, bool kPrefetch, class Rows>
+template <class Placer, bool kPrefetch, class Rows>
 Outlet::Progress Outlet::scatterGroups(const Morsel& morsel, const Rows rows, size_t first) {
-  constexpr size_t kGroupRows = Layout::kGroupRows;
-  const Layout layout(*this, morsel);
+  constexpr size_t kGroupRows = Placer::kGroupRows;
+  const Placer placer(*this, morsel);
   const PartitionId* const partitions = morsel.partitions;
-  const uint8_t* const upcoming = morsel.upcoming ? morsel.upcoming : morsel.records;
+  const uint8_t* const upcoming = morsel.upcoming ? morsel.upcoming : morsel.encoded;
   for (; first + kGroupRows <= rows.size(); first += kGroupRows) {
     if constexpr (std::is_same_v<Rows, AllRows>) {
-      for (size_t at = 0, end = layout.bytesOfGroup(first); at < end; at += 64)
-        __builtin_prefetch(upcoming + layout.offsetOf(first) + at, 0, 2);
+      for (size_t at = 0, end = placer.bytesOfGroup(first); at < end; at += 64)
+        __builtin_prefetch(upcoming + placer.offsetOf(first) + at, 0, 2);
     }
     size_t ids[kGroupRows];
-    typename Layout::Place places[kGroupRows];
+    typename Placer::Place places[kGroupRows];
 #pragma GCC unroll 8
     for (size_t at = 0; at < kGroupRows; ++at) ids[at] = partitions[rows[first + at]];
     asm volatile("" ::: "memory");
 #pragma GCC unroll 8
     for (size_t at = 0; at < kGroupRows; ++at) {
-      if (!layout.take(ids[at], rows[first + at], places[at])) return {first, at};
+      if (!placer.take(ids[at], rows[first + at], places[at])) return {first, at};
     }
 #pragma GCC unroll 8
     for (size_t at = 0; at < kGroupRows; ++at) {
-      if (kPrefetch) layout.fetchNext(places[at]);
-      layout.fill(places[at], rows[first + at]);
+      if (kPrefetch) placer.fetchNext(places[at]);
+      placer.fill(places[at], rows[first + at]);
     }
   }
   return {first, 0};
 }
 
-template <class Layout, class Rows>
+template <class Placer, class Rows>
 void Outlet::scatterAs(const Morsel& morsel, const Rows rows) {
-  const Layout layout(*this, morsel);
-  using Exact = typename Layout::Exact;
+  const Placer placer(*this, morsel);
+  using Exact = typename Placer::Exact;
   size_t next = 0;
-  for (; next < std::min(rows.size(), Layout::kExactRows); ++next) scatterOne<Exact>(morsel, rows[next]);
+  for (; next < std::min(rows.size(), Placer::kExactRows); ++next) scatterOne<Exact>(morsel, rows[next]);
   while (next < rows.size()) {
     Progress progress;
     const auto run = [&]() __attribute__((flatten)) {
-      progress = kernel_.prefetch ? scatterGroups<Layout, true>(morsel, rows, next)
-                                  : scatterGroups<Layout, false>(morsel, rows, next);
+      progress = kernel_.prefetch ? scatterGroups<Placer, true>(morsel, rows, next)
+                                  : scatterGroups<Placer, false>(morsel, rows, next);
     };
     // Only rows that may be wide gain from wider moves.
-    if constexpr (Layout::kMayBeWide && std::is_same_v<Rows, AllRows>) {
+    if constexpr (Placer::kMayBeWide && std::is_same_v<Rows, AllRows>) {
       withVectors(run);
     } else {
       run();
     }
     const auto [done, taken] = progress;
-    for (size_t at = done; at < done + taken; ++at) layout.giveBack(morsel.partitions[rows[at]], rows[at]);
-    const size_t end = std::min(rows.size(), done + Layout::kGroupRows);
+    for (size_t at = done; at < done + taken; ++at) placer.giveBack(morsel.partitions[rows[at]], rows[at]);
+    const size_t end = std::min(rows.size(), done + Placer::kGroupRows);
     for (next = done; next < end; ++next) scatterOne<Exact>(morsel, rows[next]);
   }
 }
@@ -232,7 +232,7 @@ template <size_t kFixedBytes, class Rows>
 void Outlet::scatterVariable(const Morsel& morsel, Rows rows) {
   if constexpr (std::is_same_v<Rows, AllRows>) {
     const size_t bytes = morsel.offsets ? morsel.offsets[morsel.rows] / morsel.rows : morsel.evenBytes;
-    const size_t meanLength = bytes - shape_.recordHeadBytes();
+    const size_t meanLength = bytes - shape_.rowHeadBytes();
     if constexpr (kFixedBytes > 0) {
       if (!morsel.offsets && ownsWholeRooms_ && meanLength <= 16)
         return scatterAs<VariableRows<kFixedBytes, true, 16>>(morsel, rows);

@@ -67,16 +67,16 @@ class Outlet {
   void scatterRows(const Morsel& morsel, Rows rows);
   template <size_t kFixedBytes, class Rows>
   void scatterVariable(const Morsel& morsel, Rows rows);
-  template <class Layout, class Rows>
+  template <class Placer, class Rows>
   void scatterAs(const Morsel& morsel, Rows rows);
   // The rows that are written, and those after them that have taken a place but are not.
   struct Progress {
     size_t done, taken;
   };
   // Stops at a group in which a row finds no room, or that is short of rows.
-  template <class Layout, bool kPrefetch, class Rows>
+  template <class Placer, bool kPrefetch, class Rows>
   Progress scatterGroups(const Morsel& morsel, Rows rows, size_t first);
-  template <class Layout>
+  template <class Placer>
   void scatterOne(const Morsel& morsel, size_t row);
 
   template <size_t kWidth>

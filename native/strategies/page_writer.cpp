@@ -15,14 +15,14 @@ void copyRows(RowShape shape, const Claim& to, const uint8_t* slots, const uint8
   copyShort(to.pageEnd - to.dataOffset - to.dataBytes, end - skippedBytes - to.dataBytes, to.dataBytes);
 }
 
-void PageWriter::appendRecord(PartitionId partition, Bytes record) {
-  const uint32_t length = record.size() - shape.recordHeadBytes();
+void PageWriter::appendRow(PartitionId partition, Bytes encodedRow) {
+  const uint32_t length = encodedRow.size() - shape.rowHeadBytes();
   const Claim claim = pages.claim(sync_, partition, {1, length}, writer);
-  copyShort(claim.slots, record.data(), shape.fixedBytes);
+  copyShort(claim.slots, encodedRow.data(), shape.fixedBytes);
   if (shape.variable) {
     const uint32_t offset = claim.dataOffset + length;
     store(claim.slots + shape.fixedBytes, uint64_t{length} << 32 | offset);
-    copyShort(claim.pageEnd - offset, record.data() + shape.recordHeadBytes(), length);
+    copyShort(claim.pageEnd - offset, encodedRow.data() + shape.rowHeadBytes(), length);
   }
   pages.complete(claim, writer);
 }

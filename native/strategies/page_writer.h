@@ -26,7 +26,7 @@ class PageWriter {
   PageWriter(PageManager& pages, Sync sync, Kernel kernel, Writer writer)
       : pages(pages), shape(pages.shape()), kernel(kernel), writer(writer), sync_(sync) {}
 
-  void appendRecord(PartitionId partition, Bytes record);
+  void appendRow(PartitionId partition, Bytes encodedRow);
   // Claims room for all rows at once, then writes all slots and then all data, outside any lock.
   void appendBatched(PartitionId partition, SlottedRows rows);
   // Claims room a row at a time: under one hold of the partition's lock, or with a compare-and-swap each.

@@ -40,7 +40,7 @@ PlannedOutlet::PlannedOutlet(PageWriter& out, Buffer& cursors, Buffer& counts)
 void PlannedOutlet::count(const Morsel& morsel, bool keep) {
   if (!shape_.variable) return tally(morsel.partitions, morsel.rows, counts_, [](size_t) { return 1; });
   tally(morsel.partitions, morsel.rows, counts_,
-        [offsets = morsel.offsets, head = shape_.recordHeadBytes()](size_t row) {
+        [offsets = morsel.offsets, head = shape_.rowHeadBytes()](size_t row) {
           return uint64_t{offsets[row + 1] - offsets[row] - head} << 32 | 1;
         });
   Morsel& counted = counted_.emplace_back(morsel);
@@ -98,7 +98,7 @@ void PlannedOutlet::reserveVariable() {
     for (uint32_t row :
          select(morsel, selected_, [next = nextEnd.data()](size_t id) { return next[id] != kNone; })) {
       lengths[nextEnd[morsel.partitions[row]]++] =
-          morsel.offsets[row + 1] - morsel.offsets[row] - shape_.recordHeadBytes();
+          morsel.offsets[row + 1] - morsel.offsets[row] - shape_.rowHeadBytes();
     }
   }
   for (PartitionId partition : split) {

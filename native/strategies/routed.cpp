@@ -68,7 +68,7 @@ class Router {
     if (bytes > kMessageBytes) {
       // A row too large for a message is a long sequential copy by itself.
       if (rows.size() == 1)
-        return out_.appendRecord(morsel.partitions[rows[0]], recordAt(out_.shape, morsel, rows[0]));
+        return out_.appendRow(morsel.partitions[rows[0]], rowAt(out_.shape, morsel, rows[0]));
       send(owner, morsel, rows.first(rows.size() / 2));
       return send(owner, morsel, rows.subspan(rows.size() / 2));
     }

@@ -52,7 +52,7 @@ void onDemand(ScatterJob& job, Worker& worker) {
   onEachShare(job, worker, Sync::kLocked, [&](PageWriter& out) {
     forEachMorsel(job, out, [&](const Morsel& morsel) {
       for (size_t row = 0; row < morsel.rows; ++row) {
-        out.appendRecord(morsel.partitions[row], recordAt(out.shape, morsel, row));
+        out.appendRow(morsel.partitions[row], rowAt(out.shape, morsel, row));
       }
     });
   });

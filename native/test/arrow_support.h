@@ -49,15 +49,15 @@ class Shuffle {
     for (size_t index = 0; index < source.morsels().size(); ++index) {
       MorselBuffers buffers;
       const Morsel morsel = source.load(index, buffers);
-      const uint8_t* at = morsel.records;
+      const uint8_t* at = morsel.encoded;
       size_t dataBytes = 0;
       for (size_t row = 0; row < morsel.rows; ++row) {
-        const uint8_t* data = at + shape.recordHeadBytes();
+        const uint8_t* data = at + shape.rowHeadBytes();
         const size_t length = shape.variable ? load<uint32_t>(data - 4) : 0;
         rows.push_back({Data(at, at + shape.fixedBytes), Data(data, data + length)});
         at = data + length;
         dataBytes += length;
-        if (shape.variable && morsel.records + morsel.offsets[row + 1] != at)
+        if (shape.variable && morsel.encoded + morsel.offsets[row + 1] != at)
           throw std::logic_error("offsets");
       }
       if (dataBytes != source.morsels()[index].dataBytes) throw std::logic_error("data bytes");

@@ -1,4 +1,4 @@
-// The loops of scans against the standard library, on pages of their exact size, so that a sanitizer sees
+// The loops of queries against the standard library, on pages of their exact size, so that a sanitizer sees
 // any step outside them.
 #include <gtest/gtest.h>
 
@@ -9,7 +9,7 @@
 #include "query/index.h"
 #include "query/sort.h"
 
-namespace croupier::scans {
+namespace croupier::query {
 namespace {
 
 struct Row {
@@ -138,7 +138,7 @@ TEST(Splitters, GiveTheLastPartThatStartsAtOrBelowAKey) {
   }
 }
 
-TEST(ScanFilter, KeepsTheRowsWithinItsBoundsInOrder) {
+TEST(QueryFilter, KeepsTheRowsWithinItsBoundsInOrder) {
   const auto rows = randomRows(20'001);
   const Pages pages(rows, 17'000);
   Worker worker;
@@ -149,7 +149,7 @@ TEST(ScanFilter, KeepsTheRowsWithinItsBoundsInOrder) {
   }
 }
 
-TEST(ScanSort, IsAStableSortAtEverySize) {
+TEST(QuerySort, IsAStableSortAtEverySize) {
   for (const size_t count : {0, 1, 24, 25, 513, 40'000}) {
     auto rows = randomRows(count);
     const auto byText = sorted(rows, Order(kTable.shape, {SortKey{kTable.columns[kText], true}}));
@@ -163,7 +163,7 @@ TEST(ScanSort, IsAStableSortAtEverySize) {
   }
 }
 
-TEST(ScanSort, KeepsTheGreatestOfEachKey) {
+TEST(QuerySort, KeepsTheGreatestOfEachKey) {
   const auto rows = randomRows(10'000);
   std::map<std::string, uint64_t> greatest;
   for (const Row& row : rows) greatest[row.text] = std::max(greatest[row.text], row.number);
@@ -173,7 +173,7 @@ TEST(ScanSort, KeepsTheGreatestOfEachKey) {
   EXPECT_TRUE(sorted(rows, order) == expected);
 }
 
-TEST(ScanBlocks, GiveBackTheRowsThatPassAndSkipTheZonesThatCannot) {
+TEST(QueryBlocks, GiveBackTheRowsThatPassAndSkipTheZonesThatCannot) {
   auto rows = randomRows(5'000);
   std::sort(rows.begin(), rows.end());
   const Pages pages(rows, rows.size());
@@ -235,8 +235,8 @@ void checkIndex(WatchedSystem& system, IndexMethod method) {
     index.add(pages.rows(), worker);
     index.finish();
     const size_t afterBuilding = system.rewirings;
-    for (size_t turn = 0; turn < 30; ++turn) {
-      const uint64_t low = rows[turn].number, high = low + std::min(~low, low / 8 * (turn % 3));
+    for (size_t round = 0; round < 30; ++round) {
+      const uint64_t low = rows[round].number, high = low + std::min(~low, low / 8 * (round % 3));
       const Filter filter = between(low, high);
       const size_t most = index.crack(filter.tests()[0]);
       std::vector<uint32_t> offered(2 * most), expected;
@@ -256,18 +256,18 @@ void checkIndex(WatchedSystem& system, IndexMethod method) {
   system.unreserve(lent, bytes);
 }
 
-TEST(ScanIndex, OffersEveryMatchOnceUnderEachMethod) {
+TEST(QueryIndex, OffersEveryMatchOnceUnderEachMethod) {
   for (const auto method : {IndexMethod::kRewired, IndexMethod::kHistogram, IndexMethod::kStandard}) {
     WatchedSystem system;
     checkIndex(system, method);
   }
 }
 
-TEST(ScanIndex, CopiesWhereTheKernelCannotRewire) {
+TEST(QueryIndex, CopiesWhereTheKernelCannotRewire) {
   WatchedSystem system;
   system.refuses = true;
   checkIndex(system, IndexMethod::kRewired);
 }
 
 }  // namespace
-}  // namespace croupier::scans
+}  // namespace croupier::query

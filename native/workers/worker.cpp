@@ -22,7 +22,7 @@ void Worker::onEveryWorker(const Task& task) {
 }
 
 void Worker::trim() {
-  for (Buffer* buffer : {&morsel.records, &morsel.offsets, &morsel.partitions, &morsel.spare}) {
+  for (Buffer* buffer : {&morsel.encoded, &morsel.offsets, &morsel.partitions, &morsel.spare}) {
     buffer->trim(kKeptBufferBytes);
   }
   for (Buffer& buffer : scratch) buffer.trim(kKeptBufferBytes);

@@ -17,9 +17,9 @@ BuiltColumns::BuiltColumns(const RememberedDictionaries& remembered) : layout_(r
   }
 }
 
-void BuiltColumns::appendRow(const PageRows& run, size_t row) {
-  const uint8_t* slot = run.slot(row);
-  const uint8_t* cell = layout_.shape().variable ? run.data(row) : nullptr;
+void BuiltColumns::appendRow(const PageRows& stretch, size_t row) {
+  const uint8_t* slot = stretch.slot(row);
+  const uint8_t* cell = layout_.shape().variable ? stretch.data(row) : nullptr;
   size_t cellsPassed = 0;
   for (size_t i = 0; i < columns_.size(); ++i) {
     const RowColumn& column = columns_[i];
@@ -41,27 +41,27 @@ void BuiltColumns::appendRow(const PageRows& run, size_t row) {
   }
 }
 
-void BuiltColumns::appendRows(std::span<const PageRows> runs, size_t maxRows, uint64_t limitBytes) {
+void BuiltColumns::appendRows(std::span<const PageRows> stretches, size_t maxRows, uint64_t limitBytes) {
   builders_.clear();
   for (const RowColumn& column : columns_) builders_.push_back(Builder::make(*column.type, context_));
   rows_ = 0;
   context_.builtBytes = 0;
-  for (const PageRows& run : runs) {
-    for (size_t row = 0; row < run.count; ++row) {
-      appendRow(run, row);
+  for (const PageRows& stretch : stretches) {
+    for (size_t row = 0; row < stretch.count; ++row) {
+      appendRow(stretch, row);
       if (++rows_ == maxRows || context_.builtBytes > limitBytes) return;
     }
   }
 }
 
-size_t BuiltColumns::build(std::span<const PageRows> runs, uint64_t limitBytes) {
+size_t BuiltColumns::build(std::span<const PageRows> stretches, uint64_t limitBytes) {
   for (const auto& dictionary : context_.dictionaries) {
     if (dictionary->outermost()) dictionary->beginBatch();
   }
   // First give the batch a dictionary to itself; if that is not enough, end it before the row that failed.
   for (size_t maxRows = SIZE_MAX;;) {
     try {
-      appendRows(runs, maxRows, limitBytes);
+      appendRows(stretches, maxRows, limitBytes);
       return rows_;
     } catch (const Overflow& overflow) {
       if (!overflow.dictionary || overflow.dictionary->cleared()) maxRows = rows_;

@@ -11,9 +11,9 @@ class BuiltColumns {
   // `remembered` must outlive it.
   explicit BuiltColumns(const RememberedDictionaries& remembered);
 
-  // Builds the first rows of `runs`, and returns how many: at least one, and no more than fit the types of
-  // indexes and run ends. It stops at the first row that takes it past `limitBytes`.
-  size_t build(std::span<const PageRows> runs, uint64_t limitBytes);
+  // Builds the first rows of `stretches`, and returns how many: at least one, and no more than fit the types
+  // of indexes and run ends. It stops at the first row that takes it past `limitBytes`.
+  size_t build(std::span<const PageRows> stretches, uint64_t limitBytes);
   // Gives what build() made: the arrays of each of these columns, in the schema's order.
   std::vector<OutputArrays> take();
 
@@ -21,8 +21,8 @@ class BuiltColumns {
   const std::vector<std::unique_ptr<OutputDictionary>>& dictionaries() const { return context_.dictionaries; }
 
  private:
-  void appendRows(std::span<const PageRows> runs, size_t maxRows, uint64_t limitBytes);
-  void appendRow(const PageRows& run, size_t row);
+  void appendRows(std::span<const PageRows> stretches, size_t maxRows, uint64_t limitBytes);
+  void appendRow(const PageRows& stretch, size_t row);
 
   const RowLayout& layout_;
   std::vector<RowColumn> columns_;

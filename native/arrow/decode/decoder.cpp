@@ -17,20 +17,21 @@ Decoder::Decoder(std::shared_ptr<const RememberedDictionaries> remembered)
   }
 }
 
-void Decoder::feed(std::span<const PageRows> runs) {
-  for (const PageRows& run : runs) {
-    if (run.count > 0) waiting_.push_back(run);
+void Decoder::feed(std::span<const PageRows> stretches) {
+  for (const PageRows& stretch : stretches) {
+    if (stretch.count > 0) waiting_.push_back(stretch);
   }
 }
 
 // At least what the direct columns of the first `rows` take as Arrow, apart from padding.
-size_t Decoder::weigh(const PageRows& run, size_t rows) const {
-  return rows * (run.slotBytes + rowOverheadBytes_) + (layout_.shape().variable ? run.dataBytes(rows) : 0);
+size_t Decoder::weigh(const PageRows& stretch, size_t rows) const {
+  return rows * (stretch.slotBytes + rowOverheadBytes_) +
+         (layout_.shape().variable ? stretch.dataBytes(rows) : 0);
 }
 
 size_t Decoder::waitingBytes() const {
   size_t bytes = 0;
-  for (const PageRows& run : waiting_) bytes += weigh(run, run.count);
+  for (const PageRows& stretch : waiting_) bytes += weigh(stretch, stretch.count);
   return bytes;
 }
 
@@ -38,40 +39,40 @@ size_t Decoder::costBytes() const { return allDirect_ ? waitingBytes() : SIZE_MA
 
 // The next rows, up to the first that reaches the limit.
 std::vector<PageRows> Decoder::peek(size_t limitBytes) const {
-  std::vector<PageRows> runs;
-  for (const PageRows& run : waiting_) {
-    const size_t bytes = weigh(run, run.count);
+  std::vector<PageRows> stretches;
+  for (const PageRows& stretch : waiting_) {
+    const size_t bytes = weigh(stretch, stretch.count);
     if (bytes < limitBytes) {
-      runs.push_back(run);
+      stretches.push_back(stretch);
       limitBytes -= bytes;
       continue;
     }
-    size_t low = 1, high = run.count;
+    size_t low = 1, high = stretch.count;
     while (low < high) {
       const size_t middle = (low + high) / 2;
-      if (weigh(run, middle) < limitBytes) {
+      if (weigh(stretch, middle) < limitBytes) {
         low = middle + 1;
       } else {
         high = middle;
       }
     }
-    runs.push_back(run.slice(0, low));
+    stretches.push_back(stretch.slice(0, low));
     break;
   }
-  return runs;
+  return stretches;
 }
 
 std::vector<PageRows> Decoder::take(size_t rows) {
-  std::vector<PageRows> runs;
+  std::vector<PageRows> stretches;
   while (rows > 0) {
     PageRows& next = waiting_.front();
     const size_t count = std::min(rows, next.count);
-    runs.push_back(next.slice(0, count));
+    stretches.push_back(next.slice(0, count));
     next = next.slice(count, next.count - count);
     if (next.count == 0) waiting_.pop_front();
     rows -= count;
   }
-  return runs;
+  return stretches;
 }
 
 // Returns the bytes of their bodies.
@@ -91,7 +92,7 @@ size_t Decoder::planDictionaries() {
 const std::deque<OutputMessage>& Decoder::plan(size_t targetBytes, Worker& worker) {
   struct Batch {
     OutputMessage* message;
-    std::vector<PageRows> runs;
+    std::vector<PageRows> stretches;
     std::vector<OutputArrays> built;
   };
   if (!allDirect_ && !built_) built_.emplace(*remembered_);
@@ -109,12 +110,12 @@ const std::deque<OutputMessage>& Decoder::plan(size_t targetBytes, Worker& worke
       batch.built = built_->take();
       bytes += planDictionaries();
     } else {
-      for (const PageRows& run : candidates) rows += run.count;
+      for (const PageRows& stretch : candidates) rows += stretch.count;
     }
-    batch.runs = take(rows);
+    batch.stretches = take(rows);
     batch.message = &messages_.emplace_back();
     batch.message->rows = rows;
-    for (const PageRows& run : batch.runs) bytes += weigh(run, run.count);
+    for (const PageRows& stretch : batch.stretches) bytes += weigh(stretch, stretch.count);
     for (const OutputArrays& column : batch.built) {
       bytes += column.bodyBytes;
       buffers += column.buffers.size();
@@ -124,7 +125,7 @@ const std::deque<OutputMessage>& Decoder::plan(size_t targetBytes, Worker& worke
 
   worker.parallelFor(batches.size(), [&](size_t index, Worker&) {
     Batch& batch = batches[index];
-    DirectColumns& direct = batch.message->direct.emplace(layout_, std::move(batch.runs));
+    DirectColumns& direct = batch.message->direct.emplace(layout_, std::move(batch.stretches));
     auto built = batch.built.begin();
     for (const RowColumn& column : layout_.columns()) {
       if (isDirect(column)) {

@@ -25,7 +25,7 @@ class Decoder {
   explicit Decoder(std::shared_ptr<const RememberedDictionaries> remembered);
 
   // The rows must stay valid until the last write() for them.
-  void feed(std::span<const PageRows> runs);
+  void feed(std::span<const PageRows> stretches);
   bool done() const { return waiting_.empty(); }
   // About the memory that planning the rest goes through, or SIZE_MAX if that cannot be told.
   size_t costBytes() const;
@@ -39,7 +39,7 @@ class Decoder {
   void abandon();
 
  private:
-  size_t weigh(const PageRows& run, size_t rows) const;
+  size_t weigh(const PageRows& stretch, size_t rows) const;
   size_t waitingBytes() const;
   std::vector<PageRows> peek(size_t limitBytes) const;
   std::vector<PageRows> take(size_t rows);

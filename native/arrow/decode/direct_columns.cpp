@@ -15,14 +15,14 @@ constexpr size_t kDataAheadBytes = 8 * 1024;
 
 // Calls visit(group, the number of its first row).
 template <class Visit>
-void forEachGroup(const std::vector<PageRows>& runs, Visit visit) {
+void forEachGroup(const std::vector<PageRows>& stretches, Visit visit) {
   size_t row = 0;
-  for (const PageRows& run : runs) {
-    const size_t step = std::clamp(kGroupSlotBytes / run.slotBytes, kMinGroupRows, kMaxGroupRows);
-    for (size_t first = 0; first < run.count; first += step) {
-      visit(run.slice(first, std::min(step, run.count - first)), row + first);
+  for (const PageRows& stretch : stretches) {
+    const size_t step = std::clamp(kGroupSlotBytes / stretch.slotBytes, kMinGroupRows, kMaxGroupRows);
+    for (size_t first = 0; first < stretch.count; first += step) {
+      visit(stretch.slice(first, std::min(step, stretch.count - first)), row + first);
     }
-    row += run.count;
+    row += stretch.count;
   }
 }
 
@@ -189,13 +189,13 @@ size_t writeCells(Cursors& cursors, const uint8_t* pageEnd, uint32_t width, uint
 
 }  // namespace
 
-DirectColumns::DirectColumns(const RowLayout& layout, std::vector<PageRows> runs)
-    : layout_(layout), runs_(std::move(runs)), columns_(layout.columns().size()) {
+DirectColumns::DirectColumns(const RowLayout& layout, std::vector<PageRows> stretches)
+    : layout_(layout), stretches_(std::move(stretches)), columns_(layout.columns().size()) {
   for (const RowColumn& cell : layout.cells()) {
     if (isDirect(cell)) cellsToRead_ = cell.at + 1;
   }
-  if (!runs_.empty()) even_ = EvenCells::guess(layout, runs_[0]);
-  forEachGroup(runs_, [&](const PageRows& group, size_t) {
+  if (!stretches_.empty()) even_ = EvenCells::guess(layout, stretches_[0]);
+  forEachGroup(stretches_, [&](const PageRows& group, size_t) {
     rows_ += group.count;
     countNulls(group);
     if (cellsToRead_ > 0) measureStrings(group);
@@ -248,7 +248,7 @@ void DirectColumns::place(const RowColumn& place, OutputArrays& arrays) {
 
 void DirectColumns::write(uint8_t* body) const {
   std::vector<size_t> dataUsed(cellsToRead_);
-  forEachGroup(runs_, [&](const PageRows& group, size_t row) {
+  forEachGroup(stretches_, [&](const PageRows& group, size_t row) {
     for (const RowColumn& place : layout_.columns()) {
       if (!isDirect(place) || place.type->is(FlatKind::kNull)) continue;
       const Column& column = columns_[place.index];

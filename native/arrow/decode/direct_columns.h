@@ -18,7 +18,7 @@ inline bool allDirect(const RowLayout& layout) {
 class DirectColumns {
  public:
   // Measures the rows.
-  DirectColumns(const RowLayout& layout, std::vector<PageRows> runs);
+  DirectColumns(const RowLayout& layout, std::vector<PageRows> stretches);
 
   // Adds a direct column's node and buffers. All must be placed before write().
   void place(const RowColumn& column, OutputArrays& arrays);
@@ -39,7 +39,7 @@ class DirectColumns {
   void writeUnevenStrings(const PageRows& group, size_t row, uint8_t* body, std::span<size_t> dataUsed) const;
 
   const RowLayout& layout_;
-  std::vector<PageRows> runs_;
+  std::vector<PageRows> stretches_;
   size_t rows_ = 0;
   size_t cellsToRead_ = 0;  // up to the last direct one
   std::vector<Column> columns_;

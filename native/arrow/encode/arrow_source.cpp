@@ -36,8 +36,8 @@ ArrowSource::ArrowSource(const std::vector<Stream>& streams, std::shared_ptr<con
   cutMorsels(bodyBytes, limits, worker);
 }
 
-template <class VisitRun>
-void ArrowSource::forEachRun(uint64_t first, uint64_t end, size_t step, VisitRun visit) const {
+template <class VisitStretch>
+void ArrowSource::forEachStretch(uint64_t first, uint64_t end, size_t step, VisitStretch visit) const {
   size_t batch = std::upper_bound(batchStarts_.begin(), batchStarts_.end(), first) - batchStarts_.begin() - 1;
   while (first < end) {
     while (batchStarts_[batch + 1] <= first) ++batch;
@@ -51,13 +51,13 @@ void ArrowSource::forEachRun(uint64_t first, uint64_t end, size_t step, VisitRun
 
 std::vector<MorselSize> ArrowSource::measure(uint64_t first, uint64_t end, Budget& budget) const {
   std::vector<MorselSize> morsels = {{0, 0}};
-  const uint64_t headBytes = shape_.recordHeadBytes();
+  const uint64_t headBytes = shape_.rowHeadBytes();
   const auto fits = [&](uint64_t rows, uint64_t dataBytes) {
     rows += morsels.back().rows;
     return rows <= kMaxMorselRows && rows * headBytes + morsels.back().dataBytes + dataBytes <= kMorselBytes;
   };
   KeyColumns keys;
-  forEachRun(first, end, kGroupRows, [&](const Rows& rows) {
+  forEachStretch(first, end, kGroupRows, [&](const Rows& rows) {
     uint32_t dataBytes[kGroupRows];
     measureRows(rows, budget, dataBytes);
     const uint64_t total = std::accumulate(dataBytes, dataBytes + rows.count, uint64_t{0});
@@ -73,8 +73,8 @@ std::vector<MorselSize> ArrowSource::measure(uint64_t first, uint64_t end, Budge
     }
   });
   for (size_t i = 0; partitioner_->refusesKeys() && i < morsels.size(); first += morsels[i++].rows) {
-    forEachRun(first, first + morsels[i].rows, kMaxMorselRows,
-               [&](const Rows& rows) { partitioner_->check(keys.of(rows), rows.count); });
+    forEachStretch(first, first + morsels[i].rows, kMaxMorselRows,
+                   [&](const Rows& rows) { partitioner_->check(keys.of(rows), rows.count); });
   }
   return morsels;
 }
@@ -85,7 +85,7 @@ void ArrowSource::cutMorsels(uint64_t bodyBytes, SizeLimits limits, Worker& work
   if (shape_.slotBytes() > limits.rowBytes) rowTooLarge(limits);
   Budget budget(limits);
   budget.spend(rows * shape_.slotBytes());
-  const uint64_t rowBytes = std::max<uint64_t>(shape_.recordHeadBytes(), bodyBytes / rows);
+  const uint64_t rowBytes = std::max<uint64_t>(shape_.rowHeadBytes(), bodyBytes / rows);
   const uint64_t taskRows = std::max<uint64_t>(1, kTaskBytes / rowBytes);
   std::vector<std::vector<MorselSize>> tasks((rows + taskRows - 1) / taskRows);
   worker.parallelFor(tasks.size(), [&](size_t task, Worker&) {
@@ -103,29 +103,29 @@ void ArrowSource::cutMorsels(uint64_t bodyBytes, SizeLimits limits, Worker& work
 
 Morsel ArrowSource::encode(uint64_t first, MorselSize size, MorselBuffers& buffers) const {
   const uint64_t end = first + size.rows;
-  uint8_t* records =
-      buffers.records.room<uint8_t>(size_t{size.rows} * shape_.recordHeadBytes() + size.dataBytes);
+  uint8_t* encoded =
+      buffers.encoded.room<uint8_t>(size_t{size.rows} * shape_.rowHeadBytes() + size.dataBytes);
   PartitionId* partitions = buffers.partitions.room<PartitionId>(size.rows);
   uint32_t* offsets = shape_.variable ? buffers.offsets.room<uint32_t>(size.rows + 1) : nullptr;
   if (offsets) offsets[0] = 0;
 
   size_t done = 0;
-  forEachRun(first, end, kGroupRows, [&](const Rows& rows) {
+  forEachStretch(first, end, kGroupRows, [&](const Rows& rows) {
     if (offsets) {
-      writeVariableRecords(rows, size.dataBytes, records, offsets + done, buffers.spare);
+      writeVariableRows(rows, size.dataBytes, encoded, offsets + done, buffers.spare);
     } else {
-      writeFixedRecords(rows, records + done * shape_.fixedBytes);
+      writeFixedRows(rows, encoded + done * shape_.fixedBytes);
     }
     done += rows.count;
   });
 
   done = 0;
   KeyColumns keys;
-  forEachRun(first, end, size.rows, [&](const Rows& rows) {
+  forEachStretch(first, end, size.rows, [&](const Rows& rows) {
     partitioner_->route(keys.of(rows), rows.count, ordinal_ + first + done, partitions + done);
     done += rows.count;
   });
-  return {records, offsets, partitions, size.rows};
+  return {encoded, offsets, partitions, size.rows};
 }
 
 Morsel ArrowSource::load(size_t index, MorselBuffers& buffers) const {
@@ -134,8 +134,7 @@ Morsel ArrowSource::load(size_t index, MorselBuffers& buffers) const {
 
 void ArrowSource::forEachPiece(size_t index, MorselBuffers& buffers, const Visit& visit) const {
   const auto [rows, dataBytes] = morsels_[index];
-  const uint32_t step =
-      roundUp(kPieceBytes / 2 / (shape_.recordHeadBytes() + dataBytes / rows) + 1, kGroupRows);
+  const uint32_t step = roundUp(kPieceBytes / 2 / (shape_.rowHeadBytes() + dataBytes / rows) + 1, kGroupRows);
   for (uint32_t done = 0; done < rows; done += step)
     visit(encode(morselStarts_[index] + done, {std::min(step, rows - done), dataBytes}, buffers));
 }

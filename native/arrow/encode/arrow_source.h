@@ -33,8 +33,8 @@ class ArrowSource : public Source {
 
  private:
   // Calls visit(Rows) for rows `first` up to `end` of the source, at most `step` at a time.
-  template <class VisitRun>
-  void forEachRun(uint64_t first, uint64_t end, size_t step, VisitRun visit) const;
+  template <class VisitStretch>
+  void forEachStretch(uint64_t first, uint64_t end, size_t step, VisitStretch visit) const;
   std::vector<MorselSize> measure(uint64_t first, uint64_t end, Budget& budget) const;
   // `size` may overstate the data.
   Morsel encode(uint64_t first, MorselSize size, MorselBuffers& buffers) const;

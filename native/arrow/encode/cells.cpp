@@ -56,33 +56,33 @@ void addCellBytes(const Cells& cells, size_t count, uint32_t* __restrict dataByt
 
 // Writes each cell at its row's cursor. With a kChunk, it copies that many bytes whatever the length.
 template <size_t kChunk>
-void copyCells(const Cells& cells, size_t count, uint8_t* records, uint32_t* cursors) {
+void copyCells(const Cells& cells, size_t count, uint8_t* encoded, uint32_t* cursors) {
   const auto cursorOf = [=](size_t i) { return cursors[i]; };
   forEachLocated(count, cursorOf, [&](size_t i, size_t cursor) {
     const size_t length = cells.lengths[i];
     const uint8_t* const from = cells.bytes[i];
     if constexpr (kChunk > 0) {
-      records[cursor] = static_cast<uint8_t>(length);
-      std::memcpy(records + cursor + 1, from, kChunk);
+      encoded[cursor] = static_cast<uint8_t>(length);
+      std::memcpy(encoded + cursor + 1, from, kChunk);
       cursors[i] = cursor + 1 + length;
     } else {
-      uint8_t* const to = writeVarint(records + cursor, length);
+      uint8_t* const to = writeVarint(encoded + cursor, length);
       copyShort(to, from, length);
-      cursors[i] = to + length - records;
+      cursors[i] = to + length - encoded;
     }
   });
 }
 
 // A copy may write up to `spareBytes` past its cell.
-void copyCells(const Cells& cells, size_t count, size_t spareBytes, uint8_t* records, uint32_t* cursors) {
+void copyCells(const Cells& cells, size_t count, size_t spareBytes, uint8_t* encoded, uint32_t* cursors) {
   const auto suits = [&](size_t chunk) {
     return cells.longest <= chunk && chunk <= std::min<size_t>(cells.readableBytes, spareBytes);
   };
-  if (suits(8)) return copyCells<8>(cells, count, records, cursors);
-  if (suits(16)) return copyCells<16>(cells, count, records, cursors);
-  if (suits(32)) return copyCells<32>(cells, count, records, cursors);
-  if (suits(64)) return copyCells<64>(cells, count, records, cursors);
-  copyCells<0>(cells, count, records, cursors);
+  if (suits(8)) return copyCells<8>(cells, count, encoded, cursors);
+  if (suits(16)) return copyCells<16>(cells, count, encoded, cursors);
+  if (suits(32)) return copyCells<32>(cells, count, encoded, cursors);
+  if (suits(64)) return copyCells<64>(cells, count, encoded, cursors);
+  copyCells<0>(cells, count, encoded, cursors);
 }
 
 // As with codes and flags, every cell has one length, and fits a word with it.
@@ -91,11 +91,11 @@ bool fitsWords(const Cells& cells) {
 }
 
 // For columns that all fit words. What a word has too much lies in the next cell or the next head.
-size_t writeEvenRecords(std::span<const Cells> columns, size_t count, size_t headBytes, uint8_t* records,
-                        uint32_t* offsets) {
+size_t writeEvenRows(std::span<const Cells> columns, size_t count, size_t headBytes, uint8_t* encoded,
+                     uint32_t* offsets) {
   size_t stride = headBytes;
   for (const Cells& cells : columns) stride += 1 + cells.longest;
-  uint8_t* to = records + offsets[0] + headBytes;
+  uint8_t* to = encoded + offsets[0] + headBytes;
   for (size_t i = 0; i < count; ++i) store<uint32_t>(to + i * stride - 4, stride - headBytes);
   for (const Cells& cells : columns) {
     const size_t length = cells.longest;
@@ -124,10 +124,10 @@ void measureStringCells(const Array& array, size_t first, size_t count, uint64_t
   });
 }
 
-size_t writeCells(const Rows& rows, size_t mostDataBytes, uint8_t* records, uint32_t* offsets,
+size_t writeCells(const Rows& rows, size_t mostDataBytes, uint8_t* encoded, uint32_t* offsets,
                   Buffer& spare) {
   const RowLayout& layout = rows.input->layout();
-  const size_t count = rows.count, headBytes = layout.shape().recordHeadBytes();
+  const size_t count = rows.count, headBytes = layout.shape().rowHeadBytes();
   const bool allStrings = std::all_of(layout.cells().begin(), layout.cells().end(),
                                       [](const RowColumn& column) { return column.values->isString(); });
   const size_t nestedRoom = allStrings ? 0 : mostDataBytes / sizeof(Cells) + 1;
@@ -144,7 +144,7 @@ size_t writeCells(const Rows& rows, size_t mostDataBytes, uint8_t* records, uint
   }
   // The excess of a word, 7 bytes at most, must stop short of the length at the end of a head.
   if (headBytes >= 7 + 4 && std::all_of(columns.begin(), columns.end(), fitsWords))
-    return writeEvenRecords(columns, count, headBytes, records, offsets);
+    return writeEvenRows(columns, count, headBytes, encoded, offsets);
 
   uint32_t dataBytes[kGroupRows] = {};
   for (const Cells& cells : columns) addCellBytes(cells, count, dataBytes);
@@ -157,9 +157,9 @@ size_t writeCells(const Rows& rows, size_t mostDataBytes, uint8_t* records, uint
   // What the first column writes too much is overwritten, wherever it lies. The others must stop short of the
   // next row's cells.
   for (const Cells& cells : columns)
-    copyCells(cells, count, &cells == columns.data() ? Buffer::kSlackBytes : headBytes, records, cursors);
+    copyCells(cells, count, &cells == columns.data() ? Buffer::kSlackBytes : headBytes, encoded, cursors);
   forEachLocated(
-      count, [=](size_t i) { return records + offsets[i] + headBytes - 4; },
+      count, [=](size_t i) { return encoded + offsets[i] + headBytes - 4; },
       [&](size_t i, uint8_t* length) { store(length, dataBytes[i]); });
   return 0;
 }

@@ -7,31 +7,31 @@
 namespace croupier::arrow {
 namespace {
 
-// The two ways to find record i.
-struct EvenRecords {
+// The two ways to find row i.
+struct EvenRows {
   uint8_t* base;
   size_t stride;
   uint8_t* operator()(size_t i) const { return base + i * stride; }
 };
 
-struct UnevenRecords {
+struct UnevenRows {
   uint8_t* base;
   const uint32_t* offsets;
   uint8_t* operator()(size_t i) const { return base + offsets[i]; }
 };
 
-template <size_t kWidth, class Records>
-void spread(const uint8_t* values, size_t count, Records to) {
+template <size_t kWidth, class Locate>
+void spread(const uint8_t* values, size_t count, Locate to) {
   // A group's share of a column is too short for the hardware to fetch ahead, so the next group's is asked
   // for.
-  forEachLocated(count, to, [=](size_t i, uint8_t* record) {
+  forEachLocated(count, to, [=](size_t i, uint8_t* encodedRow) {
     if (i % 4 == 0) __builtin_prefetch(values + (i + kGroupRows) * kWidth, 0, 2);
-    std::memcpy(record, values + i * kWidth, kWidth);
+    std::memcpy(encodedRow, values + i * kWidth, kWidth);
   });
 }
 
-template <class Records>
-void writePackedColumn(const Array& array, size_t first, size_t count, size_t width, Records to) {
+template <class Locate>
+void writePackedColumn(const Array& array, size_t first, size_t count, size_t width, Locate to) {
   if (array.type->kind != Kind::kFlat || array.type->flat.width == 0) {
     if (array.type->is(FlatKind::kBool)) {
       const uint8_t* bits = array.values.data();
@@ -50,28 +50,28 @@ void writePackedColumn(const Array& array, size_t first, size_t count, size_t wi
   for (size_t i = 0; i < count; ++i) copyShort(to(i), values + i * width, width);
 }
 
-template <class Records>
-void writeFixedParts(const Rows& rows, Records records) {
+template <class Locate>
+void writeFixedParts(const Rows& rows, Locate encoded) {
   const RowLayout& layout = rows.input->layout();
   const size_t count = rows.count, nullBytes = layout.nullBytes();
   const uint8_t* zeros = kZeros;
   asm("" : "+r"(zeros));  // no column is wider, but g++ cannot see that and warns
   if (nullBytes == 1) {
-    forEachLocated(count, records, [](size_t, uint8_t* record) { *record = 0; });
+    forEachLocated(count, encoded, [](size_t, uint8_t* encodedRow) { *encodedRow = 0; });
   } else if (nullBytes <= 8 && layout.shape().fixedBytes >= 8) {
-    forEachLocated(count, records, [](size_t, uint8_t* record) { store<uint64_t>(record, 0); });
+    forEachLocated(count, encoded, [](size_t, uint8_t* encodedRow) { store<uint64_t>(encodedRow, 0); });
   } else {
-    for (size_t i = 0; i < count; ++i) std::memset(records(i), 0, nullBytes);
+    for (size_t i = 0; i < count; ++i) std::memset(encoded(i), 0, nullBytes);
   }
   for (const RowColumn& column : layout.columns()) {
     const Array& array = rows.array(column.index);
     const size_t width = column.packed ? column.values->fixedBytes() : 0;
-    Records values = records;
+    Locate values = encoded;
     values.base += width > 0 ? column.at : 0;
     if (width > 0) writePackedColumn(array, rows.first, count, width, values);
     forEachNull(array, rows.first, count,
                 [=, byte = column.index / 8, bit = 1 << column.index % 8](size_t i) {
-                  records(i)[byte] |= bit;
+                  encoded(i)[byte] |= bit;
                   copyShort(values(i), zeros, width);
                 });
   }
@@ -124,16 +124,16 @@ void measureRows(const Rows& rows, Budget& budget, uint32_t* dataBytes) {
   budget.spend(total);
 }
 
-void writeFixedRecords(const Rows& rows, uint8_t* to) {
-  writeFixedParts(rows, EvenRecords{to, rows.input->layout().shape().fixedBytes});
+void writeFixedRows(const Rows& rows, uint8_t* to) {
+  writeFixedParts(rows, EvenRows{to, rows.input->layout().shape().fixedBytes});
 }
 
-void writeVariableRecords(const Rows& rows, size_t mostDataBytes, uint8_t* records, uint32_t* offsets,
-                          Buffer& spare) {
-  if (const size_t evenBytes = writeCells(rows, mostDataBytes, records, offsets, spare)) {
-    writeFixedParts(rows, EvenRecords{records + offsets[0], evenBytes});
+void writeVariableRows(const Rows& rows, size_t mostDataBytes, uint8_t* encoded, uint32_t* offsets,
+                       Buffer& spare) {
+  if (const size_t evenBytes = writeCells(rows, mostDataBytes, encoded, offsets, spare)) {
+    writeFixedParts(rows, EvenRows{encoded + offsets[0], evenBytes});
   } else {
-    writeFixedParts(rows, UnevenRecords{records, offsets});
+    writeFixedParts(rows, UnevenRows{encoded, offsets});
   }
 }
 

@@ -1,4 +1,4 @@
-// Encodes rows of a validated record batch as records, column by column.
+// Encodes the rows of a validated record batch, column by column.
 #pragma once
 
 #include "arrow/budget.h"
@@ -8,7 +8,7 @@
 
 namespace croupier::arrow {
 
-// The rows that are encoded together: few enough for their records to stay near the L1 cache.
+// The rows that are encoded together: few enough for the result to stay near the L1 cache.
 inline constexpr size_t kGroupRows = 256;
 
 // Some rows of one record batch.
@@ -27,11 +27,11 @@ struct Rows {
 void measureRows(const Rows& rows, Budget& budget, uint32_t* dataBytes);
 
 // Writes up to kGroupRows fixed rows at `to`.
-void writeFixedRecords(const Rows& rows, uint8_t* to);
+void writeFixedRows(const Rows& rows, uint8_t* to);
 
-// Writes up to kGroupRows measured variable rows from `records + offsets[0]` on, and the offset that
+// Writes up to kGroupRows measured variable rows from `encoded + offsets[0]` on, and the offset that
 // follows each. Their data takes `mostDataBytes` at most. It may write Buffer::kSlackBytes past the last.
-void writeVariableRecords(const Rows& rows, size_t mostDataBytes, uint8_t* records, uint32_t* offsets,
-                          Buffer& spare);
+void writeVariableRows(const Rows& rows, size_t mostDataBytes, uint8_t* encoded, uint32_t* offsets,
+                       Buffer& spare);
 
 }  // namespace croupier::arrow

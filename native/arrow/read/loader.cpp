@@ -136,8 +136,8 @@ class MessageReader {
     if (type.kind == Kind::kDictionary) {
       array.dictionary = dictionaries_[type.dictionary];
       // A dictionary may come before those that its values use.
-      const bool inRecords = message_.dictionary == Message::kRecordBatch;
-      array.dictionaryLength = inRecords ? array.dictionary->length : UINT64_MAX;
+      const bool inRecordBatch = message_.dictionary == Message::kRecordBatch;
+      array.dictionaryLength = inRecordBatch ? array.dictionary->length : UINT64_MAX;
       return array;
     }
     array.children.reserve(type.children.size());
