@@ -91,7 +91,7 @@ void Runtime::close() {
   napi_remove_env_cleanup_hook(env_, onEnvironmentExit, this);
   workers_.reset();
   completions_->release();
-  pool_.cool();
+  cleanUp([&] { pool_.cool(); });
 }
 
 Napi::Value Runtime::start(Napi::Env env, size_t costBytes, Work work) {

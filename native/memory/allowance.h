@@ -13,9 +13,16 @@ namespace croupier {
 class Allowance {
  public:
   // Takes over a reservation of `bytes`.
-  Allowance(Pool& pool, size_t bytes) : pool_(pool), left_(bytes), stillNeeded_(bytes) {}
+  Allowance(Pool& pool, size_t bytes) : pool_(pool), left_(bytes), stillNeeded_(bytes) {
+    CROUPIER_ASSERT(bytes <= pool.usedBytes());
+  }
   Allowance(const Allowance&) = delete;
-  ~Allowance() { pool_.unreserve(left_); }
+  ~Allowance() {
+    cleanUp([&] { release(); });
+  }
+
+  // Gives back what is left. A job that succeeds calls it, so that broken accounting can still fail the job.
+  void release() { pool_.unreserve(left_.exchange(0)); }
 
   // Reserves `bytes` for a block, if what exceeds `ownBytes` of this batch's rows can be spared.
   bool tryTake(size_t bytes, size_t ownBytes) {
@@ -30,8 +37,9 @@ class Allowance {
 
   // Rows of this size are placed. Those that went into spare room have left a surplus, which goes back.
   void advance(size_t bytes) {
-    const int64_t needed = stillNeeded_ -= static_cast<int64_t>(bytes);
-    pool_.unreserve(lowerTo(std::max<int64_t>(needed, 0), SIZE_MAX));
+    const int64_t reservedForLaterRows = stillNeeded_ -= static_cast<int64_t>(bytes);
+    CROUPIER_ASSERT(reservedForLaterRows >= 0);
+    pool_.unreserve(lowerTo(reservedForLaterRows, SIZE_MAX));
   }
 
  private:

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <new>
 
+#include "common/assert.h"
 #include "common/bytes.h"
 
 namespace croupier {
@@ -40,7 +41,9 @@ Extent Arena::takeCold(size_t bytes) {
 
 void Arena::give(uint8_t* address, size_t bytes) {
   std::lock_guard lock(mutex_);
-  warm_.add({static_cast<size_t>(address - base_), bytes});
+  const Extent freed{static_cast<size_t>(address - base_), bytes};
+  CROUPIER_ASSERT(!cold_.overlaps(freed));
+  warm_.add(freed);
 }
 
 size_t Arena::cool(size_t bytes) {

@@ -2,11 +2,20 @@
 
 #include <algorithm>
 
+#include "common/assert.h"
 #include "common/bytes.h"
 
 namespace croupier {
 
+bool ExtentSet::overlaps(Extent extent) const {
+  const auto after = bytesByStart_.lower_bound(extent.end());
+  if (extent.bytes == 0 || after == bytesByStart_.begin()) return false;
+  const auto [start, bytes] = *std::prev(after);
+  return start + bytes > extent.start;
+}
+
 Extent ExtentSet::add(Extent extent) {
+  CROUPIER_ASSERT(!overlaps(extent));
   if (auto next = bytesByStart_.find(extent.end()); next != bytesByStart_.end()) {
     extent.bytes += next->second;
     erase({next->first, next->second});

@@ -15,7 +15,7 @@ struct Extent {
 // Free ranges of an address space, with neighbours merged. Not thread safe.
 class ExtentSet {
  public:
-  // Returns the range that `extent` has become a part of.
+  // No part of `extent` may be in the set. Returns the range that it has become a part of.
   Extent add(Extent extent);
   // Takes from the start of the smallest range that holds `bytes`. Takes on to the next multiple of
   // `endStep`, as far as the range allows.
@@ -23,6 +23,7 @@ class ExtentSet {
   // Takes at most `maxBytes` from the end of the largest range.
   std::optional<Extent> takeLargest(size_t maxBytes);
 
+  bool overlaps(Extent extent) const;
   size_t bytes() const { return bytes_; }
 
  private:

@@ -48,6 +48,7 @@ bool Pool::tryReserve(size_t bytes, size_t keepFreeBytes) {
 
 uint8_t* Pool::allocate(size_t length, unsigned node, BlockCache* cache) {
   const size_t bytes = blockBytes(length);
+  CROUPIER_ASSERT(node < nodes() && bytes <= usedBytes());
   nodes_[node]->allocatedBytes += bytes;
   if (cache && bytes >= kCachedBytes && bytes % kAlignedBytes == 0) {
     // Pages fill at one pace, so if they lay a power of two apart, the lines being written would crowd into a
@@ -59,7 +60,7 @@ uint8_t* Pool::allocate(size_t length, unsigned node, BlockCache* cache) {
   }
   if (!cache || bytes > kCachedBytes) return take(bytes, node);
   if (cache->bytes < bytes) {
-    if (cache->bytes > 0) nodes_[node]->arena.give(cache->next, cache->bytes);
+    if (cache->bytes > 0) nodes_[node]->arena.give(cache->next, std::exchange(cache->bytes, 0));
     *cache = {take(kCacheBlocks * bytes, node), kCacheBlocks * bytes};
   }
   cache->bytes -= bytes;
@@ -78,9 +79,12 @@ uint8_t* Pool::take(size_t bytes, unsigned node) {
 }
 
 void Pool::shrink(uint8_t* block, size_t length, size_t newLength) {
+  CROUPIER_ASSERT(newLength <= length);
   const size_t bytes = blockBytes(length) - blockBytes(newLength);
   if (bytes == 0) return;
+  CROUPIER_ASSERT(block >= base_ && block < tail());
   Node& node = *nodes_[nodeOf(block)];
+  CROUPIER_ASSERT(bytes <= node.allocatedBytes && bytes <= usedBytes());
   node.arena.give(block + blockBytes(newLength), bytes);
   node.allocatedBytes -= bytes;
   unreserve(bytes);

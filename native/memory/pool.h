@@ -5,6 +5,7 @@
 #include <memory>
 #include <vector>
 
+#include "common/assert.h"
 #include "common/bytes.h"
 #include "memory/arena.h"
 #include "memory/block_cache.h"
@@ -33,7 +34,10 @@ class Pool {
   }
   // Reserves past the limit, for work that has begun and must not fail.
   void overdraw(size_t bytes) { usedBytes_ += bytes; }
-  void unreserve(size_t bytes) { usedBytes_ -= bytes; }
+  void unreserve(size_t bytes) {
+    CROUPIER_ASSERT(bytes <= usedBytes());
+    usedBytes_ -= bytes;
+  }
 
   // Turns reserved bytes into a block. `cache` must be for this node.
   uint8_t* allocate(size_t length, unsigned node, BlockCache* cache = nullptr);

@@ -28,7 +28,7 @@ PageManager::PageManager(Pool& pool, System& system, RowShape shape, uint32_t pa
 
 PageManager::~PageManager() {
   for (const Frame& frame : frames_) {
-    if (frame.block) pool_.free(frame.block, frame.capacityBytes);
+    if (frame.block) cleanUp([&] { pool_.free(frame.block, frame.capacityBytes); });
   }
 }
 
@@ -65,7 +65,10 @@ void PageManager::makeRoom(PartitionId id, const Demand& demand, Writer& writer)
   Frame* open = partition.open.load(std::memory_order_relaxed);
   size_t used = kPageHeaderBytes;
   if (open) {
-    if (Fill{open->fill.load(std::memory_order_relaxed)}.roomBytes() >= firstBytes) return;
+    const Fill fill{open->fill.load(std::memory_order_relaxed)};
+    // A page stays closed here only if another writer failed while it was replacing it.
+    CROUPIER_ASSERT(!fill.closed());
+    if (fill.roomBytes() >= firstBytes) return;
     used = open->capacityBytes - Fill{open->fill.fetch_or(Fill::kClosed)}.roomBytes();
     if (used + firstBytes > pageBytes_) return close(partition, true);
   }
@@ -94,6 +97,7 @@ void PageManager::makeRoom(PartitionId id, const Demand& demand, Writer& writer)
 void PageManager::replace(PartitionId id, Frame* outgrown, size_t capacityBytes, Writer& writer) {
   const Fill kept = outgrown ? Fill{outgrown->fill.load(std::memory_order_relaxed)} : Fill{};
   const size_t used = outgrown ? outgrown->capacityBytes - kept.roomBytes() : kPageHeaderBytes;
+  CROUPIER_ASSERT(used <= capacityBytes);
   Frame* frame = newFrame(id, capacityBytes, writer);
   frame->openedMs = outgrown ? outgrown->openedMs : system_.nowMs();
   frame->unwritten.store(Frame::kOpenBias, std::memory_order_relaxed);
@@ -108,6 +112,7 @@ void PageManager::replace(PartitionId id, Frame* outgrown, size_t capacityBytes,
 
 void PageManager::close(Partition& partition, bool full) {
   Frame* frame = partition.open.exchange(nullptr, std::memory_order_relaxed);
+  CROUPIER_ASSERT(frame && frame->capacityBytes <= openBytes_);
   const uint32_t rows = Fill{frame->fill.fetch_or(Fill::kClosed)}.rows();
   partition.fillsPages = full;
   partition.otherRows += rows;
@@ -116,8 +121,12 @@ void PageManager::close(Partition& partition, bool full) {
 }
 
 void PageManager::settle(Frame* frame, int64_t rows) {
-  while (frame && frame->unwritten.fetch_sub(rows, std::memory_order_acq_rel) == rows) {
-    const PageBlock page = contents(*frame, {frame->fill.load(std::memory_order_relaxed)});
+  while (frame) {
+    const int64_t unwrittenRows = frame->unwritten.fetch_sub(rows, std::memory_order_acq_rel) - rows;
+    if (unwrittenRows > 0) return;
+    const Fill fill{frame->fill.load(std::memory_order_relaxed)};
+    CROUPIER_ASSERT(unwrittenRows == 0 && fill.closed());
+    const PageBlock page = contents(*frame, fill);
     Frame* successor = frame->next;
     if (successor) {
       std::memcpy(successor->block + kPageHeaderBytes, page.block + kPageHeaderBytes, page.rows * slotBytes_);
@@ -125,7 +134,8 @@ void PageManager::settle(Frame* frame, int64_t rows) {
                   page.block + page.extentBytes - page.dataBytes, page.dataBytes);
     }
     if (successor || page.rows == 0) {
-      pool_.free(page.block, page.extentBytes);
+      // If freeing fails, the destructor must not try again.
+      pool_.free(std::exchange(frame->block, nullptr), page.extentBytes);
     } else {
       published_.publish(page);
     }

@@ -12,7 +12,8 @@
 namespace croupier {
 
 // The open page of each partition of one shuffle. Writers claim room, write outside any lock, and complete
-// the claim; they may hold any number of claims meanwhile. Claiming cannot fail.
+// the claim; they may hold any number of claims meanwhile. Claiming never waits for memory, and throws only
+// if an assertion fails or the address space is spent.
 //
 // A partition has no page until its first row. A page starts small and is moved to larger blocks until it
 // reaches `pageBytes`. Thread safe, but for what is marked otherwise.
@@ -36,7 +37,10 @@ class PageManager {
   void countElsewhere(PartitionId partition, uint32_t rows);
   // Takes such rows off the count, for a caller that holds lockOf(partition) and is about to claim room for
   // them.
-  void uncountHeld(PartitionId partition, uint32_t rows) { partitions_[partition].otherRows -= rows; }
+  void uncountHeld(PartitionId partition, uint32_t rows) {
+    CROUPIER_ASSERT(rows <= partitions_[partition].otherRows);
+    partitions_[partition].otherRows -= rows;
+  }
   bool hasOpenPage(PartitionId partition) const { return partitions_[partition].open.load() != nullptr; }
 
   // Closes the pages that were opened by `openedByMs` and take at least `minBytes`. Returns when the oldest

@@ -8,12 +8,14 @@ PublishedPages::PublishedPages(Pool& pool, RowShape shape, std::vector<uint64_t>
     : pool_(pool), shape_(shape), nextNumbers_(std::move(firstNumbers)) {}
 
 PublishedPages::~PublishedPages() {
-  for (const PageBlock& page : pages_) pool_.free(page.block, page.extentBytes);
+  for (const PageBlock& page : pages_) cleanUp([&] { pool_.free(page.block, page.extentBytes); });
 }
 
 uint32_t PublishedPages::wireBytes(const PageBlock& page) const { return roundUp(page.usedBytes(shape_), 8); }
 
 void PublishedPages::publish(PageBlock page) {
+  CROUPIER_ASSERT(page.block && page.rows > 0 && page.partition < nextNumbers_.size());
+  CROUPIER_ASSERT(page.usedBytes(shape_) <= page.extentBytes);
   // A small gap is not worth moving the data for: the page goes out in two pieces instead.
   const uint32_t wire = wireBytes(page);
   if (page.dataBytes == 0 || page.extentBytes - wire > page.extentBytes / 16) {

@@ -72,15 +72,15 @@ void LocalPages::giveBack(Set& set, PageWriter& out) {
   parked_.push_back(std::exchange(set, {}));
 }
 
-void LocalPages::discard(Set& set) {
-  for (PageBlock& page : set.pages) free(page);
+void LocalPages::discard(Set& set) noexcept {
+  for (PageBlock& page : set.pages) cleanUp([&] { free(page); });
 }
 
 void LocalPages::free(PageBlock& page) {
   if (!page.block) return;
-  shared_.pool().free(page.block, page.extentBytes);
-  bytes_ -= page.extentBytes;
-  page = {.partition = page.partition};
+  const PageBlock freed = std::exchange(page, {.partition = page.partition});
+  bytes_ -= freed.extentBytes;
+  shared_.pool().free(freed.block, freed.extentBytes);
 }
 
 bool LocalPages::grow(PageBlock& page, uint32_t capacityBytes, Worker& worker) {
@@ -96,6 +96,7 @@ bool LocalPages::grow(PageBlock& page, uint32_t capacityBytes, Worker& worker) {
 }
 
 void LocalPages::publish(PageBlock& page) {
+  CROUPIER_ASSERT(page.extentBytes <= bytes_);
   bytes_ -= page.extentBytes;
   shared_.published().publish(std::exchange(page, {.partition = page.partition}));
 }

@@ -27,7 +27,7 @@ class LocalPages {
   Set take(unsigned node);
   void giveBack(Set& set, PageWriter& out);
   // Frees a set whose batch has failed.
-  void discard(Set& set);
+  void discard(Set& set) noexcept;
 
   // Gives the page a larger block, or its first. False, with nothing changed, if the pool cannot spare one.
   bool grow(PageBlock& page, uint32_t capacityBytes, Worker& worker);
