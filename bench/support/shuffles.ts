@@ -1,7 +1,7 @@
 /** Contenders that run in this process. */
 import { availableParallelism } from "node:os";
 import { Pool, PoolBlock } from "#built/engine/memory/pool.js";
-import { closeRuntime, openRuntime } from "#built/engine/native/runtime.js";
+import { addon } from "#built/engine/native/addon.js";
 import { Engine, type EngineOptions, type Shuffle, type SpecInput } from "#built/index.js";
 import { batchesOf, MIB } from "./data.js";
 import { type Contender, inParallel, seconds } from "./measure.js";
@@ -58,7 +58,7 @@ export function copier(
   threads: number,
   bytes: number,
 ): { whole(data: Buffer): Contender; pieces(data: Buffer): Contender; close(): void } {
-  const runtime = openRuntime({ memoryBytes: 2 * bytes, mappedBytes: 0, threads, pretendNodes: 0 });
+  const runtime = addon().openRuntime({ memoryBytes: 2 * bytes, mappedBytes: 0, threads, pretendNodes: 0 });
   const pool = new Pool(runtime, 2 * bytes);
   pool.tryReserve(bytes, 0);
   const target = new PoolBlock(pool, bytes).bytes;
@@ -67,6 +67,6 @@ export function copier(
   return {
     whole: (data) => copying(data, Math.ceil(data.length / threads / 4096) * 4096),
     pieces: (data) => copying(data, MIB),
-    close: () => closeRuntime(runtime),
+    close: () => addon().closeRuntime(runtime.handle),
   };
 }

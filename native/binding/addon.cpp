@@ -1,3 +1,4 @@
+// The addon's entry point. src/engine/native/ declares every function that it exports.
 #include <napi.h>
 
 namespace croupier::binding {

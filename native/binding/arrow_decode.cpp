@@ -2,7 +2,7 @@
 #include "arrow/decode/decoder.h"
 #include "binding/arrow_plan.h"
 #include "binding/values.h"
-#include "common/error.h"
+#include "common/assert.h"
 
 namespace croupier::binding {
 namespace {
@@ -28,17 +28,17 @@ Napi::Value arrowPlan(const Napi::CallbackInfo& info) {
   const auto decoder = unwrap<Decoder>(info[1]);
   const size_t targetBytes = sizeOf(info[2]);
   return startJob(info[0], decoder->costBytes(), [decoder, targetBytes](Worker& worker) -> Finish {
-    PlanNumbers plan;
+    MessagePlan plan;
     for (const OutputMessage& message : decoder->plan(targetBytes, worker))
       plan.add(message.dictionary, message.rows, message.arrays);
-    return plan.finish();
+    return std::move(plan).finish();
   });
 }
 
 Napi::Value arrowWrite(const Napi::CallbackInfo& info) {
   const auto decoder = unwrap<Decoder>(info[1]);
   const MutableBytes bodies = bytesOf(info[2]);
-  if (bodies.size() < decoder->plannedBytes()) throw Error("internal", "Too little room for Arrow messages.");
+  CROUPIER_ASSERT(bodies.size() >= decoder->plannedBytes());
   return startJob(info[0], decoder->plannedBytes(), [decoder, bodies](Worker& worker) -> Finish {
     decoder->write(bodies.data(), worker);
     return {};

@@ -2,60 +2,64 @@
 #include "arrow/encode/arrow_source.h"
 #include "arrow/encode/first_dictionaries.h"
 #include "binding/jobs.h"
-#include "binding/values.h"
+#include "binding/struct_arrays.h"
 
 namespace croupier::binding {
 namespace {
 
 using namespace arrow;
 
-// A stretch of one of a call's regions of memory.
-struct Place {
-  double region, at, bytes;
+using Field = StructArrays::Field;
 
-  Bytes in(const std::vector<Bytes>& regions) const {
-    const Bytes whole = regions.at(static_cast<size_t>(region));
-    if (!(at >= 0 && bytes >= 0 && at + bytes <= whole.size())) {
-      throw Error("internal", "A stretch of Arrow data lies outside its memory.");
-    }
-    return whole.subspan(static_cast<size_t>(at), static_cast<size_t>(bytes));
+// One span for each struct of a list. Each lies in one of a call's regions of memory.
+struct Spans {
+  Field region, at, bytes;
+
+  Bytes in(const std::vector<Bytes>& regions, size_t index) const {
+    const Bytes whole = regions.at(region[index]);
+    const double start = at.values[index], length = bytes.values[index];
+    CROUPIER_ASSERT(start >= 0 && length >= 0 && start + length <= whole.size());
+    return whole.subspan(at[index], bytes[index]);
   }
 };
 
-// Written by src/engine/formats/arrow/ingest/message-list.ts.
-struct MessageEntry {
-  double stream, dictionary, delta, bigEndian, unionValidity, rows;
-  Place nodes, variadic, buffers, body;
+// The PostedMessages of src/engine/native/arrow.ts.
+struct PostedMessages {
+  size_t count;
+  Field stream, dictionary, delta, bigEndian, unionValidity, rows;
+  Spans nodes, variadic, buffers, body;
+
+  explicit PostedMessages(const StructArrays& from)
+      : count(from.size()),
+        stream(from.field("stream")),
+        dictionary(from.field("dictionary")),
+        delta(from.field("delta")),
+        bigEndian(from.field("bigEndian")),
+        unionValidity(from.field("unionValidity")),
+        rows(from.field("rows")),
+        nodes{from.field("metadataRegion"), from.field("nodesAt"), from.field("nodesBytes")},
+        variadic{nodes.region, from.field("variadicCountsAt"), from.field("variadicCountsBytes")},
+        buffers{from.field("bodyRegion"), from.field("buffersAt"), from.field("buffersBytes")},
+        body{buffers.region, from.field("bodyAt"), from.field("bodyBytes")} {}
+
+  Message at(size_t index, const std::vector<Bytes>& regions) const {
+    const bool isRecordBatch = dictionary.values[index] < 0;
+    return {.dictionary = isRecordBatch ? Message::kRecordBatch : static_cast<uint32_t>(dictionary[index]),
+            .delta = delta[index] != 0,
+            .bigEndian = bigEndian[index] != 0,
+            .unionValidity = unionValidity[index] != 0,
+            .rows = rows[index],
+            .nodes = nodes.in(regions, index),
+            .buffers = buffers.in(regions, index),
+            .variadic = variadic.in(regions, index),
+            .body = body.in(regions, index)};
+  }
 };
-
-struct CopyEntry {
-  Place from;
-  double to;
-};
-
-template <class Entry>
-std::span<const Entry> entriesOf(Napi::Value value) {
-  const auto numbers = value.As<Napi::Float64Array>();
-  return {reinterpret_cast<const Entry*>(numbers.Data()), numbers.ByteLength() / sizeof(Entry)};
-}
-
-Message messageOf(const MessageEntry& entry, const std::vector<Bytes>& regions) {
-  return {
-      .dictionary = entry.dictionary < 0 ? Message::kRecordBatch : static_cast<uint32_t>(entry.dictionary),
-      .delta = entry.delta != 0,
-      .bigEndian = entry.bigEndian != 0,
-      .unionValidity = entry.unionValidity != 0,
-      .rows = static_cast<uint64_t>(entry.rows),
-      .nodes = entry.nodes.in(regions),
-      .buffers = entry.buffers.in(regions),
-      .variadic = entry.variadic.in(regions),
-      .body = entry.body.in(regions)};
-}
 
 struct Request {
   std::vector<Bytes> regions;
   std::vector<Stream> streams;
-  std::span<const MessageEntry> messages;
+  PostedMessages messages;
   std::shared_ptr<const Partitioner> partitioner;
   uint64_t ordinal;
   SizeLimits limits;
@@ -64,7 +68,7 @@ struct Request {
 
   explicit Request(Napi::Object from)
       : regions(bytesOfEach(from.Get("regions"))),
-        messages(entriesOf<MessageEntry>(from.Get("messages"))),
+        messages(StructArrays(from.Get("messages"))),
         partitioner(unwrap<Partitioner>(from.Get("partitioner"))),
         ordinal(sizeOf(from.Get("ordinal"))),
         limits{sizeOf(from.Get("rowBytes")), sizeOf(from.Get("batchBytes"))},
@@ -90,8 +94,9 @@ Napi::Value arrowPrepare(const Napi::CallbackInfo& info) {
   const size_t cost = request->costBytes(sizeOf(from.Get("bodyBytes")), sizeOf(from.Get("rows")));
   return startJob(info[0], cost, [request](Worker& worker) -> Finish {
     std::vector<Stream> streams = std::move(request->streams);
-    for (const MessageEntry& entry : request->messages) {
-      streams.at(static_cast<size_t>(entry.stream)).messages.push_back(messageOf(entry, request->regions));
+    const PostedMessages& messages = request->messages;
+    for (size_t index = 0; index < messages.count; ++index) {
+      streams.at(messages.stream[index]).messages.push_back(messages.at(index, request->regions));
     }
     auto source = std::make_shared<ArrowSource>(streams, request->partitioner, request->ordinal,
                                                 request->limits, worker);
@@ -116,19 +121,19 @@ Napi::Value arrowRelease(const Napi::CallbackInfo& info) {
 }
 
 Napi::Value arrowCopy(const Napi::CallbackInfo& info) {
-  const auto copies = entriesOf<CopyEntry>(info[2]);
+  const StructArrays copies(info[2]);
+  const Spans spans{copies.field("region"), copies.field("at"), copies.field("bytes")};
+  const Field to = copies.field("to");
   const MutableBytes target = bytesOf(info[3]);
-  return startJob(info[0], sizeOf(info[4]),
-                  [regions = bytesOfEach(info[1]), copies, target](Worker&) -> Finish {
-                    for (const CopyEntry& copy : copies) {
-                      const Bytes from = copy.from.in(regions);
-                      if (!(copy.to >= 0 && copy.to + from.size() <= target.size())) {
-                        throw Error("internal", "A copy of Arrow data does not fit its place.");
-                      }
-                      copyShort(target.data() + static_cast<size_t>(copy.to), from.data(), from.size());
-                    }
-                    return {};
-                  });
+  return startJob(
+      info[0], sizeOf(info[4]), [=, regions = bytesOfEach(info[1]), count = copies.size()](Worker&) {
+        for (size_t index = 0; index < count; ++index) {
+          const Bytes from = spans.in(regions, index);
+          CROUPIER_ASSERT(to.values[index] >= 0 && to.values[index] + from.size() <= target.size());
+          copyShort(target.data() + to[index], from.data(), from.size());
+        }
+        return Finish();
+      });
 }
 
 }  // namespace

@@ -8,6 +8,23 @@ namespace {
 
 using namespace arrow;
 
+constexpr EnumName<Kind> kKinds[] = {
+    {"flat", Kind::kFlat},
+    {"list", Kind::kList},
+    {"list-view", Kind::kListView},
+    {"fixed-list", Kind::kFixedList},
+    {"struct", Kind::kStruct},
+    {"sparse-union", Kind::kSparseUnion},
+    {"dense-union", Kind::kDenseUnion},
+    {"dictionary", Kind::kDictionary},
+    {"run-end", Kind::kRunEnd},
+};
+constexpr EnumName<Nulls> kNulls[] = {
+    {"allowed", Nulls::kAllowed},
+    {"mismatch", Nulls::kMismatch},
+    {"malformed", Nulls::kMalformed},
+};
+
 // An absent list is empty.
 template <class Convert>
 auto eachOf(Napi::Value value, Convert convert) {
@@ -24,7 +41,7 @@ auto eachOf(Napi::Value value, Convert convert) {
 Type typeOf(Napi::Value value) {
   const auto from = value.As<Napi::Object>();
   Type type;
-  type.kind = static_cast<Kind>(sizeOf(from.Get("kind")));
+  type.kind = enumOf(from.Get("kind"), kKinds);
   if (from.Get("flat").IsObject()) type.flat = flatTypeOf(from.Get("flat"));
   type.width = from.Get("width").ToNumber().Uint32Value();
   type.dictionary = from.Get("dictionary").ToNumber().Uint32Value();
@@ -40,12 +57,12 @@ Match matchOf(Napi::Value value) {
   const auto from = value.As<Napi::Object>();
   Match match;
   match.source = sizeOf(from.Get("source"));
-  match.nulls = static_cast<Nulls>(sizeOf(from.Get("nulls")));
+  match.nulls = enumOf(from.Get("nulls"), kNulls);
   match.children = eachOf(from.Get("children"), matchOf);
   return match;
 }
 
-Napi::Value arrowLayout(const Napi::CallbackInfo& info) {
+Napi::Value arrowRowLayout(const Napi::CallbackInfo& info) {
   const auto layout = std::make_shared<RowLayout>(typeOf(info[0]));
   auto shape = Napi::Object::New(info.Env());
   shape["fixedBytes"] = layout->shape().fixedBytes;
@@ -73,7 +90,7 @@ Napi::Value arrowRemembered(const Napi::CallbackInfo& info) {
 }  // namespace
 
 void registerArrowSchema(Napi::Object exports) {
-  define(exports, "arrowLayout", arrowLayout);
+  define(exports, "arrowRowLayout", arrowRowLayout);
   define(exports, "arrowInput", arrowInput);
   define(exports, "arrowRemembered", arrowRemembered);
 }

@@ -3,6 +3,7 @@
 
 #include "binding/jobs.h"
 #include "binding/values.h"
+#include "common/assert.h"
 #include "common/crc_folding.h"
 #include "pages/page.h"
 
@@ -26,24 +27,29 @@ uint32_t extend(uint32_t crc, Bytes bytes) {
   return bytes.empty() ? crc : crc32(crc, bytes.data(), bytes.size());
 }
 
-// Takes two spans for each page or run: its head, and its data, which may be empty. Returns their checksums
-// and, if asked, writes each into its head.
+// Takes the head of each blob, and the data of each if some lie apart from their heads. Returns their
+// checksums and, if asked, writes each into its head.
 Napi::Value checksumBlobs(Info info) {
-  const std::vector<Bytes> spans = bytesOfEach(info[1]);
+  const auto blobs = info[1].As<Napi::Object>();
+  const std::vector<Bytes> heads = bytesOfEach(blobs.Get("heads"));
+  const Napi::Value apart = blobs.Get("data");
+  const std::vector<Bytes> data = apart.IsUndefined() ? std::vector<Bytes>(heads.size()) : bytesOfEach(apart);
+  CROUPIER_ASSERT(data.size() == heads.size());
   const bool stamp = info[2].ToBoolean();
-  return startJob(info[0], totalBytes(spans), [spans, stamp](Worker& worker) -> Finish {
-    std::vector<uint32_t> sums(spans.size() / 2);
-    worker.parallelFor(sums.size(), [&](size_t index, Worker&) {
-      const Bytes head = spans[2 * index];
-      sums[index] = extend(extend(0, head.subspan(kSummedFrom)), spans[2 * index + 1]);
-      if (stamp) store(const_cast<uint8_t*>(head.data()) + kChecksumAt, sums[index]);
-    });
-    return [sums](Napi::Env env) {
-      auto array = Napi::Uint32Array::New(env, sums.size());
-      std::copy(sums.begin(), sums.end(), array.Data());
-      return array;
-    };
-  });
+  return startJob(info[0], totalBytes(heads) + totalBytes(data),
+                  [heads, data, stamp](Worker& worker) -> Finish {
+                    std::vector<uint32_t> sums(heads.size());
+                    worker.parallelFor(sums.size(), [&](size_t index, Worker&) {
+                      const Bytes head = heads[index];
+                      sums[index] = extend(extend(0, head.subspan(kSummedFrom)), data[index]);
+                      if (stamp) store(const_cast<uint8_t*>(head.data()) + kChecksumAt, sums[index]);
+                    });
+                    return [sums](Napi::Env env) {
+                      auto array = Napi::Uint32Array::New(env, sums.size());
+                      std::copy(sums.begin(), sums.end(), array.Data());
+                      return array;
+                    };
+                  });
 }
 
 // The checksum of all parts end to end.

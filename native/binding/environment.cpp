@@ -1,19 +1,22 @@
 #include "binding/environment.h"
 
 #include "binding/values.h"
-#include "common/error.h"
+#include "common/assertion_failure.h"
 
 namespace croupier::binding {
 
 Napi::Value errorValue(Napi::Env env, std::exception_ptr failure) {
-  const auto make = [&](const char* code, const char* detail) {
+  const auto make = [&](const char* code, const char* detail, bool failedAssertion = false) {
     const auto& makeError = env.GetInstanceData<Environment>()->makeError;
-    return makeError.Call({Napi::String::New(env, code), Napi::String::New(env, detail)});
+    return makeError.Call({Napi::String::New(env, code), Napi::String::New(env, detail),
+                           Napi::Boolean::New(env, failedAssertion)});
   };
   try {
     std::rethrow_exception(failure);
   } catch (const Napi::Error& error) {
     return error.Value();
+  } catch (const AssertionFailure& error) {
+    return make(error.code(), error.what(), true);
   } catch (const Error& error) {
     return make(error.code(), error.what());
   } catch (const std::exception& error) {

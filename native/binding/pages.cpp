@@ -1,6 +1,6 @@
 // A shuffle's open pages. TypeScript closes them only when no job is running on them.
 #include "binding/runtime.h"
-#include "binding/values.h"
+#include "binding/struct_arrays.h"
 #include "strategies/strategy.h"
 
 namespace croupier::binding {
@@ -11,44 +11,48 @@ using Info = const Napi::CallbackInfo&;
 struct OpenPages {
   std::shared_ptr<Runtime> runtime;
   Strategy strategy;
-  std::unique_ptr<ShufflePages> all;  // null once closed
+  std::unique_ptr<ShufflePages> pages;  // null once closed
   std::optional<Strategy> lastUsed;
+
+  ShufflePages& all() const {
+    CROUPIER_ASSERT(pages != nullptr);
+    return *pages;
+  }
 };
 
-// Six numbers a page: its partition, offset in the pool, extent, wire bytes, data bytes and rows.
+constexpr EnumName<Balancer> kBalancers[] = {
+    {"none", Balancer::kNone},
+    {"one-shot", Balancer::kOneShot},
+    {"moving-average", Balancer::kMovingAverage},
+};
+
+// The PageBlocks of src/engine/native/pages.ts, or undefined for none.
 Napi::Value describe(Napi::Env env, OpenPages& pages, const std::vector<PageBlock>& blocks) {
   if (blocks.empty()) return env.Undefined();
-  auto array = Napi::Float64Array::New(env, 6 * blocks.size());
-  double* to = array.Data();
-  for (const PageBlock& page : blocks) {
-    *to++ = page.partition;
-    *to++ = pages.runtime->offsetOf(page.block);
-    *to++ = page.extentBytes;
-    *to++ = pages.all->shared.published().wireBytes(page);
-    *to++ = page.dataBytes;
-    *to++ = page.rows;
-  }
-  return array;
-}
-
-Balancer balancerNamed(const std::string& name) {
-  return name == "none"       ? Balancer::kNone
-         : name == "one-shot" ? Balancer::kOneShot
-                              : Balancer::kMovingAverage;
+  const PublishedPages& published = pages.all().shared.published();
+  const auto addressOf = [&](const PageBlock& page) { return pages.runtime->offsetOf(page.block); };
+  const auto wireBytesOf = [&](const PageBlock& page) { return published.wireBytes(page); };
+  return structArraysValue(
+      env, blocks, NamedField{"partition", &PageBlock::partition}, NamedField{"address", addressOf},
+      NamedField{"extentBytes", &PageBlock::extentBytes}, NamedField{"wireBytes", wireBytesOf},
+      NamedField{"dataBytes", &PageBlock::dataBytes}, NamedField{"rows", &PageBlock::rows});
 }
 
 Napi::Value open(Info info) {
   const auto runtime = unwrap<Runtime>(info[0]);
-  const auto numbers = info[3].As<Napi::Float64Array>();
-  auto pages = std::make_shared<OpenPages>();
-  pages->runtime = runtime;
-  pages->strategy = strategyNamed(info[4].As<Napi::String>().Utf8Value()).value();
-  const ShufflePages::Options options{shapeOf(info[1]), static_cast<uint32_t>(sizeOf(info[2])),
-                                      balancerNamed(info[5].As<Napi::String>()), info[6].ToBoolean()};
-  pages->all = std::make_unique<ShufflePages>(
-      runtime->pool(), runtime->system(), options,
-      std::vector<uint64_t>(numbers.Data(), numbers.Data() + numbers.ElementLength()));
-  return wrap(info.Env(), pages);
+  const auto from = info[1].As<Napi::Object>();
+  const auto firstNumbers = doublesOf(from.Get("firstNumbers"));
+  const ShufflePages::Options options{.shape = shapeOf(from.Get("shape")),
+                                      .pageBytes = static_cast<uint32_t>(sizeOf(from.Get("pageBytes"))),
+                                      .balancer = enumOf(from.Get("balancer"), kBalancers),
+                                      .parksLocalPages = from.Get("parksLocalPages").ToBoolean()};
+  auto opened = std::make_shared<OpenPages>();
+  opened->runtime = runtime;
+  opened->strategy = strategyNamed(from.Get("strategy").As<Napi::String>().Utf8Value()).value();
+  opened->pages =
+      std::make_unique<ShufflePages>(runtime->pool(), runtime->system(), options,
+                                     std::vector<uint64_t>(firstNumbers.begin(), firstNumbers.end()));
+  return wrap(info.Env(), opened);
 }
 
 // Takes over a reservation of the given size. Gives the bytes that crossed nodes.
@@ -58,9 +62,10 @@ Napi::Value scatterSource(Info info) {
   const size_t reservedBytes = sizeOf(info[2]);
   const size_t costBytes = pages->strategy == Strategy::kRouted ? SIZE_MAX : reservedBytes;
   return pages->runtime->start(info.Env(), costBytes, [=](Worker& worker) -> Finish {
-    Allowance allowance(pages->all->shared.pool(), reservedBytes);
-    ScatterJob job(*source, *pages->all, allowance);
+    Allowance allowance(pages->all().shared.pool(), reservedBytes);
+    ScatterJob job(*source, pages->all(), allowance);
     const Strategy used = scatter(pages->strategy, job, worker);
+    allowance.release();
     return [pages, used, crossNodeBytes = job.crossNodeBytes.load()](Napi::Env env) {
       pages->lastUsed = used;
       return Napi::Number::New(env, crossNodeBytes);
@@ -73,10 +78,10 @@ Napi::Value flush(Info info) {
   const auto pages = unwrap<OpenPages>(info[0]);
   const double ageMs = info[1].As<Napi::Number>();
   const size_t minBytes = sizeOf(info[2]);
-  const size_t costBytes = size_t{16} * pages->all->shared.partitions() + pages->all->openBytes() / 4;
+  const size_t costBytes = size_t{16} * pages->all().shared.partitions() + pages->all().openBytes() / 4;
   return pages->runtime->start(info.Env(), costBytes, [=](Worker& worker) -> Finish {
     System& system = pages->runtime->system();
-    const auto oldestMs = pages->all->flush(ageMs, minBytes, worker);
+    const auto oldestMs = pages->all().flush(ageMs, minBytes, worker);
     if (!oldestMs) return {};
     return [&system, oldestMs](Napi::Env env) { return Napi::Number::New(env, system.nowMs() - *oldestMs); };
   });
@@ -87,7 +92,7 @@ Napi::Value preview(Info info) {
   const auto partitions = info[1].As<Napi::Uint32Array>();
   std::vector<PageBlock> blocks;
   for (uint32_t partition : std::span(partitions.Data(), partitions.ElementLength())) {
-    if (const auto page = pages->all->shared.previewOpen(partition)) blocks.push_back(*page);
+    if (const auto page = pages->all().shared.previewOpen(partition)) blocks.push_back(*page);
   }
   return describe(info.Env(), *pages, blocks);
 }
@@ -101,24 +106,24 @@ void registerPages(Napi::Object exports) {
   define(exports, "pagesPreview", preview);
   define(exports, "pagesCollect", [](Info info) {
     const auto pages = unwrap<OpenPages>(info[0]);
-    return describe(info.Env(), *pages, pages->all->shared.published().collect());
+    return describe(info.Env(), *pages, pages->all().shared.published().collect());
   });
   define(exports, "pagesStrategy", [](Info info) -> Napi::Value {
     const auto used = unwrap<OpenPages>(info[0])->lastUsed;
     return used ? Napi::String::New(info.Env(), nameOf(*used).data()) : info.Env().Undefined();
   });
   define(exports, "pagesOpenBytes", [](Info info) -> Napi::Value {
-    return Napi::Number::New(info.Env(), unwrap<OpenPages>(info[0])->all->openBytes());
+    return Napi::Number::New(info.Env(), unwrap<OpenPages>(info[0])->all().openBytes());
   });
   define(exports, "pagesRows", [](Info info) -> Napi::Value {
-    PageManager& manager = unwrap<OpenPages>(info[0])->all->shared;
+    PageManager& manager = unwrap<OpenPages>(info[0])->all().shared;
     auto rows = Napi::Float64Array::New(info.Env(), manager.partitions());
     for (uint32_t partition = 0; partition < manager.partitions(); ++partition)
       rows[partition] = manager.rows(partition);
     return rows;
   });
   define(exports, "pagesClose", [](Info info) {
-    unwrap<OpenPages>(info[0])->all.reset();
+    unwrap<OpenPages>(info[0])->pages.reset();
     return info.Env().Undefined();
   });
 }

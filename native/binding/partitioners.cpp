@@ -12,7 +12,7 @@ PartitionerPtr rangePartitionerOf(Napi::Object options) {
   return makeRangePartitioner(flatTypeOf(options.Get("type")), std::move(boundaries));
 }
 
-// From the NativeOptions of src/engine/formats/partitioner.ts.
+// From the PartitionerOptions of src/engine/native/rows.ts.
 PartitionerPtr partitionerOf(Napi::Object options) {
   const auto text = [&](const char* field) { return options.Get(field).As<Napi::String>().Utf8Value(); };
   const auto flag = [&](const char* field) { return options.Get(field).As<Napi::Boolean>().Value(); };

@@ -10,6 +10,11 @@ namespace {
 using namespace query;
 using Info = const Napi::CallbackInfo&;
 
+constexpr EnumName<Operator> kOperators[] = {
+    {"=", Operator::kEqual},   {"!=", Operator::kNotEqual}, {"<", Operator::kLess}, {"<=", Operator::kAtMost},
+    {">", Operator::kGreater}, {">=", Operator::kAtLeast},  {"in", Operator::kIn},
+};
+
 template <class Visit>
 void forEachItem(Napi::Value value, Visit visit) {
   const auto list = value.As<Napi::Array>();
@@ -22,7 +27,7 @@ Napi::Value filter(Info info) {
     const auto from = item.As<Napi::Object>();
     Condition& condition = conditions.emplace_back();
     condition.column = sizeOf(from.Get("column"));
-    condition.op = static_cast<Operator>(sizeOf(from.Get("operator")));
+    condition.op = enumOf(from.Get("operator"), kOperators);
     forEachItem(from.Get("bounds"), [&](Napi::Value bound) { condition.bounds.push_back(boundOf(bound)); });
   });
   return wrap(info.Env(), std::make_shared<Filter>(*unwrap<Table>(info[0]), conditions));
@@ -55,8 +60,8 @@ Napi::Value curve(Info info) {
 }  // namespace
 
 std::vector<size_t> numbersOf(Napi::Value value) {
-  const auto array = value.As<Napi::Float64Array>();
-  return std::vector<size_t>(array.Data(), array.Data() + array.ElementLength());
+  const auto numbers = doublesOf(value);
+  return std::vector<size_t>(numbers.begin(), numbers.end());
 }
 
 Napi::Value numbersValue(Napi::Env env, const std::vector<size_t>& numbers) {
@@ -77,13 +82,15 @@ uint8_t* poolBase(Napi::Value runtime) { return unwrap<Runtime>(runtime)->pool()
 
 std::vector<PageSlice> slicesOf(Napi::Value runtime, Napi::Value value) {
   const uint8_t* base = poolBase(runtime);
-  const std::vector<size_t> numbers = numbersOf(value);
+  const StructArrays from(value);
+  const auto address = from.field("address"), extentBytes = from.field("extentBytes");
+  const auto first = from.field("first"), end = from.field("end");
   std::vector<PageSlice> slices;
-  slices.reserve(numbers.size() / 4);
-  for (size_t at = 0; at < numbers.size(); at += 4) {
-    slices.push_back({{base + numbers[at], numbers[at + 1]},
-                      static_cast<uint32_t>(numbers[at + 2]),
-                      static_cast<uint32_t>(numbers[at + 3])});
+  slices.reserve(from.size());
+  for (size_t at = 0; at < from.size(); ++at) {
+    slices.push_back({{base + address[at], extentBytes[at]},
+                      static_cast<uint32_t>(first[at]),
+                      static_cast<uint32_t>(end[at])});
   }
   return slices;
 }
@@ -95,29 +102,29 @@ size_t costOf(std::span<const PageSlice> slices) {
 }
 
 Napi::Value plannedValue(Napi::Env env, std::span<const PlannedPage> pages) {
-  std::vector<size_t> numbers;
-  for (const PlannedPage& page : pages) numbers.insert(numbers.end(), {page.rows, page.extentBytes});
-  return numbersValue(env, numbers);
+  return structArraysValue(env, pages, NamedField{"rows", &PlannedPage::rows},
+                           NamedField{"extentBytes", &PlannedPage::extentBytes});
 }
 
 std::vector<PlannedPage> plannedOf(Napi::Value value) {
-  const std::vector<size_t> numbers = numbersOf(value);
+  const StructArrays from(value);
+  const auto rows = from.field("rows"), extentBytes = from.field("extentBytes");
   std::vector<PlannedPage> pages;
-  for (size_t at = 0; at < numbers.size(); at += 2) pages.push_back({numbers[at], numbers[at + 1]});
+  for (size_t at = 0; at < from.size(); ++at) pages.push_back({rows[at], extentBytes[at]});
   return pages;
 }
 
 void registerQuery(Napi::Object exports) {
-  define(exports, "scanArrowTable", [](Info info) {
+  define(exports, "queryArrowTable", [](Info info) {
     return wrap(info.Env(), std::make_shared<Table>(Table::ofArrow(*unwrap<arrow::RowLayout>(info[0]))));
   });
-  define(exports, "scanTupleTable", [](Info info) {
+  define(exports, "queryTupleTable", [](Info info) {
     return wrap(info.Env(), std::make_shared<Table>(Table::ofTuples(shapeOf(info[0]), sizeOf(info[1]))));
   });
-  define(exports, "scanFilter", filter);
-  define(exports, "scanProjection", projection);
-  define(exports, "scanOrder", order);
-  define(exports, "scanCurve", curve);
+  define(exports, "queryFilter", filter);
+  define(exports, "queryProjection", projection);
+  define(exports, "queryOrder", order);
+  define(exports, "queryCurve", curve);
   registerQueryRows(exports);
   registerQueryIndexes(exports);
   registerQueryBlocks(exports);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "binding/runtime.h"
-#include "binding/values.h"
+#include "binding/struct_arrays.h"
 #include "query/projection.h"
 
 namespace croupier::binding {
@@ -15,13 +15,13 @@ Finish finishWith(std::vector<size_t> numbers);
 
 // The start of the runtime's address space.
 uint8_t* poolBase(Napi::Value runtime);
-// Four numbers for each: a page's address and extent, its first row and the row after its last.
-std::vector<query::PageSlice> slicesOf(Napi::Value runtime, Napi::Value numbers);
+// Reads PageSlices.
+std::vector<query::PageSlice> slicesOf(Napi::Value runtime, Napi::Value slices);
 // As startJob() takes it.
 size_t costOf(std::span<const query::PageSlice> slices);
-// Two numbers for each: its rows and its extent.
+// Write and read a PagePlan.
 Napi::Value plannedValue(Napi::Env env, std::span<const query::PlannedPage> pages);
-std::vector<query::PlannedPage> plannedOf(Napi::Value numbers);
+std::vector<query::PlannedPage> plannedOf(Napi::Value plan);
 
 // What visiting a row that is not in cache costs, as startJob() takes it. It is set low, so that a look-up
 // of a few thousand rows, which takes about 0.1 ms, makes no trip to a worker.

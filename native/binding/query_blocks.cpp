@@ -10,16 +10,20 @@ namespace {
 using namespace query;
 using Info = const Napi::CallbackInfo&;
 
-// For each block: its rows, the address of its chosen bits, and the addresses of `columns` minipages.
+// The Blocks of src/engine/native/blocks.ts, of which each has `columns` minipages.
 class BlockList {
  public:
   BlockList(Napi::Value runtime, Napi::Value value, size_t columns) {
     uint8_t* base = poolBase(runtime);
-    const std::vector<size_t> numbers = numbersOf(value);
-    for (const size_t number : numbers) addresses_.push_back(base + number);
-    for (size_t at = 0; at < numbers.size(); at += 2 + columns) {
-      views.push_back({std::span(addresses_).subspan(at + 2, columns), numbers[at], base + numbers[at + 1]});
-      rows += numbers[at];
+    const StructArrays blocks(value);
+    const auto blockRows = blocks.field("rows"), chosenAddress = blocks.field("chosenAddress");
+    for (const size_t address : numbersOf(value.As<Napi::Object>().Get("minipageAddresses")))
+      addresses_.push_back(base + address);
+    CROUPIER_ASSERT(addresses_.size() == blocks.size() * columns);
+    for (size_t at = 0; at < blocks.size(); ++at) {
+      views.push_back(
+          {std::span(addresses_).subspan(at * columns, columns), blockRows[at], base + chosenAddress[at]});
+      rows += blockRows[at];
     }
   }
   BlockList(const BlockList&) = delete;
@@ -75,11 +79,10 @@ Napi::Value prune(Info info) {
   });
 }
 
-// Gives the rows that pass in each block, and then the bytes examined in all.
 Napi::Value match(Info info) {
   const auto filter = unwrap<Filter>(info[1]);
   const auto blocks = std::make_shared<BlockList>(info[0], info[2], filter->tests().size());
-  return startJob(info[0], blocks->rows * 4 * filter->weight(), [=](Worker& worker) {
+  return startJob(info[0], blocks->rows * 4 * filter->weight(), [=](Worker& worker) -> Finish {
     std::vector<size_t> rows(blocks->views.size());
     std::atomic<size_t> examinedBytes = 0;
     worker.parallelFor(rows.size(), [&](size_t index, Worker&) {
@@ -87,8 +90,12 @@ Napi::Value match(Info info) {
       rows[index] = found.rows;
       examinedBytes += found.examinedBytes;
     });
-    rows.push_back(examinedBytes);
-    return finishWith(std::move(rows));
+    return [rows = std::move(rows), examinedBytes = examinedBytes.load()](Napi::Env env) {
+      auto result = Napi::Object::New(env);
+      result["rows"] = numbersValue(env, rows);
+      result["examinedBytes"] = static_cast<double>(examinedBytes);
+      return result;
+    };
   });
 }
 
@@ -138,15 +145,16 @@ Napi::Value planBatch(Info info) {
   const size_t costBytes = batch->table->columns.size() * (stretches * 8 + chosenRows / 8);
   return startJob(info[0], costBytes, [batch](Worker&) {
     const ColumnBatch& planned = batch->planned.emplace(*batch->layout, *batch->table, batch->blocks.views);
-    PlanNumbers plan;
+    MessagePlan plan;
     plan.add(std::nullopt, planned.rows(), planned.arrays());
-    return plan.finish();
+    return std::move(plan).finish();
   });
 }
 
 Napi::Value writeBatch(Info info) {
   const auto batch = unwrap<Batch>(info[1]);
   const MutableBytes body = bytesOf(info[2]);
+  CROUPIER_ASSERT(batch->planned && batch->planned->arrays().bodyBytes <= body.size());
   return startJob(info[0], body.size(), [batch, body](Worker& worker) {
     batch->planned->write(body.data(), worker);
     batch->planned.reset();

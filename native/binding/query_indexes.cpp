@@ -8,6 +8,12 @@ namespace {
 using namespace query;
 using Info = const Napi::CallbackInfo&;
 
+constexpr EnumName<IndexMethod> kMethods[] = {
+    {"rewired", IndexMethod::kRewired},
+    {"histogram", IndexMethod::kHistogram},
+    {"standard", IndexMethod::kStandard},
+};
+
 struct OpenIndex {
   std::shared_ptr<Runtime> runtime;  // whose System the index uses to the last
   RowShape shape;
@@ -15,12 +21,16 @@ struct OpenIndex {
 };
 
 // Jobs hold no share of it, so that the runtime never ends on a worker. TypeScript keeps the handle.
-OpenIndex* indexOf(Napi::Value handle) { return unwrap<OpenIndex>(handle).get(); }
+OpenIndex* indexOf(Napi::Value handle) {
+  OpenIndex* opened = unwrap<OpenIndex>(handle).get();
+  CROUPIER_ASSERT(opened->index.has_value());
+  return opened;
+}
 
 CrackerColumn::Shape indexShapeOf(Napi::Value value) {
   const auto from = value.As<Napi::Object>();
-  return CrackingIndex::shapeFor(static_cast<IndexMethod>(sizeOf(from.Get("method"))),
-                                 sizeOf(from.Get("rows")), sizeOf(from.Get("rewireBackBytes")));
+  return CrackingIndex::shapeFor(enumOf(from.Get("method"), kMethods), sizeOf(from.Get("rows")),
+                                 sizeOf(from.Get("rewireBackBytes")));
 }
 
 Napi::Value open(Info info) {
@@ -55,9 +65,14 @@ Napi::Value collect(Info info) {
   const auto filter = unwrap<Filter>(info[2]);
   const size_t column = sizeOf(info[3]);
   const auto rows = arrayOf<uint32_t>(info[4]);
-  return startJob(info[0], rows.size() * 2, [=](Worker&) {
+  return startJob(info[0], rows.size() * 2, [=](Worker&) -> Finish {
     const size_t count = index->collect(filter->testOf(column), rows.data(), rows.size() / 2);
-    return finishWith(std::vector<size_t>{count, index->takeExaminedBytes()});
+    return [count, examinedBytes = index->takeExaminedBytes()](Napi::Env env) {
+      auto result = Napi::Object::New(env);
+      result["count"] = static_cast<double>(count);
+      result["examinedBytes"] = static_cast<double>(examinedBytes);
+      return result;
+    };
   });
 }
 

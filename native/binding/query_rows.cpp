@@ -70,11 +70,12 @@ Napi::Value sort(Info info) {
 Napi::Value mergeable(Info info) {
   const auto order = unwrap<Order>(info[1]);
   const auto slices = slicesOf(info[0], info[2]);
-  const auto numbers = numbersOf(info[3]);
-  std::vector<SequenceHead> runs;
-  for (size_t at = 0; at < numbers.size(); at += 2) runs.push_back({numbers[at], numbers[at + 1] != 0});
+  const StructArrays heads(info[3]);
+  const auto sliceCounts = heads.field("slices"), more = heads.field("more");
+  std::vector<SequenceHead> sequences;
+  for (size_t at = 0; at < heads.size(); ++at) sequences.push_back({sliceCounts[at], more[at] != 0});
   return startJob(info[0], costOf(slices), [=](Worker&) {
-    return finishWith(mergeableRows(*order, Rows(order->shape(), slices), runs));
+    return finishWith(mergeableRows(*order, Rows(order->shape(), slices), sequences));
   });
 }
 
@@ -92,14 +93,14 @@ Napi::Value sample(Info info) {
 }  // namespace
 
 void registerQueryRows(Napi::Object exports) {
-  define(exports, "scanMatch", match);
-  define(exports, "scanProbe", probe);
-  define(exports, "scanPlan", plan);
-  define(exports, "scanGather", gather);
-  define(exports, "scanSort", sort);
-  define(exports, "scanMergeable", mergeable);
-  define(exports, "scanSample", sample);
-  define(exports, "scanShare", [](Info info) -> Napi::Value {
+  define(exports, "queryMatch", match);
+  define(exports, "queryProbe", probe);
+  define(exports, "queryPlanPages", plan);
+  define(exports, "queryGather", gather);
+  define(exports, "querySort", sort);
+  define(exports, "queryMergeable", mergeable);
+  define(exports, "querySample", sample);
+  define(exports, "queryShare", [](Info info) -> Napi::Value {
     const Test& test = unwrap<Filter>(info[1])->testOf(sizeOf(info[2]));
     return Napi::Number::New(info.Env(), unwrap<Sample>(info[0])->share(test));
   });

@@ -14,23 +14,23 @@ Finish finishWith(std::shared_ptr<const Source> source) {
 }
 
 // What all batches of a shuffle have in common.
-struct TupleLayout {
+struct TupleSettings {
   std::shared_ptr<const Partitioner> partitioner;
   TupleSource::Options options;
 };
 
-Napi::Value tupleLayout(Info info) {
+Napi::Value tupleSettings(Info info) {
   const TupleSource::Options options{shapeOf(info[1]), static_cast<uint32_t>(sizeOf(info[2])), 0,
                                      TupleSource::morselBytesFor(sizeOf(info[3]))};
   return wrap(info.Env(),
-              std::make_shared<TupleLayout>(TupleLayout{unwrap<const Partitioner>(info[0]), options}));
+              std::make_shared<TupleSettings>(TupleSettings{unwrap<const Partitioner>(info[0]), options}));
 }
 
 Napi::Value openTuples(Info info) {
-  const auto layout = unwrap<TupleLayout>(info[1]);
+  const auto settings = unwrap<TupleSettings>(info[1]);
   const std::vector<Bytes> parts = bytesOfEach(info[2]);
-  const auto& partitioner = layout->partitioner;
-  TupleSource::Options options = layout->options;
+  const auto& partitioner = settings->partitioner;
+  TupleSource::Options options = settings->options;
   options.ordinal = sizeOf(info[3]);
   options.morselBytes = std::min<size_t>(options.morselBytes, sizeOf(info[4]));
   const bool readsRows = options.shape.variable || partitioner->refusesKeys();
@@ -63,7 +63,7 @@ Napi::Value openRuns(Info info) {
 }  // namespace
 
 void registerRows(Napi::Object exports) {
-  define(exports, "tupleLayout", tupleLayout);
+  define(exports, "tupleSettings", tupleSettings);
   define(exports, "openTuples", openTuples);
   define(exports, "renderTuples", renderTuples);
   define(exports, "openRuns", openRuns);

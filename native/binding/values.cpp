@@ -1,38 +1,49 @@
 #include "binding/values.h"
 
-#include <algorithm>
-#include <array>
-#include <string_view>
-
 #include "binding/environment.h"
 
 namespace croupier::binding {
 namespace {
 
-// In the order of the enums.
-constexpr std::array<std::string_view, 14> kKinds{"null",     "bool",   "int",  "uint",        "float",
-                                                  "decimal",  "date",   "time", "timestamp",   "duration",
-                                                  "interval", "binary", "view", "fixed-binary"};
-constexpr std::array<std::string_view, 5> kUnits{"day", "second", "milli", "micro", "nano"};
+constexpr EnumName<FlatKind> kKinds[] = {
+    {"null", FlatKind::kNull},
+    {"bool", FlatKind::kBool},
+    {"int", FlatKind::kInt},
+    {"uint", FlatKind::kUint},
+    {"float", FlatKind::kFloat},
+    {"decimal", FlatKind::kDecimal},
+    {"date", FlatKind::kDate},
+    {"time", FlatKind::kTime},
+    {"timestamp", FlatKind::kTimestamp},
+    {"duration", FlatKind::kDuration},
+    {"interval", FlatKind::kInterval},
+    {"binary", FlatKind::kBinary},
+    {"view", FlatKind::kView},
+    {"fixed-binary", FlatKind::kFixedBinary},
+};
+constexpr EnumName<TimeUnit> kUnits[] = {
+    {"day", TimeUnit::kDay},     {"second", TimeUnit::kSecond}, {"milli", TimeUnit::kMilli},
+    {"micro", TimeUnit::kMicro}, {"nano", TimeUnit::kNano},
+};
 
-template <class Enum>
-Enum enumOf(Napi::Value name, std::span<const std::string_view> names) {
-  const auto found = std::find(names.begin(), names.end(), name.As<Napi::String>().Utf8Value());
-  if (found == names.end()) throw Napi::TypeError::New(name.Env(), "An unknown name");
-  return static_cast<Enum>(found - names.begin());
+template <class T>
+std::span<T> elementsOf(Napi::Value array, napi_typedarray_type expected, const char* complaint) {
+  napi_typedarray_type type;
+  size_t length;
+  void* data;
+  const auto status = napi_get_typedarray_info(array.Env(), array, &type, &length, &data, nullptr, nullptr);
+  if (status != napi_ok || type != expected) throw Napi::TypeError::New(array.Env(), complaint);
+  return {static_cast<T*>(data), length};
 }
 
 }  // namespace
 
 MutableBytes bytesOf(Napi::Value array) {
-  napi_typedarray_type type;
-  size_t length;
-  void* data;
-  const auto status = napi_get_typedarray_info(array.Env(), array, &type, &length, &data, nullptr, nullptr);
-  if (status != napi_ok || type != napi_uint8_array) {
-    throw Napi::TypeError::New(array.Env(), "Expected a Uint8Array");
-  }
-  return {static_cast<uint8_t*>(data), length};
+  return elementsOf<uint8_t>(array, napi_uint8_array, "Expected a Uint8Array");
+}
+
+std::span<const double> doublesOf(Napi::Value array) {
+  return elementsOf<const double>(array, napi_float64_array, "Expected a Float64Array");
 }
 
 std::vector<Bytes> bytesOfEach(Napi::Value arrays) {
@@ -57,9 +68,9 @@ RowShape shapeOf(Napi::Value value) {
 FlatType flatTypeOf(Napi::Value value) {
   const auto from = value.As<Napi::Object>();
   FlatType type;
-  type.kind = enumOf<FlatKind>(from.Get("kind"), kKinds);
+  type.kind = enumOf(from.Get("kind"), kKinds);
   type.width = sizeOf(from.Get("width"));
-  if (from.Get("unit").IsString()) type.unit = enumOf<TimeUnit>(from.Get("unit"), kUnits);
+  if (from.Get("unit").IsString()) type.unit = enumOf(from.Get("unit"), kUnits);
   type.precision = from.Get("precision").ToNumber().Int32Value();
   type.scale = from.Get("scale").ToNumber().Int32Value();
   type.text = from.Get("text").ToBoolean();

@@ -4,6 +4,7 @@
 #include <napi.h>
 
 #include <memory>
+#include <string_view>
 #include <typeinfo>
 #include <vector>
 
@@ -16,12 +17,30 @@ namespace croupier::binding {
 // The memory of a Uint8Array. TypeScript keeps the array alive for as long as native code uses it.
 MutableBytes bytesOf(Napi::Value array);
 std::vector<Bytes> bytesOfEach(Napi::Value arrays);
+// The same for a Float64Array.
+std::span<const double> doublesOf(Napi::Value array);
 // A whole number from 0 to 2^53.
 size_t sizeOf(Napi::Value number);
 RowShape shapeOf(Napi::Value shape);
 FlatType flatTypeOf(Napi::Value type);
 
-// The NativeSource of src/engine/formats/format.ts.
+// An enum crosses as a string. A table of these says which string means which value.
+template <class Enum>
+struct EnumName {
+  std::string_view name;
+  Enum value;
+};
+
+template <class Enum, size_t kCount>
+Enum enumOf(Napi::Value value, const EnumName<Enum> (&names)[kCount]) {
+  const std::string name = value.As<Napi::String>();
+  for (const EnumName<Enum>& known : names) {
+    if (known.name == name) return known.value;
+  }
+  throw Napi::TypeError::New(value.Env(), "An unknown name: " + name);
+}
+
+// The NativeSource of src/engine/native/rows.ts.
 Napi::Value sourceValue(Napi::Env env, std::shared_ptr<const Source> source);
 
 struct Handle {

@@ -2,13 +2,13 @@
 
 #include <cstdio>
 
-#include "common/error.h"
+#include "common/assertion_failure.h"
 
 namespace croupier {
 
 void failAssertion(const char* condition, const char* file, int line) {
-  throw Error("internal", std::string("The assertion `") + condition + "` failed at " + file + ":" +
-                              std::to_string(line) + ". This is a bug in Croupier: please report it.");
+  throw AssertionFailure(std::string("The assertion `") + condition + "` failed at " + file + ":" +
+                         std::to_string(line) + ". This is a bug in Croupier: please report it.");
 }
 
 void reportFailedCleanUp(const std::exception& failure) noexcept {

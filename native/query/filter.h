@@ -9,7 +9,6 @@
 
 namespace croupier::query {
 
-// In the order of OPERATORS in src/engine/query/plan/parse.ts.
 enum class Operator : uint8_t { kEqual, kNotEqual, kLess, kAtMost, kGreater, kAtLeast, kIn };
 
 struct Condition {

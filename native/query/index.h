@@ -14,7 +14,6 @@
 
 namespace croupier::query {
 
-// In the order of METHODS in src/engine/query/index/cracking-index.ts.
 enum class IndexMethod : uint8_t {
   kRewired,    // one pass into buckets; later reads radix-partition their boundary pieces
   kHistogram,  // the same, after a pass that counts

@@ -2,9 +2,9 @@
 #include "strategies/strategy.h"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <deque>
+#include <utility>
 
 #include "strategies/buffered_outlet.h"
 #include "strategies/local_outlet.h"
@@ -15,9 +15,20 @@ namespace {
 
 using Flush = BufferedOutlet::Flush;
 
-constexpr std::array<std::string_view, 12> kNames{
-    "auto",  "on-demand", "smb", "smb-batched", "smb-lock-free", "smb-lock-free-batched",
-    "radix", "hybrid",    "cmp", "cmp-units",   "local-pages",   "routed"};
+constexpr std::pair<std::string_view, Strategy> kNames[] = {
+    {"auto", Strategy::kAuto},
+    {"on-demand", Strategy::kOnDemand},
+    {"smb", Strategy::kSmb},
+    {"smb-batched", Strategy::kSmbBatched},
+    {"smb-lock-free", Strategy::kSmbLockFree},
+    {"smb-lock-free-batched", Strategy::kSmbLockFreeBatched},
+    {"radix", Strategy::kRadix},
+    {"hybrid", Strategy::kHybrid},
+    {"cmp", Strategy::kCmp},
+    {"cmp-units", Strategy::kCmpUnits},
+    {"local-pages", Strategy::kLocalPages},
+    {"routed", Strategy::kRouted},
+};
 
 // Every worker that joins in gets a writer, and takes morsels until there are none.
 template <class Work>
@@ -142,11 +153,18 @@ void collaborative(ScatterJob& job, Worker& worker, size_t unitSize) {
 
 }  // namespace
 
-std::string_view nameOf(Strategy strategy) { return kNames[static_cast<size_t>(strategy)]; }
+std::string_view nameOf(Strategy strategy) {
+  for (const auto& [name, named] : kNames) {
+    if (named == strategy) return name;
+  }
+  return {};
+}
 
 std::optional<Strategy> strategyNamed(std::string_view name) {
-  const auto found = std::find(kNames.begin(), kNames.end(), name);
-  return found == kNames.end() ? std::nullopt : std::optional(static_cast<Strategy>(found - kNames.begin()));
+  for (const auto& [known, strategy] : kNames) {
+    if (known == name) return strategy;
+  }
+  return std::nullopt;
 }
 
 Strategy scatter(Strategy strategy, ScatterJob& job, Worker& worker) {

@@ -5,6 +5,7 @@
  * A set of S bytes that is read at D bytes in a unit of time saves D / S reads for each byte of it that stays
  * in memory. That marginal gain is measured for every set. Time is counted in bytes admitted and read.
  */
+
 import { assert } from "../../common/assert.js";
 import type { Blob, Shelf, Tier } from "./blob.js";
 import { RecencyList } from "./recency-list.js";

@@ -4,13 +4,8 @@ import { join } from "node:path";
 import { messageOf } from "../../common/assert.js";
 import { CroupierError } from "../../protocol/errors.js";
 import { blockBytes } from "../memory/pool.js";
-import { addon, type Handle, type RuntimeHandle } from "../native/addon.js";
-
-interface Functions {
-  mappedOpen(runtime: RuntimeHandle, descriptor: number, bytes: number): Handle<"extents">;
-  mappedAllocate(free: Handle<"extents">, length: number): number | undefined;
-  mappedFree(free: Handle<"extents">, address: number, length: number): void;
-}
+import { addon } from "../native/addon.js";
+import type { FreeSpaceHandle, RuntimeHandle } from "../native/handles.js";
 
 /**
  * A file that is mapped into the pool's address space, so that its pages are read in place. It is a cache:
@@ -20,8 +15,8 @@ export class MappedTier {
   usedBytes = 0;
   /** The shortest length that found no room since something was last freed. */
   #refusedBytes = Number.POSITIVE_INFINITY;
-  readonly #native = addon<Functions>();
-  readonly #free: Handle<"extents">;
+  readonly #native = addon();
+  readonly #free: FreeSpaceHandle;
 
   constructor(runtime: RuntimeHandle, folder: string, bytes: number) {
     try {

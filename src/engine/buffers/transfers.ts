@@ -31,9 +31,10 @@ export function wireParts(
 export async function addChecksums(pool: Pool, blobs: readonly Blob[]): Promise<void> {
   const unsummed = blobs.filter((blob) => blob.checksum === undefined);
   if (unsummed.length === 0) return;
+  const parts = unsummed.map((blob) => wireParts(pool, blob));
   const sums = await checksumBlobs(
     pool.runtime,
-    unsummed.flatMap((blob) => wireParts(pool, blob)),
+    { heads: parts.map(([head]) => head), data: parts.map(([, data]) => data) },
     true,
   );
   unsummed.forEach((blob, index) => {
@@ -143,11 +144,7 @@ export async function readFromDisk(
           throw damage(blob, segment, "is missing or cut short");
       }),
     );
-    const sums = await checksumBlobs(
-      pool.runtime,
-      copies.flatMap(({ view }) => [view, NOTHING]),
-      false,
-    );
+    const sums = await checksumBlobs(pool.runtime, { heads: copies.map(({ view }) => view) }, false);
     copies.forEach(({ blob, view, segment }, index) => {
       const magic = MAGICS[blob.shelf.kind] ?? PAGE_MAGIC;
       const whole =

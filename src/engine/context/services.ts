@@ -11,7 +11,8 @@ import { HEAP_BYTES_PER_ENTRY, IDLE_MS } from "../limits.js";
 import { Budget, type Purpose } from "../memory/budget.js";
 import { Gate } from "../memory/gate.js";
 import { Pool } from "../memory/pool.js";
-import { closeRuntime, openRuntime, type Runtime } from "../native/runtime.js";
+import { addon } from "../native/addon.js";
+import type { Runtime } from "../native/runtime.js";
 import { Folder } from "../storage/folder.js";
 import { TemporaryDisk } from "../storage/node-disk.js";
 import type { Settings } from "./settings.js";
@@ -36,7 +37,7 @@ export class Services {
   constructor(settings: Settings) {
     const { memoryBytes, threads, mapped, diskBytes, log } = settings;
     this.settings = settings;
-    this.#runtime = openRuntime({
+    this.#runtime = addon().openRuntime({
       memoryBytes,
       threads,
       mappedBytes: mapped?.bytes ?? 0,
@@ -81,7 +82,7 @@ export class Services {
   async close(): Promise<void> {
     clearInterval(this.#idleTimer);
     await this.evictor.close();
-    await this.folder.close().finally(() => closeRuntime(this.#runtime));
+    await this.folder.close().finally(() => addon().closeRuntime(this.#runtime.handle));
   }
 
   #openMappedTier(): MappedTier | undefined {
@@ -89,7 +90,7 @@ export class Services {
     try {
       return mapped && new MappedTier(this.pool.runtime, mapped.folder, mapped.bytes);
     } catch (error) {
-      closeRuntime(this.#runtime);
+      addon().closeRuntime(this.#runtime.handle);
       throw error;
     }
   }

@@ -3,26 +3,8 @@
 import type { KeyField } from "../../protocol/flat-type.js";
 import type { Codec } from "../../protocol/types.js";
 import type { Block } from "../memory/pool.js";
-import type { Handle, RuntimeHandle } from "../native/addon.js";
-import type { LayoutHandle } from "../native/arrow.js";
-import type { TableHandle } from "../native/query.js";
-
-/** The shape of a row's slot on a page. It mirrors `native/rows/row_shape.h`. */
-export interface RowShape {
-  readonly fixedBytes: number;
-  readonly variable: boolean;
-  readonly encoding: number;
-}
-
-/** Validated rows that native code can route and copy: those of a batch, or of some runs. */
-export interface NativeSource {
-  readonly handle: Handle<"source">;
-  readonly rows: number;
-  /** The bytes of slots and data that its rows will take on pages. */
-  readonly bytes: number;
-  /** The number of morsels: pieces of the rows that one worker takes at a time. */
-  readonly morsels: number;
-}
+import type { RowLayoutHandle, RuntimeHandle, TableHandle } from "../native/handles.js";
+import type { NativeSource, RowShape } from "../native/rows.js";
 
 /** The engine's workers and memory, lent to one request. */
 export interface Workspace {
@@ -75,7 +57,7 @@ export interface FormatSchema {
   /** The schema as an Arrow stream with no rows. */
   stream(): Uint8Array;
   /** How its rows are encoded, for native code that writes record batches. */
-  readonly rowLayout: LayoutHandle;
+  readonly rowLayout: RowLayoutHandle;
   /** Whether another format has columns of the same names, order, types and nullability. Metadata may differ. */
   matches(other: RowFormat): boolean;
   /** The bytes that a journal keeps of the format, for `restoreFormat`. */

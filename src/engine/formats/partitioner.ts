@@ -3,29 +3,15 @@
 import { quote } from "../../common/wording.js";
 import { parseBoundaries } from "../../protocol/boundaries.js";
 import { CroupierError } from "../../protocol/errors.js";
-import type { FlatType, KeyField } from "../../protocol/flat-type.js";
+import type { KeyField } from "../../protocol/flat-type.js";
 import type { Bound } from "../../protocol/literals/bound.js";
 import { isUuid } from "../../protocol/literals/kinds.js";
-import type { PartitionerName } from "../../protocol/partitioners.js";
 import { checkKeyType, traitsOf } from "../../protocol/partitioners.js";
 import type { Spec } from "../../protocol/spec.js";
 import { rowKindOf } from "../../protocol/spec.js";
-import { addon, type Handle } from "../native/addon.js";
-
-/** Read by `native/binding/partitioners.cpp`. Only keyed partitioners have the optional fields. */
-interface NativeOptions {
-  readonly name: PartitionerName;
-  readonly partitions: number;
-  readonly tuples?: boolean;
-  readonly keyName?: string;
-  readonly type?: FlatType;
-  readonly uuid?: boolean;
-  readonly boundaries?: readonly Bound[];
-}
-
-interface Functions {
-  createPartitioner(options: NativeOptions): Handle<"partitioner">;
-}
+import { addon } from "../native/addon.js";
+import type { PartitionerHandle } from "../native/handles.js";
+import type { PartitionerOptions } from "../native/rows.js";
 
 /** The spec has been accepted by now, so boundaries that do not suit the key are a fault of the schema. */
 function boundariesFor(spec: Spec, key: KeyField): Bound[] {
@@ -40,7 +26,7 @@ function boundariesFor(spec: Spec, key: KeyField): Bound[] {
   }
 }
 
-function optionsFor(spec: Spec, keys: readonly KeyField[]): NativeOptions {
+function optionsFor(spec: Spec, keys: readonly KeyField[]): PartitionerOptions {
   const { partitioner: name, partitions } = spec;
   if (!traitsOf(name).key) return { name, partitions };
   const [key] = keys;
@@ -61,6 +47,6 @@ function optionsFor(spec: Spec, keys: readonly KeyField[]): NativeOptions {
  * `keys` are the spec's key columns in order, or `tupleKeyField()` alone. Throws `schema-mismatch`, naming
  * the column and its type, if the partitioner or its boundaries do not suit one.
  */
-export function createPartitioner(spec: Spec, keys: readonly KeyField[]): Handle<"partitioner"> {
-  return addon<Functions>().createPartitioner(optionsFor(spec, keys));
+export function createPartitioner(spec: Spec, keys: readonly KeyField[]): PartitionerHandle {
+  return addon().createPartitioner(optionsFor(spec, keys));
 }

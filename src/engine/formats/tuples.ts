@@ -5,37 +5,11 @@ import { CroupierError } from "../../protocol/errors.js";
 import { slotsOf } from "../../protocol/page.js";
 import { tupleKeyField } from "../../protocol/partitioners.js";
 import type { Spec } from "../../protocol/spec.js";
-import { addon, type Handle, type RuntimeHandle } from "../native/addon.js";
-import type { TableHandle } from "../native/query.js";
-import { native } from "../native/query.js";
-import type {
-  Chunk,
-  Columns,
-  NativeSource,
-  PreparedBatch,
-  Renderer,
-  RowFormat,
-  RowShape,
-  Workspace,
-} from "./format.js";
+import { addon } from "../native/addon.js";
+import type { TableHandle, TupleSettingsHandle } from "../native/handles.js";
+import type { RowShape } from "../native/rows.js";
+import type { Chunk, Columns, PreparedBatch, Renderer, RowFormat, Workspace } from "./format.js";
 import { createPartitioner } from "./partitioner.js";
-
-interface Functions {
-  tupleLayout(
-    partitioner: Handle<"partitioner">,
-    shape: RowShape,
-    keyBytes: number,
-    partitions: number,
-  ): Handle<"tuple-layout">;
-  openTuples(
-    runtime: RuntimeHandle,
-    layout: Handle<"tuple-layout">,
-    parts: readonly Uint8Array[],
-    ordinal: number,
-    mostMorselBytes: number,
-  ): Promise<NativeSource>;
-  renderTuples(runtime: RuntimeHandle, pages: readonly Uint8Array[], to: Uint8Array): Promise<number>;
-}
 
 /** Binary tuples, of a fixed size or not. */
 export class TupleFormat implements RowFormat {
@@ -43,7 +17,7 @@ export class TupleFormat implements RowFormat {
   readonly schema = undefined;
   readonly #spec: Spec;
   readonly #keyBytes: number;
-  readonly #layout: Handle<"tuple-layout">;
+  readonly #settings: TupleSettingsHandle;
 
   constructor(spec: Spec) {
     const { tupleBytes, keyBytes = 4 } = spec;
@@ -52,16 +26,16 @@ export class TupleFormat implements RowFormat {
     this.#keyBytes = keyBytes;
     this.shape = { fixedBytes: variable ? keyBytes : tupleBytes, variable, encoding: 0 };
     const partitioner = createPartitioner(spec, [tupleKeyField(keyBytes)]);
-    this.#layout = addon<Functions>().tupleLayout(partitioner, this.shape, keyBytes, spec.partitions);
+    this.#settings = addon().tupleSettings(partitioner, this.shape, keyBytes, spec.partitions);
   }
 
   async prepare(parts: readonly Uint8Array[], ordinal: number, workspace: Workspace): Promise<PreparedBatch> {
     // Staging allocates at least one morsel at a time, so a morsel must be small compared with the pool.
     const mostMorselBytes = Math.ceil(workspace.maxBatchBytes / 8);
     try {
-      const source = await addon<Functions>().openTuples(
+      const source = await addon().openTuples(
         workspace.runtime,
-        this.#layout,
+        this.#settings,
         parts,
         ordinal,
         mostMorselBytes,
@@ -96,7 +70,7 @@ export class TupleFormat implements RowFormat {
   }
 
   openTable(): TableHandle {
-    return native().scanTupleTable(this.shape, this.#keyBytes);
+    return addon().queryTupleTable(this.shape, this.#keyBytes);
   }
 
   async *#render(pages: readonly Uint8Array[], workspace: Workspace): AsyncGenerator<Chunk> {
@@ -106,7 +80,7 @@ export class TupleFormat implements RowFormat {
     }
     const block = await workspace.allocate(sum(pages, (page) => page.length));
     try {
-      block.shrink(await addon<Functions>().renderTuples(workspace.runtime, pages, block.bytes));
+      block.shrink(await addon().renderTuples(workspace.runtime, pages, block.bytes));
     } catch (error) {
       block.free();
       throw error;

@@ -1,19 +1,7 @@
 import { GIB } from "../../common/units.js";
-import { addon, type RuntimeHandle } from "../native/addon.js";
+import { addon } from "../native/addon.js";
+import type { RuntimeHandle } from "../native/handles.js";
 import type { Runtime } from "../native/runtime.js";
-
-interface Functions {
-  poolWindow(runtime: RuntimeHandle, address: number, bytes: number): ArrayBuffer;
-  poolReserve(runtime: RuntimeHandle, bytes: number, keepFreeBytes: number): boolean;
-  poolUnreserve(runtime: RuntimeHandle, bytes: number): void;
-  poolAllocate(runtime: RuntimeHandle, length: number): number;
-  poolShrink(runtime: RuntimeHandle, address: number, length: number, newLength: number): void;
-  poolUsed(runtime: RuntimeHandle): number;
-  poolAllocated(runtime: RuntimeHandle, node: number): number;
-  poolCool(runtime: RuntimeHandle): Promise<void>;
-  copyInto(to: Uint8Array, at: number, from: Uint8Array): void;
-  copyEach(runtime: RuntimeHandle, from: readonly Uint8Array[], to: readonly Uint8Array[]): Promise<void>;
-}
 
 /** The bytes that a block of this length takes from the pool. It mirrors `Pool::blockBytes` in C++. */
 export function blockBytes(length: number): number {
@@ -27,7 +15,7 @@ export class Pool {
   /** Called when memory has been given back. */
   onFreed: () => void = () => {};
   readonly #nodes: number;
-  readonly #native = addon<Functions>();
+  readonly #native = addon();
   /**
    * Overlapping views of the address space, one for each GiB. If every block had an ArrayBuffer of its own, V8
    * would count the whole pool as memory that a garbage collection might free, and would collect over and over.
@@ -134,7 +122,7 @@ export class PoolBlock implements Block {
 
   /** Copies `from` in at offset `at`. For a socket's chunks it beats `bytes.set`: see `native/common/copy.h`. */
   set(from: Uint8Array, at: number): void {
-    addon<Functions>().copyInto(this.bytes, at, from);
+    addon().copyInto(this.bytes, at, from);
   }
 
   shrink(length: number): void {

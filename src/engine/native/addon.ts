@@ -2,22 +2,35 @@ import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
-import { CroupierError, type ErrorCode } from "../../protocol/errors.js";
-import type { NativeSource } from "../formats/format.js";
+import { CroupierError } from "../../protocol/errors.js";
+import type { ArrowFunctions } from "./arrow.js";
+import type { BlockFunctions } from "./blocks.js";
+import type { ChecksumFunctions } from "./checksums.js";
+import { nativeError } from "./errors.js";
+import type { IndexFunctions } from "./indexes.js";
+import type { MemoryFunctions } from "./memory.js";
+import type { PageFunctions } from "./pages.js";
+import type { QueryFunctions } from "./query.js";
+import type { RowFunctions } from "./rows.js";
+import type { RuntimeFunctions } from "./runtime.js";
 
-declare const kind: unique symbol;
-/** An opaque reference to a native object. */
-export type Handle<Kind extends string> = { readonly [kind]: Kind };
-/** An engine's pool and workers. */
-export type RuntimeHandle = Handle<"runtime">;
-
-interface Addon {
-  /** JavaScript makes an object several times as fast as native code sets its properties. */
-  setFactories(
-    makeError: (code: ErrorCode, detail: string) => Error,
-    makeSource: (handle: Handle<"source">, rows: number, bytes: number, morsels: number) => NativeSource,
-  ): void;
-}
+/**
+ * Every function that `native/binding/` exports.
+ *
+ * One that returns a promise starts a job on the runtime's workers, or runs it at once if it is small. A job borrows
+ * the memory that it is given, so the caller keeps that alive and in place until the promise settles: see
+ * `lending.ts`. Bad input and broken native assertions are thrown, or rejected, as a `CroupierError`.
+ */
+export interface Addon
+  extends RuntimeFunctions,
+    MemoryFunctions,
+    ChecksumFunctions,
+    RowFunctions,
+    PageFunctions,
+    ArrowFunctions,
+    QueryFunctions,
+    IndexFunctions,
+    BlockFunctions {}
 
 let loaded: Addon | undefined;
 
@@ -54,15 +67,12 @@ function requireBinary(): Addon {
 
 function load(): Addon {
   const binary = requireBinary();
-  binary.setFactories(
-    (code, detail) => new CroupierError(code, detail),
-    (handle, rows, bytes, morsels) => ({ handle, rows, bytes, morsels }),
-  );
+  binary.setFactories(nativeError, (handle, rows, bytes, morsels) => ({ handle, rows, bytes, morsels }));
   return binary;
 }
 
-/** The addon, loaded on first use. Each module declares the functions that it calls. */
-export function addon<Functions>(): Functions {
+/** The addon. It is loaded on first use, and compiled first if need be. */
+export function addon(): Addon {
   loaded ??= load();
-  return loaded as Functions;
+  return loaded;
 }

@@ -2,10 +2,10 @@ import { addon } from "./addon.js";
 
 /** Keeps the C allocator from returning socket buffers to the kernel. It affects the whole process. */
 export function tuneAllocator(): void {
-  addon<{ tuneAllocator(): void }>().tuneAllocator();
+  addon().tuneAllocator();
 }
 
-/** Below this, the call costs more than the collector would. */
+/** For a smaller chunk, the native call costs more than leaving it to the garbage collector. */
 const WORTH_FREEING_BYTES = 16_384;
 
 /**
@@ -16,11 +16,11 @@ const KEPT_CHUNKS = 8;
 const firstChunks: ArrayBufferLike[] = [];
 
 /**
- * Frees a chunk that nobody will read again, unless it shares its memory. Left to the collector, every 64 MiB
- * of a body would cost a full collection, and each chunk would land in memory that the cache has forgotten.
+ * Frees a socket's chunk that nobody will read again, unless it shares its memory. Left to the garbage collector,
+ * every 64 MiB of a body would cost a full collection, and each new chunk would land outside the CPU's cache.
  */
 export function freeNow({ buffer, length }: Uint8Array): void {
   if (length < WORTH_FREEING_BYTES || length !== buffer.byteLength) return;
   if (firstChunks.length < KEPT_CHUNKS) firstChunks.push(buffer);
-  else addon<{ detachBuffer(buffer: ArrayBufferLike): void }>().detachBuffer(buffer);
+  else addon().detachBuffer(buffer);
 }

@@ -1,80 +1,145 @@
-/** The addon's Arrow functions, from `native/binding/arrow_*.cpp`. */
-
+/** From posted Arrow to rows, and from pages back to Arrow: `native/binding/arrow_*.cpp`. */
+import type { BatchHeader } from "../../protocol/arrow/ipc/write.js";
 import type { Match } from "../../protocol/arrow/schema/match.js";
-import type { NativeType } from "../formats/arrow/native-type.js";
-import type { NativeSource, RowShape } from "../formats/format.js";
-import { addon, type Handle, type RuntimeHandle } from "./addon.js";
+import type { FlatType } from "../../protocol/flat-type.js";
+import type {
+  ArraysHandle,
+  DecoderHandle,
+  InputHandle,
+  PartitionerHandle,
+  RememberedHandle,
+  RowLayoutHandle,
+  RuntimeHandle,
+} from "./handles.js";
+import type { NativeSource, RowShape } from "./rows.js";
+import type { StructArrays } from "./struct-arrays.js";
 
-export type LayoutHandle = Handle<"arrow-layout">;
-export type InputHandle = Handle<"arrow-input">;
-export type RememberedHandle = Handle<"arrow-remembered">;
-export type DecoderHandle = Handle<"arrow-decoder">;
+/** A column's type, or a whole schema as a struct. `native/arrow/type.h` explains the fields. */
+export interface NativeType {
+  readonly kind:
+    | "flat"
+    | "list"
+    | "list-view"
+    | "fixed-list"
+    | "struct"
+    | "sparse-union"
+    | "dense-union"
+    | "dictionary"
+    | "run-end";
+  readonly name: string;
+  readonly nullable: boolean;
+  readonly children: readonly NativeType[];
+  readonly flat?: FlatType;
+  readonly width?: number;
+  readonly typeIds?: readonly number[];
+  readonly dictionary?: number;
+  readonly ordered?: boolean;
+}
 
-interface PrepareRequest {
-  /** The memory that `messages` point into. It must stay valid until the arrays are released. */
+export const MESSAGE_FIELDS = [
+  // The message's stream, as an index into `inputs`.
+  "stream",
+  // The dictionary's number in that stream's schema, or -1 for a record batch.
+  "dictionary",
+  // These three are 0 or 1. `Message` in `native/arrow/read/loader.h` explains them.
+  "delta",
+  "bigEndian",
+  "unionValidity",
+  "rows",
+  // The region of memory that holds the next two spans, which are vectors of the message's metadata.
+  "metadataRegion",
+  "nodesAt",
+  "nodesBytes",
+  "variadicCountsAt",
+  "variadicCountsBytes",
+  // The region that holds the list of buffers and the body. Unpacking moves those two.
+  "bodyRegion",
+  "buffersAt",
+  "buffersBytes",
+  "bodyAt",
+  "bodyBytes",
+] as const;
+/** The record batches and dictionary batches of a posted body. */
+export type PostedMessages = StructArrays<(typeof MESSAGE_FIELDS)[number]>;
+
+export const COPY_FIELDS = ["region", "at", "bytes", "to"] as const;
+/** Each copies `bytes` from offset `at` of a region of memory to offset `to` of the target. */
+export type CopyList = StructArrays<(typeof COPY_FIELDS)[number]>;
+
+export interface PrepareRequest {
+  /** The memory that `messages` point into. It must stay valid until `arrowRelease`. */
   readonly regions: readonly Uint8Array[];
-  readonly messages: Float64Array;
-  /** One for each stream. */
+  readonly messages: PostedMessages;
+  /** The schema of each stream. */
   readonly inputs: readonly InputHandle[];
-  readonly partitioner: Handle<"partitioner">;
+  readonly partitioner: PartitionerHandle;
+  /** The number of the batch's first row, for partitioners without a key. */
   readonly ordinal: number;
+  /** The size of the batch, from which the job's cost is estimated. */
   readonly rows: number;
   readonly bodyBytes: number;
-  /** The limits on one row, and on all. */
+  /** The most that one encoded row may take, and the most that all may. */
   readonly rowBytes: number;
   readonly batchBytes: number;
-  /** 1 for each dictionary that is still to be remembered, and the limits on those. */
+  /** 1 for each dictionary whose entries the shuffle has yet to remember. */
   readonly wanted: Uint8Array;
+  /** The most that those entries may take together, and the most for one dictionary that is not ordered. */
   readonly rememberBytes: number;
   readonly unorderedBytes: number;
 }
 
 interface Prepared {
   readonly source: NativeSource;
-  readonly arrays: Handle<"arrow-arrays">;
-  /** By number, the wanted dictionaries that the batch has. */
+  readonly arrays: ArraysHandle;
+  /** The entries of the wanted dictionaries that the batch has, by dictionary number. */
   readonly dictionaries: readonly (Uint8Array | undefined)[];
 }
 
-/** Whatever a job is given must be kept alive until it has ended. */
-interface Functions {
-  arrowLayout(schema: NativeType): { handle: LayoutHandle; shape: RowShape };
-  arrowInput(layout: LayoutHandle, posted: NativeType, match: Match, keys: readonly number[]): InputHandle;
-  arrowRemembered(layout: LayoutHandle, entries: readonly Uint8Array[]): RememberedHandle;
+export interface PlannedMessage extends BatchHeader {
+  /** Where its body starts among the bodies of the plan. */
+  readonly bodyAt: number;
+}
 
+/** Arrow messages that have been measured. Their bodies are yet to be written, end to end. */
+export interface MessagePlan {
+  /** The length of all bodies. */
+  readonly bytes: number;
+  readonly messages: readonly PlannedMessage[];
+}
+
+export interface ArrowFunctions {
+  arrowRowLayout(schema: NativeType): { handle: RowLayoutHandle; shape: RowShape };
+  /** `keys` are the positions of the key columns in the shuffle's schema. */
+  arrowInput(
+    rowLayout: RowLayoutHandle,
+    posted: NativeType,
+    match: Match,
+    keys: readonly number[],
+  ): InputHandle;
+  arrowRemembered(rowLayout: RowLayoutHandle, entries: readonly Uint8Array[]): RememberedHandle;
+
+  /** Validates a whole batch, and measures its rows. */
   arrowPrepare(runtime: RuntimeHandle, request: PrepareRequest): Promise<Prepared>;
-  arrowRelease(arrays: Prepared["arrays"]): void;
-  /** `copies` has four numbers each: a region, a position and a length there, and a position in `target`. */
+  /** Frees what `arrowPrepare` allocated. Its source is invalid afterwards. */
+  arrowRelease(arrays: ArraysHandle): void;
+  /** `totalBytes` is the sum of the copies' lengths. */
   arrowCopy(
     runtime: RuntimeHandle,
     regions: readonly Uint8Array[],
-    copies: Float64Array,
+    copies: CopyList,
     target: Uint8Array,
-    costBytes: number,
+    totalBytes: number,
   ): Promise<void>;
 
-  /** See `native/arrow/decode/decoder.h`. */
+  /** To use a decoder, feed it pages, and then plan and write until it is done. */
   arrowDecoder(remembered: RememberedHandle): DecoderHandle;
+  /** The decoder borrows the pages until it is done or abandons them. */
   arrowFeed(decoder: DecoderHandle, pages: readonly Uint8Array[]): void;
   arrowDone(decoder: DecoderHandle): boolean;
-  arrowPlan(runtime: RuntimeHandle, decoder: DecoderHandle, targetBytes: number): Promise<Float64Array>;
+  /** Plans messages of about `targetBytes` in all, for the next rows. */
+  arrowPlan(runtime: RuntimeHandle, decoder: DecoderHandle, targetBytes: number): Promise<MessagePlan>;
+  /** Writes the bodies of the last plan. */
   arrowWrite(runtime: RuntimeHandle, decoder: DecoderHandle, bodies: Uint8Array): Promise<void>;
+  /** Drops the rows that are not written yet. */
   arrowAbandon(decoder: DecoderHandle): void;
-}
-
-export function native(): Functions {
-  return addon<Functions>();
-}
-
-const lent = new Set<object>();
-
-/** Keeps what a native job borrows from the collector until the job has ended. */
-export async function lending<Result>(borrowed: object, job: Promise<Result>): Promise<Result> {
-  const loan = { borrowed };
-  lent.add(loan);
-  try {
-    return await job;
-  } finally {
-    lent.delete(loan);
-  }
 }

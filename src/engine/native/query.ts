@@ -1,21 +1,25 @@
-/** The addon's scan functions, from `native/binding/scans*.cpp`. All memory that they get is the pool's. */
-
+/**
+ * Filtering, sorting and copying the rows of pages: `native/binding/query.cpp` and `query_rows.cpp`. Every page and
+ * byte array that these functions get is pool memory, which the caller keeps pinned until the job has ended.
+ */
 import type { Bound } from "../../protocol/literals/bound.js";
-import type { RowShape } from "../formats/format.js";
-import { addon, type Handle, type RuntimeHandle } from "./addon.js";
-import type { LayoutHandle } from "./arrow.js";
-
-export type TableHandle = Handle<"scan-table">;
-export type FilterHandle = Handle<"scan-filter">;
-export type ProjectionHandle = Handle<"scan-projection">;
-export type OrderHandle = Handle<"scan-order">;
-export type SampleHandle = Handle<"scan-sample">;
-export type IndexHandle = Handle<"scan-index">;
+import type { Operator } from "../../protocol/types.js";
+import type {
+  FilterHandle,
+  OrderHandle,
+  ProjectionHandle,
+  RowLayoutHandle,
+  RuntimeHandle,
+  SampleHandle,
+  TableHandle,
+} from "./handles.js";
+import type { RowShape } from "./rows.js";
+import type { StructArrays } from "./struct-arrays.js";
 
 export interface Condition {
   readonly column: number;
-  /** Its position in `OPERATORS`. */
-  readonly operator: number;
+  readonly operator: Operator;
+  /** The value to compare with, or any number of values for `in`. */
   readonly bounds: readonly Bound[];
 }
 
@@ -24,139 +28,86 @@ export interface SortKey {
   readonly descending: boolean;
 }
 
-export interface IndexShape {
-  /** Its position in `METHODS`. */
-  readonly method: number;
-  readonly rows: number;
-  readonly rewireBackBytes: number;
-}
+export const SLICE_FIELDS = ["address", "extentBytes", "first", "end"] as const;
+/** Each slice is the rows from `first` up to `end` of the page in the block at `address`. */
+export type PageSlices = StructArrays<(typeof SLICE_FIELDS)[number]>;
 
-/** What `describe` in `slices.ts` gives. */
-type Slices = Float64Array;
-/** Two numbers a page: its rows and its extent. */
-export type PagePlan = Float64Array;
-/** For each block: its rows, the address of its chosen bits, and the address of each minipage in use. */
-type Blocks = Float64Array;
-/** Row references: see `native/scans/table.h`. */
+/** Pages that are yet to be written, end to end. A page may turn out to need less than its `extentBytes`. */
+export type PagePlan = StructArrays<"rows" | "extentBytes">;
+
+export const HEAD_FIELDS = ["slices", "more"] as const;
+/** For each sorted sequence of a merge: how many of the slices are its own, and 1 if it has more rows after them. */
+export type SequenceHeads = StructArrays<(typeof HEAD_FIELDS)[number]>;
+
+/** Row references, each of which names one row of some slices: see `RowRef` in `native/query/table.h`. */
 type Refs = Uint8Array;
 
-interface Functions {
-  scanArrowTable(layout: LayoutHandle): TableHandle;
-  scanTupleTable(shape: RowShape, keyBytes: number): TableHandle;
-  scanFilter(table: TableHandle, conditions: readonly Condition[]): FilterHandle;
-  scanProjection(from: TableHandle, to: TableHandle, sources: Float64Array): ProjectionHandle;
-  scanOrder(table: TableHandle, keys: readonly SortKey[], uniqueKeys?: number): OrderHandle;
-  scanCurve(table: TableHandle, samples: readonly SampleHandle[]): OrderHandle;
+export interface QueryFunctions {
+  queryArrowTable(rowLayout: RowLayoutHandle): TableHandle;
+  queryTupleTable(shape: RowShape, keyBytes: number): TableHandle;
+  queryFilter(table: TableHandle, conditions: readonly Condition[]): FilterHandle;
+  /** `sources` has, for each column of `to`, its position in `from`. */
+  queryProjection(from: TableHandle, to: TableHandle, sources: Float64Array): ProjectionHandle;
+  /** Of rows that are equal in the first `uniqueKeys` keys, a sort keeps only the last. */
+  queryOrder(table: TableHandle, keys: readonly SortKey[], uniqueKeys?: number): OrderHandle;
+  /** An order along a Z-order curve through the sampled columns. */
+  queryCurve(table: TableHandle, samples: readonly SampleHandle[]): OrderHandle;
 
-  /** These three count the references that they leave at the start of their last argument. */
-  scanMatch(runtime: RuntimeHandle, filter: FilterHandle, slices: Slices, refs: Refs): Promise<number>;
-  scanProbe(
+  /** Writes a reference to each row that passes the filter, and returns their number. */
+  queryMatch(runtime: RuntimeHandle, filter: FilterHandle, slices: PageSlices, refs: Refs): Promise<number>;
+  /**
+   * Like `queryMatch`, but tests only the candidates. Those are ascending row numbers within the partition, and
+   * `firstRows` has the number of each page's first row.
+   */
+  queryProbe(
     runtime: RuntimeHandle,
     filter: FilterHandle,
-    slices: Slices,
+    slices: PageSlices,
     firstRows: Float64Array,
     candidates: Uint32Array,
     refs: Refs,
   ): Promise<number>;
-  scanSort(runtime: RuntimeHandle, order: OrderHandle, slices: Slices, work: Uint8Array): Promise<number>;
-  scanPlan(
+  /** Leaves references to the rows at the start of `work`, in order, and returns their number. */
+  querySort(
+    runtime: RuntimeHandle,
+    order: OrderHandle,
+    slices: PageSlices,
+    work: Uint8Array,
+  ): Promise<number>;
+  /** For each sequence, counts the rows of its slices that come before every row that is not in memory. */
+  queryMergeable(
+    runtime: RuntimeHandle,
+    order: OrderHandle,
+    slices: PageSlices,
+    heads: SequenceHeads,
+  ): Promise<Float64Array>;
+
+  /** Plans pages of about `pageBytes` for the first of the referenced rows, up to about `totalBytes` in all. */
+  queryPlanPages(
     runtime: RuntimeHandle,
     projection: ProjectionHandle,
-    slices: Slices,
+    slices: PageSlices,
     refs: Refs,
     pageBytes: number,
     totalBytes: number,
   ): PagePlan;
-  scanGather(
+  /** Copies the referenced rows to the planned pages. */
+  queryGather(
     runtime: RuntimeHandle,
     projection: ProjectionHandle,
-    slices: Slices,
+    slices: PageSlices,
     refs: Refs,
     plan: PagePlan,
     to: Uint8Array,
   ): Promise<void>;
-  /** `runs` has two numbers each: how many of the slices are its own, and 1 if it goes on after them. */
-  scanMergeable(
-    runtime: RuntimeHandle,
-    order: OrderHandle,
-    slices: Slices,
-    runs: Float64Array,
-  ): Promise<Float64Array>;
-  scanSample(
+
+  querySample(
     runtime: RuntimeHandle,
     table: TableHandle,
-    slices: Slices,
+    slices: PageSlices,
     column: number,
     rows: number,
   ): Promise<SampleHandle>;
-  scanShare(sample: SampleHandle, filter: FilterHandle, column: number): number;
-
-  /** See `native/scans/index.h`. The handle must be kept until `indexClose` has ended. */
-  indexBytes(runtime: RuntimeHandle, shape: IndexShape): number;
-  indexOpen(
-    runtime: RuntimeHandle,
-    table: TableHandle,
-    sample: SampleHandle,
-    shape: IndexShape,
-    memory: Uint8Array,
-  ): IndexHandle;
-  indexCount(runtime: RuntimeHandle, index: IndexHandle, slices: Slices): Promise<void>;
-  indexAdd(runtime: RuntimeHandle, index: IndexHandle, slices: Slices): Promise<void>;
-  indexFinish(runtime: RuntimeHandle, index: IndexHandle): Promise<void>;
-  indexCrack(
-    runtime: RuntimeHandle,
-    index: IndexHandle,
-    filter: FilterHandle,
-    column: number,
-  ): Promise<number>;
-  /** Gives the number of candidates, and the bytes examined. */
-  indexCollect(
-    runtime: RuntimeHandle,
-    index: IndexHandle,
-    filter: FilterHandle,
-    column: number,
-    to: Uint8Array,
-  ): Promise<Float64Array>;
-  indexClose(runtime: RuntimeHandle, index: IndexHandle): Promise<void>;
-
-  /** Gives the length of each minipage, page after page. */
-  blocksMeasure(runtime: RuntimeHandle, table: TableHandle, pages: Slices): Promise<Float64Array>;
-  blocksWrite(
-    runtime: RuntimeHandle,
-    table: TableHandle,
-    pages: Slices,
-    addresses: Float64Array,
-  ): Promise<void>;
-  /** Gives the numbers of the blocks that may hold a match. The summaries must be kept until it has ended. */
-  blocksPrune(
-    runtime: RuntimeHandle,
-    filter: FilterHandle,
-    summaries: Uint8Array,
-    columns: number,
-  ): Promise<Float64Array>;
-  /** Gives the rows that pass in each block, and then the bytes examined. */
-  blocksMatch(runtime: RuntimeHandle, filter: FilterHandle, blocks: Blocks): Promise<Float64Array>;
-  blocksPlan(runtime: RuntimeHandle, table: TableHandle, blocks: Blocks): PagePlan;
-  /** Gives the bytes examined. */
-  blocksAssemble(
-    runtime: RuntimeHandle,
-    table: TableHandle,
-    blocks: Blocks,
-    plan: PagePlan,
-    to: Uint8Array,
-  ): Promise<number>;
-  /** See `native/scans/column_batch.h`. A batch is planned once, and then written once. */
-  blocksSuitBatches(layout: LayoutHandle): boolean;
-  blocksBatch(
-    runtime: RuntimeHandle,
-    layout: LayoutHandle,
-    table: TableHandle,
-    blocks: Blocks,
-  ): Handle<"column-batch">;
-  blocksPlanBatch(runtime: RuntimeHandle, batch: Handle<"column-batch">, rows: number): Promise<Float64Array>;
-  blocksWriteBatch(runtime: RuntimeHandle, batch: Handle<"column-batch">, body: Uint8Array): Promise<void>;
-}
-
-export function native(): Functions {
-  return addon<Functions>();
+  /** Estimates the share of rows, from 0 to 1, that meet the filter's conditions on the sampled column. */
+  queryShare(sample: SampleHandle, filter: FilterHandle, column: number): number;
 }

@@ -1,29 +1,40 @@
-import { addon, type RuntimeHandle } from "./addon.js";
+/** The worker threads and the process: `native/binding/runtime.cpp` and `environment.cpp`. */
+import type { ErrorCode } from "../../protocol/errors.js";
+import type { RuntimeHandle, SourceHandle } from "./handles.js";
+import type { NativeSource } from "./rows.js";
 
 export interface RuntimeOptions {
-  memoryBytes: number;
-  mappedBytes: number;
-  threads: number;
-  /** Above 0, a made-up topology with this many nodes. */
-  pretendNodes: number;
+  readonly memoryBytes: number;
+  readonly mappedBytes: number;
+  readonly threads: number;
+  /** If above 0, the runtime acts as if the machine had this many NUMA nodes. Tests use it. */
+  readonly pretendNodes: number;
 }
 
 export interface Runtime {
   readonly handle: RuntimeHandle;
+  /** The number of NUMA nodes. */
   readonly nodes: number;
   /** Whether the kernel agreed to bind each arena to its node. */
   readonly bound: boolean;
 }
 
-interface Functions {
+export interface RuntimeFunctions {
+  /**
+   * Says how to make errors and sources. A source is made for every batch, and JavaScript makes an object several
+   * times as fast as native code sets its properties.
+   */
+  setFactories(
+    makeError: (code: ErrorCode, detail: string, failedAssertion: boolean) => Error,
+    makeSource: (handle: SourceHandle, rows: number, bytes: number, morsels: number) => NativeSource,
+  ): void;
   openRuntime(options: RuntimeOptions): Runtime;
+  /** Blocks until the running jobs have ended, and stops the threads. Those jobs' promises still settle. */
   closeRuntime(runtime: RuntimeHandle): void;
-}
-
-export function openRuntime(options: RuntimeOptions): Runtime {
-  return addon<Functions>().openRuntime(options);
-}
-
-export function closeRuntime(runtime: Runtime): void {
-  addon<Functions>().closeRuntime(runtime.handle);
+  /** Frees a buffer's memory at once. Its views become empty. */
+  detachBuffer(buffer: ArrayBufferLike): void;
+  /** Keeps the C allocator from returning freed socket buffers to the kernel. */
+  tuneAllocator(): void;
+  /** Takes an exclusive lock that lasts until the file is closed. Returns false if another holds it. */
+  tryLockFile(descriptor: number): boolean;
 }

@@ -7,23 +7,28 @@ import type { Pin } from "../buffers/pin.js";
 import type { ShuffleContext } from "../context/shuffle-context.js";
 import type { Purpose } from "../memory/budget.js";
 import { blockBytes, type PoolBlock } from "../memory/pool.js";
-import type { RuntimeHandle } from "../native/addon.js";
-import { native, type PagePlan } from "../native/query.js";
+import { addon } from "../native/addon.js";
+import type { RuntimeHandle } from "../native/handles.js";
+import type { PagePlan, PageSlices } from "../native/query.js";
+import { numberAt } from "../native/struct-arrays.js";
 import type { PageSelection } from "../read/reads.js";
 import { type QueryTuning, REF_BYTES } from "./limits.js";
 import type { QueryResources } from "./resources.js";
 import type { Projection } from "./views.js";
 
-/** Pages of rows, a few at a time. Whoever takes them discards them. */
+/** The input of an operator: pages, a few at a time. The operator discards each page when it is done with it. */
 export type PageStream = AsyncIterable<readonly Blob[]> | Iterable<readonly Blob[]>;
 
-/** Where chosen rows go. */
+/** How an operator writes its output: which columns it keeps, and on pages of what size. */
 export interface Target {
   readonly projection: Projection;
   readonly pageBytes: number;
 }
 
-/** One pass over a partition, and the pages that it makes on the way. `end` frees those that are left. */
+/**
+ * One query, or one clustering, being carried out on one partition. Operators get their memory and pins through it.
+ * It owns the scratch pages that they make, and `end` frees those that are left.
+ */
 export class Execution implements Cancellation {
   readonly context: ShuffleContext;
   readonly resources: QueryResources;
@@ -32,7 +37,8 @@ export class Execution implements Cancellation {
   readonly runtime: RuntimeHandle;
   readonly tuning: QueryTuning;
   readonly #signal: Cancellation | undefined;
-  readonly #made = new Set<Blob>();
+  /** The blobs that this execution has made and still owns. */
+  readonly #owned = new Set<Blob>();
 
   constructor(
     context: ShuffleContext,
@@ -58,17 +64,21 @@ export class Execution implements Cancellation {
     return this.context.health.reason ?? this.#signal?.reason;
   }
 
-  /** The published pages that it covers. */
+  /** The published pages that the execution reads. */
   pages(): Blob[] {
     const { partition, from, to } = this.selection;
     return this.context.state.pageLists.pages(partition, from, to, Number.POSITIVE_INFINITY);
   }
 
+  /** Adds to the metric of stored bytes that queries have examined. */
   examined(bytes: number): void {
     this.context.services.totals.scannedBytes += bytes;
   }
 
-  /** Runs a task that holds up to `bytes`, and a piece of output. It must not wait for a reader. */
+  /**
+   * Runs one step, once other queries' steps leave room for `bytes` and for one piece of output. The task must not
+   * wait for a reader, since that would hold up the steps behind it.
+   */
   async step<Result>(bytes: number, task: () => Promise<Result>): Promise<Result> {
     const leave = await this.resources.steps.enter(bytes + this.tuning.pieceBytes, this);
     try {
@@ -78,6 +88,7 @@ export class Execution implements Cancellation {
     }
   }
 
+  /** Throws `released` if a reader has released the pages since the execution began. */
   async pin(blobs: readonly Blob[]): Promise<Pin> {
     if (this.aborted) throw this.reason;
     if (blobs.some((blob) => blob.dropped)) {
@@ -110,10 +121,10 @@ export class Execution implements Cancellation {
     }
   }
 
-  /** Has `write` fill the planned pages, end to end, and keeps them until they are discarded. */
+  /** Makes scratch pages: allocates the planned pages end to end, and has `write` fill them. */
   async makePages(plan: PagePlan, write: (to: Uint8Array) => Promise<unknown>): Promise<Blob[]> {
     const { pool } = this.context.services;
-    const block = await this.allocate(sum(plan.keys(), (at) => (at % 2) * (plan[at] as number)));
+    const block = await this.allocate(sum(plan.extentBytes, (bytes) => bytes));
     try {
       await write(block.bytes);
     } catch (error) {
@@ -121,11 +132,12 @@ export class Execution implements Cancellation {
       throw error;
     }
     const pages: Blob[] = [];
-    for (let index = 0, at = 0; index < plan.length; index += 2) {
-      const [rows, plannedBytes] = [plan[index] as number, plan[index + 1] as number];
+    for (let index = 0, at = 0; index < plan.length; index++) {
+      const rows = numberAt(plan.rows, index);
+      const plannedBytes = numberAt(plan.extentBytes, index);
       const written = block.bytes.subarray(at, at + plannedBytes);
       const bytes = wireBytesOf(written);
-      // Planned room that was not needed goes back: every share of the pool counts a page by its bytes.
+      // The pool's shares count a page by its length, so planned room that it did not need must be freed.
       const extentBytes = blockBytes(bytes);
       if (extentBytes < plannedBytes) pool.shrink(block.address + at, plannedBytes, extentBytes);
       const page = new Blob(
@@ -141,50 +153,57 @@ export class Execution implements Cancellation {
     return pages;
   }
 
-  /** Copies the rows that `refs` names among pinned slices, a piece at a time. */
+  /** Copies the referenced rows of pinned slices to scratch pages. It yields about `pieceBytes` at a time. */
   async *gather(
-    slices: Float64Array,
+    slices: PageSlices,
     refs: Uint8Array,
     { projection, pageBytes }: Target,
   ): AsyncGenerator<Blob[], void> {
     const { runtime, tuning } = this;
     for (let at = 0; at < refs.length; ) {
       const rest = refs.subarray(at);
-      const plan = native().scanPlan(runtime, projection.handle, slices, rest, pageBytes, tuning.pieceBytes);
+      const plan = addon().queryPlanPages(
+        runtime,
+        projection.handle,
+        slices,
+        rest,
+        pageBytes,
+        tuning.pieceBytes,
+      );
       const pages = await this.makePages(plan, (to) =>
-        native().scanGather(runtime, projection.handle, slices, rest, plan, to),
+        addon().queryGather(runtime, projection.handle, slices, rest, plan, to),
       );
       at += REF_BYTES * sum(pages, (page) => page.rows);
       yield pages;
     }
   }
 
-  /** The same for the first `count` references in a block, which is shrunk to them. */
-  async gatherAll(slices: Float64Array, refs: PoolBlock, count: number, target: Target): Promise<Blob[]> {
+  /** Like `gather`, but returns all pages at once. It takes the first `count` references, and frees the rest of `refs`. */
+  async gatherAll(slices: PageSlices, refs: PoolBlock, count: number, target: Target): Promise<Blob[]> {
     refs.shrink(count * REF_BYTES);
     const all: Blob[] = [];
     for await (const pages of this.gather(slices, refs.bytes, target)) all.push(...pages);
     return all;
   }
 
-  /** Takes over a new blob, which can spill from now on. */
+  /** Takes ownership of a new blob, and admits it to the buffer manager, which may spill it. */
   keep(blob: Blob): Blob {
     this.context.services.buffers.admit(blob, "unread");
-    this.#made.add(blob);
+    this.#owned.add(blob);
     return blob;
   }
 
-  /** Frees those that this scan has made. */
+  /** Frees those of the blobs that this execution owns. Published pages among them are left alone. */
   discard(blobs: readonly Blob[]): void {
-    this.context.services.buffers.drop(blobs.filter((blob) => this.#made.delete(blob)));
+    this.context.services.buffers.drop(blobs.filter((blob) => this.#owned.delete(blob)));
   }
 
-  /** Leaves blobs to the caller, so that they outlive the execution. */
+  /** Passes ownership of the blobs to the caller, so that they outlive the execution. */
   handOver(blobs: readonly Blob[]): void {
-    for (const blob of blobs) this.#made.delete(blob);
+    for (const blob of blobs) this.#owned.delete(blob);
   }
 
   end(): void {
-    this.discard([...this.#made]);
+    this.discard([...this.#owned]);
   }
 }

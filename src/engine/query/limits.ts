@@ -1,78 +1,84 @@
-/** The limits and sizes of scans, each with its reason. Those of their loops are in `native/scans/limits.h`. */
+/** The limits and sizes of queries, each with its reason. Those of the native loops are in `native/query/limits.h`. */
 
 import { KIB, MIB } from "../../common/units.js";
 import type { Shares } from "../memory/shares.js";
+import type { IndexMethod } from "../native/indexes.js";
 
-/** A query is parsed on the event loop. */
+/** A query is parsed on the event loop, so these two bound how long that blocks it. */
 export const MAX_CONDITIONS = 256;
 export const MAX_VALUES = 10_000;
 /** Each key may deepen the sort's recursion. */
 export const MAX_SORT_KEYS = 64;
-/** Each further column leaves the others fewer bits of the order, and beyond this none is clustered usefully. */
+/** Clustering interleaves the bits of its columns. With more than this, each gets too few bits to skip blocks by. */
 export const MAX_CLUSTER_COLUMNS = 8;
-/** Each projection that a shuffle remembers has a schema and dictionaries outside the pool. */
+/** The projections that a shuffle caches. Each has a schema and dictionaries outside the pool. */
 export const MAX_REMEMBERED_VIEWS = 16;
 
-/** Mirrors `native/scans/table.h`, `sort.h` and `minipage.h`. */
+// These five must match `table.h`, `sort.h`, `limits.h` and `minipage.h` in `native/query/`.
+/** A reference to one row. */
 export const REF_BYTES = 8;
+/** The working memory of a sort. */
 export const SORT_BYTES_PER_ROW = 34;
+/** A minipage keeps a minimum and a maximum for each zone of this many rows. */
 export const ZONE_ROWS = 256;
+/** Where a minipage's header has its summary: the minimum and maximum of all its rows. */
 export const SUMMARY_AT = 16;
 export const SUMMARY_BYTES = 64;
 
-/** Blobs are pinned on the event loop, at about a third of a microsecond each. */
+/** The blobs that one step may pin. Pinning blocks the event loop for about a third of a microsecond a blob. */
 export const MAX_STEP_BLOBS = 2048;
-/** The same for a sort in memory, which does it once. */
+/** A sort in memory pins all its pages, but only once, so it may pin more than a step. */
 export const MAX_SORT_PAGES = 16_384;
 /** Sorts count rows in 32 bits, and their working memory is one block of the pool. */
 export const MAX_SORT_ROWS = Math.floor((2047 * MIB) / SORT_BYTES_PER_ROW);
-/** A merge step takes several pages of each run, so that it can pass on most of what it looks at. */
-export const MERGE_PAGES_PER_RUN = 4;
+/** A merge step loads several pages of each sorted sequence, so that it can output most of the rows that it loads. */
+export const MERGE_PAGES_PER_SEQUENCE = 4;
 
-/** Enough to place 64 buckets, or 1,024 quantiles, within a factor of two or so. */
+/** These samples size an index's 64 buckets, and a clustering's 1,024 quantiles, to within a factor of about two. */
 export const INDEX_SAMPLE_ROWS = 1024;
 export const CLUSTER_SAMPLE_ROWS = 16_384;
+/** A sample is drawn from at most this many pages, since each may have to be read from disk. */
 export const SAMPLE_PAGES = 256;
-/** Of a read's conditions, those on this many columns are considered for a new index. */
+/** How many of a query's filtered columns are sampled, to choose one for a new index. */
 export const MAX_SAMPLED_COLUMNS = 4;
-/** An index's entries and room to spare are one block of the pool. */
+/** An index, with its spare room, must fit one block of the pool. */
 export const MAX_INDEX_ROWS = 200_000_000;
 /** A rewired index takes up to 600 of the 65,530 mappings that Linux gives a process. */
 export const MAX_REWIRED_INDEXES = 32;
-/** An index makes way for another only when it has gone unused this long. Otherwise they would take turns. */
+/** An index is evicted for another only after going unused this long. Otherwise two could keep evicting each other. */
 export const INDEX_IDLE_MS = 2000;
-/** An index is only nice to have, so a read waits no longer than this for its memory. */
+/** A query can do without an index, so it waits no longer than this for the memory to build one. */
 export const INDEX_WAIT_MS = 500;
 
-export type IndexMethod = "rewired" | "histogram" | "standard";
-
-/** Tests and benchmarks may override these. */
+/** The sizes that queries work in. Most follow from the pool's size, and tests and benchmarks may override them. */
 export interface QueryTuning {
-  /** What all steps that run at once may hold. */
+  /** The memory that the running steps of all queries may hold together. */
   readonly stepsBytes: number;
-  /** What reads may keep between steps, however slow their readers: sorts in memory, and candidates. */
+  /** The memory that all queries may keep while they wait for their readers: for sorts and for index candidates. */
   readonly keptBytes: number;
-  /** The stored bytes that a filter takes in one step. */
+  /** The stored bytes that one step of a filter reads. */
   readonly windowBytes: number;
-  /** What is sorted or merged in one step. */
+  /** The memory of one step of a sort or a merge: its pages and its working memory. */
   readonly sortStepBytes: number;
-  /** The output that is written at once, and the pages that it is cut into: each is one worker's task. */
+  /** The output that one native job writes. */
   readonly pieceBytes: number;
+  /** The size of a scratch page. Each page of a job's output is one worker's task. */
   readonly pageBytes: number;
 
-  /** All indexes together; 0 turns them off. */
+  /** The memory of all indexes together. 0 turns indexing off. */
   readonly indexBytes: number;
-  /** A smaller partition is scanned about as fast as an index is consulted. */
+  /** A partition with fewer rows gets no index: scanning it is about as fast as a look-up. */
   readonly indexMinRows: number;
-  /** Fetching more of the rows than this one by one is no faster than a execution. */
+  /** An index is used only for filters that keep at most this share of the rows. Above it, a scan is as fast. */
   readonly indexMaxShare: number;
-  /** By default, `rewired` from `rewireMinRows` on, where it saves more than its system calls cost. */
+  /** Forces one method of building indexes. If undefined, `rewireMinRows` decides. */
   readonly indexMethod: IndexMethod | undefined;
+  /** From this many rows on, `rewired` saves more than its system calls cost. Smaller indexes use `histogram`. */
   readonly rewireMinRows: number;
-  /** A smaller piece is copied back into the index, which is then faster than moving its pages. */
+  /** A reordered piece of an index is copied back if it is smaller than this, and otherwise remapped. */
   readonly rewireBackBytes: number;
 
-  /** A partition is cut into this many blocks, within these sizes. A block is the grain of skipping on disk. */
+  /** Clustering aims for this many blocks, within the two sizes below. A block is the least that a query reads from disk. */
   readonly blocksPerPartition: number;
   readonly minBlockBytes: number;
   readonly maxBlockBytes: number;

@@ -1,4 +1,4 @@
-/** Offers a query's result to the loop in `read/send.ts`. */
+/** Adapts a query's result to the sending loop in `read/send.ts`. */
 
 import { allFinished, ignore } from "../../common/concurrency.js";
 import { addressPage, checksummedPart, PAGE_HEADER_BYTES, setPageChecksum } from "../../protocol/page.js";
@@ -9,7 +9,10 @@ import { checksumParts } from "../storage/checksums.js";
 import type { Execution } from "./execution.js";
 import type { View } from "./views.js";
 
-/** Scratch pages have no number of their own. The header is copied, since the page may be on its way to disk. */
+/**
+ * Gives scratch pages the partition, number and checksum that a reader expects. Those go into a copy of each header,
+ * since the page itself may be being written to disk.
+ */
 async function wirePages(
   execution: Execution,
   pages: readonly Blob[],

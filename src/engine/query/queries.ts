@@ -19,15 +19,15 @@ import { Views } from "./views.js";
 
 const NO_COLUMNS: Columns = { named: [], count: 0, key: [] };
 
-/** One shuffle's reads that filter, project or sort, and what it keeps to speed them up. */
+/** Carries out one shuffle's queries, which are the reads that filter, project or sort, and its clustering. */
 export class Queries {
   readonly #indexes: Indexes;
   readonly #context: ShuffleContext;
   readonly #pipeline: Pipeline;
   readonly #resources: QueryResources;
   readonly #clustering = new Mutex();
-  /** For each read under way, what frees all that it holds but the pages on their way to the reader. */
-  readonly #reads = new Set<() => Promise<void>>();
+  /** For each query under way, a function that ends it. That frees all its memory but the chunks being sent. */
+  readonly #underWay = new Set<() => Promise<void>>();
   #views: Views | undefined;
 
   constructor(context: ShuffleContext, pipeline: Pipeline, resources: QueryResources) {
@@ -37,7 +37,7 @@ export class Queries {
     this.#indexes = new Indexes(context, resources.indexes);
   }
 
-  /** Undefined if the options ask for the pages as they are. Throws `not-sealed` or `invalid-request`. */
+  /** Returns undefined if the options ask for a plain read, which needs no query. Throws `not-sealed` or `invalid-request`. */
   parse(options: QueryOptions & RangeOptions): Query | undefined {
     const given = QUERY_OPTIONS.find((name) => options[name] !== undefined);
     if (!given) return undefined;
@@ -65,9 +65,9 @@ export class Queries {
     const end = async () => {
       await pages.return();
       execution.end();
-      this.#reads.delete(end);
+      this.#underWay.delete(end);
     };
-    this.#reads.add(end);
+    this.#underWay.add(end);
     try {
       yield* send(context.services, outputOf(execution, pages, output), options, execution);
     } finally {
@@ -85,18 +85,18 @@ export class Queries {
     this.#context.health.check();
   }
 
-  /** An index serves only reads of a whole partition, so it goes with the first page. */
+  /** Call it after a release. An index covers a whole partition, so it is dropped once any page has gone. */
   async released(partition: number): Promise<void> {
     if (this.#context.state.pageLists.list(partition).first > 0) await this.#indexes.drop(partition);
   }
 
   /** Ends the queries under way, and frees the indexes. The shuffle's health must have ended first. */
   async close(): Promise<void> {
-    await Promise.all([...this.#reads].map((end) => end()));
+    await Promise.all([...this.#underWay].map((end) => end()));
     await this.#indexes.drop();
   }
 
-  /** Undefined for an Arrow shuffle that was sealed with no schema. */
+  /** Throws `not-sealed`, naming `what`. Returns undefined for an Arrow shuffle that was sealed with no schema. */
   #sealedViews(what: string): Views | undefined {
     const { state, identity } = this.#context;
     if (!state.sealed)

@@ -5,15 +5,15 @@ import { IndexCache } from "./index/index-cache.js";
 import { defaultTuning, type QueryTuning } from "./limits.js";
 
 /**
- * What all scans of an engine share.
+ * The memory limits and the indexes that all queries of an engine share.
  *
- * A scan works in steps. Each waits its turn for all the memory that it will need, never waits for a reader,
- * and leaves its output in pages that can spill. So any number of scans advance, whatever their readers do.
+ * A query works in steps. Each step queues at a gate for all the memory that it will need, never waits for a reader,
+ * and leaves its output on scratch pages, which can spill. So every query advances, however slow others' readers are.
  */
 export class QueryResources {
   readonly tuning: QueryTuning;
   readonly steps: Gate;
-  /** Nobody waits for this: a scan that gets none takes a way that needs none. */
+  /** Memory that is kept between steps. A query that is refused does not wait: it sorts externally, or scans. */
   readonly kept: Quota;
   readonly indexes: IndexCache;
 

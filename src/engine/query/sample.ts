@@ -1,13 +1,15 @@
+import { defined } from "../../common/assert.js";
 import { sum } from "../../common/collections.js";
 import { allFinished } from "../../common/concurrency.js";
 import type { Blob } from "../buffers/blob.js";
-import { native, type SampleHandle } from "../native/query.js";
+import { addon } from "../native/addon.js";
+import type { SampleHandle } from "../native/handles.js";
 import type { Execution } from "./execution.js";
 import { SAMPLE_PAGES } from "./limits.js";
 import { describe, wholePages } from "./slices.js";
 import type { View } from "./views.js";
 
-/** Samples columns from pages that are spread over the partition, and as many as one step may hold. */
+/** Samples up to `rows` values of each column. It reads evenly spaced pages, as many as fit one step. */
 export function sampleColumns(
   execution: Execution,
   pages: readonly Blob[],
@@ -16,7 +18,9 @@ export function sampleColumns(
   rows: number,
 ): Promise<SampleHandle[]> {
   const spread = (count: number) =>
-    Array.from({ length: count }, (_, at) => pages[Math.floor(((at + 0.5) * pages.length) / count)] as Blob);
+    Array.from({ length: count }, (_, at) =>
+      defined(pages[Math.floor(((at + 0.5) * pages.length) / count)], "a page to sample"),
+    );
   const bytesOf = (some: readonly Blob[]) => sum(some, (page) => page.bytes);
   let chosen = spread(Math.min(pages.length, SAMPLE_PAGES));
   while (chosen.length > 1 && bytesOf(chosen) > execution.tuning.sortStepBytes)
@@ -25,7 +29,7 @@ export function sampleColumns(
     execution.pinning(chosen, async () => {
       const slices = describe(wholePages(chosen));
       const samples = columns.map((column) =>
-        native().scanSample(execution.runtime, whole.table, slices, column, rows),
+        addon().querySample(execution.runtime, whole.table, slices, column, rows),
       );
       await allFinished(samples);
       return Promise.all(samples);

@@ -1,14 +1,14 @@
-/** Filters and projects pages by looking at every row. */
+/** The scan operator: filters and projects pages by looking at every row. */
 
 import { sum } from "../../common/collections.js";
 import type { Blob } from "../buffers/blob.js";
-import { native } from "../native/query.js";
+import { addon } from "../native/addon.js";
 import type { Execution, PageStream, Target } from "./execution.js";
 import { REF_BYTES } from "./limits.js";
 import { costOf, describe, pagesOf, RowQueue, rowsOf, type Slice } from "./slices.js";
 import type { Filter } from "./views.js";
 
-/** Passes over rows that have been dealt with: counts their published pages, and frees the others. */
+/** Removes finished rows from a queue. Of the pages that this empties, scratch pages are freed and the rest count as examined. */
 export function consume(execution: Execution, queue: RowQueue, rows: number): void {
   const finished = queue.advance(rows);
   execution.examined(
@@ -26,12 +26,13 @@ function selectStep(
   const select = () =>
     execution.withBlock(rowsOf(slices) * REF_BYTES, async (refs) => {
       const described = describe(slices);
-      const count = await native().scanMatch(execution.runtime, filter.handle, described, refs.bytes);
+      const count = await addon().queryMatch(execution.runtime, filter.handle, described, refs.bytes);
       return execution.gatherAll(described, refs, count, target);
     });
   return execution.step(costOf(slices, REF_BYTES), () => execution.pinning(pagesOf(slices), select));
 }
 
+/** Yields the rows of `input` that pass the filter, in order, on scratch pages. */
 export async function* selected(
   execution: Execution,
   input: PageStream,

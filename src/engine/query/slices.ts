@@ -1,7 +1,10 @@
-/** Runs of rows on pages, which is what native scans take. */
+/** Slices are stretches of a page's rows. The native loops of queries take their input as lists of them. */
 
+import { defined } from "../../common/assert.js";
 import { sum } from "../../common/collections.js";
 import type { Blob } from "../buffers/blob.js";
+import { type PageSlices, SLICE_FIELDS } from "../native/query.js";
+import { structArrays } from "../native/struct-arrays.js";
 import { MAX_STEP_BLOBS } from "./limits.js";
 
 /** Rows `first` up to `end` of a page. */
@@ -23,25 +26,24 @@ export function pagesOf(slices: readonly Slice[]): Blob[] {
   return slices.map(({ page }) => page);
 }
 
-/** The pages, and `bytesPerRow` of working memory. */
+/** The memory that a step on these slices holds: their whole pages, and `bytesPerRow` of working memory. */
 export function costOf(slices: readonly Slice[], bytesPerRow: number): number {
   return sum(slices, ({ page, first, end }) => page.bytes + (end - first) * bytesPerRow);
 }
 
-/** For native code, while the pages are pinned. */
-export function describe(slices: readonly Slice[]): Float64Array {
-  const numbers = new Float64Array(4 * slices.length);
-  let at = 0;
-  for (const { page, first, end } of slices) {
-    numbers[at++] = page.address;
-    numbers[at++] = page.extentBytes;
-    numbers[at++] = first;
-    numbers[at++] = end;
-  }
-  return numbers;
+/** Describes slices to native code. It holds addresses, so it is valid only while the pages stay pinned. */
+export function describe(slices: readonly Slice[]): PageSlices {
+  const described = structArrays(SLICE_FIELDS, slices.length);
+  slices.forEach(({ page, first, end }, index) => {
+    described.address[index] = page.address;
+    described.extentBytes[index] = page.extentBytes;
+    described.first[index] = first;
+    described.end[index] = end;
+  });
+  return described;
 }
 
-/** The first `rows` of them. */
+/** The slices that cover the first `rows` rows of these. */
 export function leading(slices: readonly Slice[], rows: number): Slice[] {
   const taken: Slice[] = [];
   let left = rows;
@@ -54,13 +56,14 @@ export function leading(slices: readonly Slice[], rows: number): Slice[] {
   return taken;
 }
 
-/** Rows that wait to be worked on, in order. */
+/** A queue of the rows of some pages, from which each step takes as many as its memory allows. */
 export class RowQueue {
   rows = 0;
-  /** Of the pages that have rows left. */
+  /** The length of the pages that still have rows in the queue. */
   bytes = 0;
   largestPageBytes = 0;
   readonly #pages: Blob[] = [];
+  /** The head of the queue: an index into `#pages`, and a row of that page. */
   #next = 0;
   #firstRow = 0;
 
@@ -82,12 +85,12 @@ export class RowQueue {
     }
   }
 
-  /** The next rows whose `costOf` is within `maxBytes`; but some, however large their page. */
+  /** The next rows, as many as keep `costOf` within `maxBytes`. It returns some even if the first page is too large. */
   peek(maxBytes: number, bytesPerRow: number, maxPages = MAX_STEP_BLOBS): Slice[] {
     const slices: Slice[] = [];
     let leftBytes = maxBytes;
     for (let first = this.#firstRow; slices.length < Math.min(this.pages, maxPages); first = 0) {
-      const page = this.#pages[this.#next + slices.length] as Blob;
+      const page = defined(this.#pages[this.#next + slices.length], "a queued page");
       leftBytes -= page.bytes;
       if (slices.length === 0) leftBytes = Math.max(leftBytes, maxBytes / 2, bytesPerRow);
       if (leftBytes < bytesPerRow) break;
@@ -101,7 +104,7 @@ export class RowQueue {
     return slices;
   }
 
-  /** Passes over rows, and gives the pages that have none left. */
+  /** Removes rows from the head of the queue, and returns the pages that have none left. */
   advance(rows: number): Blob[] {
     const finished: Blob[] = [];
     this.rows -= rows;

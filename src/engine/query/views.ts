@@ -1,20 +1,15 @@
-/** A shuffle's rows with only some of their columns. */
+/** A view is a choice of a shuffle's columns. Each operator of a query reads rows of one view and writes another. */
 
+import { defined } from "../../common/assert.js";
 import type { Columns, RowFormat } from "../formats/format.js";
-import {
-  type Condition,
-  type FilterHandle,
-  native,
-  type OrderHandle,
-  type ProjectionHandle,
-  type SortKey,
-  type TableHandle,
-} from "../native/query.js";
+import { addon } from "../native/addon.js";
+import type { FilterHandle, OrderHandle, ProjectionHandle, TableHandle } from "../native/handles.js";
+import type { Condition, SortKey } from "../native/query.js";
 import { MAX_REMEMBERED_VIEWS } from "./limits.js";
 
 export interface Filter {
   readonly handle: FilterHandle;
-  /** The shuffle's columns that it tests, in order. */
+  /** The columns that it tests, each once, in the order of their first conditions. */
   readonly columns: readonly number[];
 }
 
@@ -23,11 +18,12 @@ export interface Projection {
   readonly to: View;
 }
 
-/** Its methods name columns by their position in the shuffle's own rows. */
+/** Callers always name a column by its position in the shuffle's schema. The view translates that for native code. */
 export class View {
   readonly format: RowFormat;
   readonly table: TableHandle;
   readonly columns: readonly number[];
+  /** For each column of the shuffle that the view has, its position in the view's rows. */
   readonly #positions: Map<number, number>;
 
   constructor(format: RowFormat, columns: readonly number[]) {
@@ -43,29 +39,34 @@ export class View {
 
   filter(conditions: readonly Condition[]): Filter {
     return {
-      handle: native().scanFilter(this.table, this.#placed(conditions)),
+      handle: addon().queryFilter(this.table, this.#translated(conditions)),
       columns: [...new Set(conditions.map(({ column }) => column))],
     };
   }
 
   /** Of rows that are equal in the first `uniqueKeys` keys, a sort keeps only the last. */
   order(keys: readonly SortKey[], uniqueKeys?: number): OrderHandle {
-    return native().scanOrder(this.table, this.#placed(keys), uniqueKeys);
+    return addon().queryOrder(this.table, this.#translated(keys), uniqueKeys);
   }
 
   projection(to: View): Projection {
-    const sources = new Float64Array(to.columns.map((column) => this.#positions.get(column) as number));
-    return { handle: native().scanProjection(this.table, to.table, sources), to };
+    const sources = new Float64Array(to.columns.map((column) => this.#positionOf(column)));
+    return { handle: addon().queryProjection(this.table, to.table, sources), to };
   }
 
-  #placed<Item extends { readonly column: number }>(items: readonly Item[]): Item[] {
-    return items.map((item) => ({ ...item, column: this.#positions.get(item.column) }));
+  #positionOf(column: number): number {
+    return defined(this.#positions.get(column), "a column of the view");
+  }
+
+  #translated<Item extends { readonly column: number }>(items: readonly Item[]): Item[] {
+    return items.map((item) => ({ ...item, column: this.#positionOf(item.column) }));
   }
 }
 
-/** The views of one sealed shuffle. A tuple's payload is a column that has no name. */
+/** Makes the views of one sealed shuffle, and caches those that were used last. */
 export class Views {
   readonly columns: Columns;
+  /** The view with every column, which is that of the published pages. */
   readonly whole: View;
   readonly #remembered = new Map<string, View>();
 
@@ -80,6 +81,7 @@ export class Views {
       return this.whole;
     const name = columns.join();
     const view = this.#remembered.get(name) ?? new View(format.project(columns), columns);
+    // A Map keeps the order of insertion, so inserting the view again makes it the last to be dropped.
     this.#remembered.delete(name);
     this.#remembered.set(name, view);
     const [oldest = name] = this.#remembered.keys();
@@ -87,7 +89,7 @@ export class Views {
     return view;
   }
 
-  /** A view with these columns too. */
+  /** A view that has the columns of `view` and these as well. */
   widened(view: View, columns: readonly number[]): View {
     if (columns.every((column) => view.has(column))) return view;
     return this.of([...new Set([...view.columns, ...columns])].sort((a, b) => a - b));

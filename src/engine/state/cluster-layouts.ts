@@ -1,6 +1,6 @@
 import type { Blob } from "../buffers/blob.js";
 
-/** A second copy of a partition's rows, in column-wise blocks: see `native/scans/minipage.h`. Immutable. */
+/** A second copy of a partition's rows, in column-wise blocks: see `native/query/minipage.h`. Immutable. */
 export interface ClusterLayout {
   /** The columns that it is clustered by. */
   readonly by: readonly number[];

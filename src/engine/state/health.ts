@@ -2,6 +2,7 @@ import { AssertionFailure, messageOf } from "../../common/assert.js";
 import type { Log } from "../../common/log.js";
 import type { Cancellation } from "../../common/signals.js";
 import { CroupierError, hasCode } from "../../protocol/errors.js";
+import { NativeAssertionFailure } from "../native/errors.js";
 
 /**
  * Whether a shuffle can still be used, and if not, why. It is also the cancellation of all work on the shuffle:
@@ -52,6 +53,7 @@ export class Health implements Cancellation {
 
   /** Fails the shuffle if the error is a failed assertion. Returns the error that the caller should throw. */
   failIfBroken(error: unknown): unknown {
-    return error instanceof AssertionFailure ? this.fail(error) : error;
+    const broken = error instanceof AssertionFailure || error instanceof NativeAssertionFailure;
+    return broken ? this.fail(error) : error;
   }
 }

@@ -1,27 +1,22 @@
 /** CRC-32, as zlib computes it. */
-import { addon, type RuntimeHandle } from "../native/addon.js";
 
-interface Functions {
-  checksumNow(bytes: Uint8Array): number;
-  checksumParts(runtime: RuntimeHandle, parts: readonly Uint8Array[]): Promise<number>;
-  checksumBlobs(runtime: RuntimeHandle, spans: readonly Uint8Array[], stamp: boolean): Promise<Uint32Array>;
-  readdressHeader(header: Uint8Array, partition: number): void;
-}
+import { addon } from "../native/addon.js";
+import type { ChecksumFunctions } from "../native/checksums.js";
 
 /** Computes a checksum on the event loop, so use it only for short input. */
-export const checksumNow: Functions["checksumNow"] = (bytes) => addon<Functions>().checksumNow(bytes);
+export const checksumNow: ChecksumFunctions["checksumNow"] = (bytes) => addon().checksumNow(bytes);
 
 /** Computes one checksum of the parts, as if they lay end to end. */
-export const checksumParts: Functions["checksumParts"] = (runtime, parts) =>
-  addon<Functions>().checksumParts(runtime, parts);
+export const checksumParts: ChecksumFunctions["checksumParts"] = (runtime, parts) =>
+  addon().checksumParts(runtime, parts);
 
 /**
- * Computes the checksum of each blob, which covers it from byte 8 on. Each blob is given as two parts. With `stamp`,
- * the checksum is also written into the blob's bytes 4 to 8.
+ * Computes the checksum of each blob, which covers it from byte 8 on. With `stamp`, the checksum is also written
+ * into the blob's bytes 4 to 8.
  */
-export const checksumBlobs: Functions["checksumBlobs"] = (runtime, spans, stamp) =>
-  addon<Functions>().checksumBlobs(runtime, spans, stamp);
+export const checksumBlobs: ChecksumFunctions["checksumBlobs"] = (runtime, blobs, stamp) =>
+  addon().checksumBlobs(runtime, blobs, stamp);
 
 /** Changes the partition in a copy of a page's header, and its checksum to match. */
-export const readdressHeader: Functions["readdressHeader"] = (header, partition) =>
-  addon<Functions>().readdressHeader(header, partition);
+export const readdressHeader: ChecksumFunctions["readdressHeader"] = (header, partition) =>
+  addon().readdressHeader(header, partition);

@@ -4,7 +4,7 @@
  *     | u32 length | u32 CRC-32 of the length | u32 CRC-32 of the text | text: a JSON array of records |
  */
 import { sum } from "../../common/collections.js";
-import type { RuntimeHandle } from "../native/addon.js";
+import type { RuntimeHandle } from "../native/handles.js";
 import { checksumNow, checksumParts } from "./checksums.js";
 import { FILE_HEADER_BYTES, fileHeader } from "./names.js";
 

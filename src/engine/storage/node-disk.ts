@@ -71,7 +71,7 @@ export class NodeDisk implements Disk {
       await syncFolderAt(dirname(made));
     }
     const file = await open(join(this.place, LOCK_FILE), constants.O_RDWR | constants.O_CREAT, FILE_MODE);
-    if (!addon<{ tryLockFile(descriptor: number): boolean }>().tryLockFile(file.fd)) {
+    if (!addon().tryLockFile(file.fd)) {
       const holder = describeHolder(await file.readFile("utf8").finally(() => file.close()));
       const remedy = "Stop that one, or give this one another --data-dir.";
       throw new CroupierError("conflict", `The data folder ${this.place} is in use by ${holder}. ${remedy}`);

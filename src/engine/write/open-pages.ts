@@ -3,35 +3,13 @@ import { Activity, ignore, Mutex } from "../../common/concurrency.js";
 import { Blob, type Shelf } from "../buffers/blob.js";
 import type { WorkingSet } from "../buffers/evictor.js";
 import type { ShuffleContext } from "../context/shuffle-context.js";
-import type { NativeSource, RowShape } from "../formats/format.js";
 import { NEW_PAGE_BYTES } from "../limits.js";
 import type { Reservation } from "../memory/reservation.js";
-import { addon, type Handle, type RuntimeHandle } from "../native/addon.js";
-
-type Pages = Handle<"pages">;
-/** Six numbers a page, as `native/binding/pages.cpp` lists them; undefined for none. */
-type PageNumbers = Float64Array | undefined;
-
-interface Functions {
-  pagesOpen(
-    runtime: RuntimeHandle,
-    shape: RowShape,
-    pageBytes: number,
-    firstNumbers: Float64Array,
-    strategy: string,
-    balancer: string,
-    parksLocalPages: boolean,
-  ): Pages;
-  /** Gives the bytes that crossed nodes. */
-  pagesScatter(pages: Pages, source: Handle<"source">, reservedBytes: number): Promise<number>;
-  pagesStrategy(pages: Pages): string | undefined;
-  pagesFlush(pages: Pages, ageMs: number, minBytes: number): Promise<number | undefined>;
-  pagesPreview(pages: Pages, partitions: Uint32Array): PageNumbers;
-  pagesCollect(pages: Pages): PageNumbers;
-  pagesOpenBytes(pages: Pages): number;
-  pagesRows(pages: Pages): Float64Array;
-  pagesClose(pages: Pages): void;
-}
+import { addon } from "../native/addon.js";
+import type { OpenPagesHandle } from "../native/handles.js";
+import type { PageBlocks } from "../native/pages.js";
+import type { NativeSource } from "../native/rows.js";
+import { numberAt } from "../native/struct-arrays.js";
 
 /** Where finished pages go, and what each partition has there already. */
 export interface PageSink {
@@ -39,15 +17,19 @@ export interface PageSink {
   totals(partition: number): { pages: number; rows: number };
 }
 
-function blobsOf(numbers: PageNumbers, shelf: Shelf): Blob[] {
-  if (!numbers) return [];
-  return Array.from({ length: numbers.length / 6 }, (_, index) => {
+function blobsOf(pages: PageBlocks | undefined, shelf: Shelf): Blob[] {
+  if (!pages) return [];
+  return Array.from({ length: pages.length }, (_, index) => {
     // All but the address fit 31 bits. Saying so keeps V8 from boxing them.
-    const small = (field: number) => (numbers[6 * index + field] as number) | 0;
-    return new Blob(shelf, small(3), small(4), small(5), small(0)).at(
-      numbers[6 * index + 1] as number,
-      small(2),
+    const small = (field: Float64Array) => numberAt(field, index) | 0;
+    const blob = new Blob(
+      shelf,
+      small(pages.wireBytes),
+      small(pages.dataBytes),
+      small(pages.rows),
+      small(pages.partition),
     );
+    return blob.at(numberAt(pages.address, index), small(pages.extentBytes));
   });
 }
 
@@ -56,10 +38,10 @@ export class OpenPages implements WorkingSet {
   lastWriteMs = 0;
   readonly #context: ShuffleContext;
   readonly #sink: PageSink;
-  readonly #native = addon<Functions>();
+  readonly #native = addon();
   readonly #lock = new Mutex();
   readonly #jobs = new Activity();
-  #pages: Pages | undefined;
+  #pages: OpenPagesHandle | undefined;
   #closingStrategy: string | undefined;
   #earlierRows: number[] = [];
   #lingerTimer: NodeJS.Timeout | undefined;
@@ -149,7 +131,7 @@ export class OpenPages implements WorkingSet {
     );
   }
 
-  #open(): Pages {
+  #open(): OpenPagesHandle {
     if (this.#pages) return this.#pages;
     const { identity, services, state } = this.#context;
     const { partitions, strategy, balancer = "none", durable, lingerMs } = identity.spec;
@@ -160,16 +142,15 @@ export class OpenPages implements WorkingSet {
       if (rows > 0) this.#earlierRows[partition] = rows;
     }
     const { shape } = defined(state.format, "the format of a shuffle that has rows");
-    this.#pages = this.#native.pagesOpen(
-      services.pool.runtime,
+    this.#pages = this.#native.pagesOpen(services.pool.runtime, {
       shape,
-      identity.pageBytes,
+      pageBytes: identity.pageBytes,
       firstNumbers,
       strategy,
       balancer,
       // Workers may keep pages of their own between batches, unless checkpoints or the linger timer must see every row.
-      !durable && lingerMs === undefined,
-    );
+      parksLocalPages: !durable && lingerMs === undefined,
+    });
     services.evictor.workingSets.add(this);
     return this.#pages;
   }

@@ -2,25 +2,8 @@
 
 import { Blob } from "../buffers/blob.js";
 import type { ShuffleContext } from "../context/shuffle-context.js";
-import type { NativeSource, RowShape } from "../formats/format.js";
-import { addon, type Handle, type RuntimeHandle } from "../native/addon.js";
-
-interface Functions {
-  runBytes(source: Handle<"source">, first: number, count: number): number;
-  writeRun(
-    runtime: RuntimeHandle,
-    source: Handle<"source">,
-    first: number,
-    count: number,
-    to: Uint8Array,
-  ): Promise<void>;
-  openRuns(
-    runtime: RuntimeHandle,
-    runs: readonly Uint8Array[],
-    shape: RowShape,
-    skipped?: Uint8Array,
-  ): Promise<NativeSource>;
-}
+import { addon } from "../native/addon.js";
+import type { NativeSource, RowShape } from "../native/rows.js";
 
 /**
  * Copies a source into runs, one at a time, so that it may be larger than the pool. The runs of a durable shuffle are
@@ -28,7 +11,7 @@ interface Functions {
  */
 export async function stage(context: ShuffleContext, source: NativeSource): Promise<Blob[]> {
   const { budget, buffers, pool } = context.services;
-  const native = addon<Functions>();
+  const native = addon();
   const pieceBytes = Math.min(budget.shares.run, buffers.writeBytes);
   const { morsels } = source;
   const runs: Blob[] = [];
@@ -63,7 +46,7 @@ export function openRuns(
   skipped?: Uint8Array,
 ): Promise<NativeSource> {
   const { buffers, pool } = context.services;
-  return addon<Functions>().openRuns(
+  return addon().openRuns(
     pool.runtime,
     runs.map((run) => buffers.view(run)),
     shape,

@@ -4,15 +4,15 @@ import { test } from "node:test";
 import { BufferManager } from "../../../src/engine/buffers/buffer-manager.js";
 import { Budget } from "../../../src/engine/memory/budget.js";
 import { Pool } from "../../../src/engine/memory/pool.js";
-import { closeRuntime, openRuntime } from "../../../src/engine/native/runtime.js";
+import { addon } from "../../../src/engine/native/addon.js";
 import { Ledger } from "../../../src/engine/state/ledger.js";
 import { OpenPages } from "../../../src/engine/write/open-pages.js";
 import { SimulatedDisk } from "../../support/simulated-disk.js";
 import { assertHolds, DURABLE, KIB, MIB, openEngine, PLAIN, tuples } from "../../support/small-engine.js";
 
 function openBudget(t) {
-  const runtime = openRuntime({ memoryBytes: MIB, mappedBytes: 0, threads: 1, pretendNodes: 0 });
-  t.after(() => closeRuntime(runtime));
+  const runtime = addon().openRuntime({ memoryBytes: MIB, mappedBytes: 0, threads: 1, pretendNodes: 0 });
+  t.after(() => addon().closeRuntime(runtime.handle));
   return new Budget(new Pool(runtime, MIB), 20);
 }
 

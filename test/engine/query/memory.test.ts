@@ -129,7 +129,7 @@ for (const [name, queries] of Object.entries({
   });
 }
 
-test("deleting a shuffle ends its scans and its clustering with `lost`, whenever it comes", async (t) => {
+test("deleting a shuffle ends its queries and its clustering with `lost`, whenever it comes", async (t) => {
   const engine = await openEngine(t, { memoryBytes: 4 * MIB }, { queries: { indexMethod: "rewired" } });
   for (let turns = 0; turns < 200; turns = 2 * turns + 1) {
     const shuffle = await sealed(engine, PAIRS, pairs(80_000));

@@ -42,7 +42,7 @@ export async function openEngine(
 
 /** Runs `use` with a folder that is removed afterwards, when the engines in it must be closed. */
 export async function withFolder(use: (folder: string) => Promise<void>): Promise<void> {
-  const folder = await mkdtemp(join(tmpdir(), "croupier-scans-"));
+  const folder = await mkdtemp(join(tmpdir(), "croupier-queries-"));
   await use(folder).finally(() => rm(folder, { recursive: true, force: true }));
 }
 

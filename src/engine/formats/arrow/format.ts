@@ -1,3 +1,4 @@
+import { defined } from "../../../common/assert.js";
 import { readSchema } from "../../../protocol/arrow/ipc/read-schema.js";
 import { endOfStream, schemaMessage } from "../../../protocol/arrow/ipc/write.js";
 import type { Field } from "../../../protocol/arrow/schema/field.js";
@@ -7,21 +8,14 @@ import { KEYLESS_PARTITIONER } from "../../../protocol/partitioners.js";
 import type { Spec } from "../../../protocol/spec.js";
 import { parseSpec } from "../../../protocol/spec.js";
 import type { Codec } from "../../../protocol/types.js";
-import { lending, native, type RememberedHandle } from "../../native/arrow.js";
-import type { TableHandle } from "../../native/query.js";
-import { native as queries } from "../../native/query.js";
-import type {
-  Columns,
-  FormatSchema,
-  PreparedBatch,
-  Renderer,
-  RowFormat,
-  RowShape,
-  Workspace,
-} from "../format.js";
+import { addon } from "../../native/addon.js";
+import type { RememberedHandle, TableHandle } from "../../native/handles.js";
+import { lending } from "../../native/lending.js";
+import type { RowShape } from "../../native/rows.js";
+import type { Columns, FormatSchema, PreparedBatch, Renderer, RowFormat, Workspace } from "../format.js";
 import { FixedSchema } from "./fixed-schema.js";
-import { arrowFrames, scan } from "./ingest/metadata.js";
-import { stage } from "./ingest/unpack.js";
+import { arrowFrames, readMetadata } from "./ingest/metadata.js";
+import { unpack } from "./ingest/unpack.js";
 import { MAX_REMEMBERED_BYTES, MAX_REMEMBERED_UNORDERED_BYTES, maxEncodedBytes } from "./limits.js";
 import { ArrowRenderer } from "./render/renderer.js";
 import { restoreSections, type Section, saveSections } from "./saved.js";
@@ -30,24 +24,29 @@ function fixSchema(part: Uint8Array = new Uint8Array(), spec: Spec): FixedSchema
   return new FixedSchema(readSchema(arrowFrames(part).next().value), spec);
 }
 
-/** Arrow rows under one schema. Immutable. */
+/**
+ * The format of a shuffle of Arrow rows. It is immutable.
+ *
+ * Rows hold values and not dictionary indexes. So that a dictionary comes back in its order and with its unused
+ * entries, the format remembers the first that it is sent for each field. A batch that brings one gives a new format.
+ */
 export class ArrowFormat implements RowFormat {
   readonly #fixed: FixedSchema;
-  /** The first entries of each dictionary: undefined until a batch has some, and empty if they were too many. */
+  /** The remembered entries of each dictionary: undefined until a batch has some, and empty if they were too large. */
   readonly #dictionaries: readonly Section[];
   #remembered: RememberedHandle | undefined;
 
   private constructor(fixed: FixedSchema, dictionaries: readonly Section[]) {
     this.#fixed = fixed;
-    this.#dictionaries = Array.from({ length: fixed.dictionaries }, (_, number) => dictionaries[number]);
+    this.#dictionaries = Array.from({ length: fixed.dictionaryCount }, (_, number) => dictionaries[number]);
   }
 
-  /** Reads the schema of the first part, and no more. Throws `schema-mismatch` if it does not suit the key. */
+  /** Makes a format from the schema that starts a body. Throws `schema-mismatch` if it does not suit the key. */
   static fromSchema(parts: readonly Uint8Array[], spec: Spec): ArrowFormat {
     return new ArrowFormat(fixSchema(parts[0], spec), []);
   }
 
-  /** Takes what `save` gave. Throws `corrupt`. */
+  /** Reads the bytes that `save` returned. Throws `corrupt` if they are damaged. */
   static restore(saved: Uint8Array, spec: Spec): ArrowFormat {
     const [schema, ...dictionaries] = restoreSections(saved);
     return new ArrowFormat(fixSchema(schema, spec), dictionaries);
@@ -63,7 +62,7 @@ export class ArrowFormat implements RowFormat {
 
   get schema(): FormatSchema {
     return {
-      rowLayout: this.#fixed.layout,
+      rowLayout: this.#fixed.rowLayout,
       stream: () => this.schemaStream(),
       matches: (other) => other instanceof ArrowFormat && this.sameSchema(other),
       save: () => this.save(),
@@ -75,11 +74,11 @@ export class ArrowFormat implements RowFormat {
   }
 
   openTable(): TableHandle {
-    return queries().scanArrowTable(this.#fixed.layout);
+    return addon().queryArrowTable(this.#fixed.rowLayout);
   }
 
   project(columns: readonly number[]): ArrowFormat {
-    const fields = columns.map((column) => this.fields[column] as Field);
+    const fields = columns.map((column) => defined(this.fields[column], "a projected column"));
     const dictionariesOf = ({ children, dictionary }: Field): Section[] => [
       ...children.flatMap(dictionariesOf),
       ...(dictionary ? [this.#dictionaries[dictionary.number]] : []),
@@ -89,7 +88,7 @@ export class ArrowFormat implements RowFormat {
     return new ArrowFormat(fixed, fields.flatMap(dictionariesOf));
   }
 
-  /** The schema and the remembered dictionaries. */
+  /** Serializes the schema and the remembered dictionaries, for the journal. */
   save(): Uint8Array {
     return saveSections([this.schemaStream(), ...this.#dictionaries]);
   }
@@ -105,16 +104,16 @@ export class ArrowFormat implements RowFormat {
   }
 
   async prepare(parts: readonly Uint8Array[], ordinal: number, workspace: Workspace): Promise<PreparedBatch> {
-    const scanned = await scan(parts, (frame, part) => this.#fixed.inputOf(frame, part));
-    const { block, bodyBytes } = await stage(parts, scanned, workspace);
+    const metadata = await readMetadata(parts, (frame, part) => this.#fixed.inputOf(frame, part));
+    const { block, bodyBytes } = await unpack(parts, metadata, workspace);
     try {
       const request = {
         regions: block ? [...parts, block.bytes] : parts,
-        messages: scanned.messages.numbers,
-        inputs: scanned.inputs,
+        messages: metadata.messages.arrays,
+        inputs: metadata.inputs,
         partitioner: this.#fixed.partitioner,
         ordinal,
-        rows: scanned.rows,
+        rows: metadata.rows,
         bodyBytes,
         rowBytes: workspace.maxBatchBytes,
         batchBytes: maxEncodedBytes(bodyBytes, workspace.maxBatchBytes),
@@ -127,10 +126,10 @@ export class ArrowFormat implements RowFormat {
       };
       const { source, arrays, dictionaries } = await lending(
         request,
-        native().arrowPrepare(workspace.runtime, request),
+        addon().arrowPrepare(workspace.runtime, request),
       );
       const release = () => {
-        native().arrowRelease(arrays);
+        addon().arrowRelease(arrays);
         block?.free();
       };
       return { source, format: this.#remembering(dictionaries), release };
@@ -141,13 +140,14 @@ export class ArrowFormat implements RowFormat {
   }
 
   renderer(codecs: readonly Codec[]): Renderer {
-    this.#remembered ??= native().arrowRemembered(
-      this.#fixed.layout,
+    this.#remembered ??= addon().arrowRemembered(
+      this.#fixed.rowLayout,
       this.#dictionaries.map((entries) => entries ?? new Uint8Array()),
     );
     return new ArrowRenderer(this.#fixed.message, this.#remembered, codecs[0]);
   }
 
+  /** This format, with the dictionaries that a batch has been the first to bring. */
   #remembering(found: readonly Section[]): ArrowFormat {
     if (found.length === 0) return this;
     const dictionaries = this.#dictionaries.map((entries, number) => entries ?? found[number]);

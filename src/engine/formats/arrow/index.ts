@@ -1,4 +1,3 @@
-/** Arrow as a shuffle's format. Its metadata is read and written here, and its rows in `native/arrow/`. */
-export { describeBody } from "../../../protocol/arrow/describe-body.js";
+/** Arrow as a shuffle's format. This folder handles Arrow's metadata, and `native/arrow/` converts the rows. */
 export { ArrowFormat, emptyStream } from "./format.js";
 export { plannedChunk } from "./render/renderer.js";

@@ -2,14 +2,14 @@
 import { KIB, MIB } from "../../../common/units.js";
 
 /**
- * What a batch's rows may take. Dictionaries, runs, views and null columns let a small body describe a vast
- * one; honest data grows far less than this.
+ * The most that a batch may take once it is encoded as rows. Dictionaries, run-end encoding, views and null columns
+ * let a small body expand to a vast one. Real data grows far less than this allows.
  */
 export function maxEncodedBytes(bodyBytes: number, maxBatchBytes: number): number {
   return Math.min(8 * maxBatchBytes, Math.max(64 * MIB, 1024 * bodyBytes));
 }
 
-/** The data that goes to a codec at once, unless one buffer is larger. It is copied outside the pool. */
+/** The output of one decompression job, unless one buffer is larger. The job's memory lies outside the pool. */
 export const CODEC_ROUND_BYTES = 4 * MIB;
 /** Each codec thread has a heap of its own. */
 export const MAX_CODEC_THREADS = 4;
@@ -18,13 +18,13 @@ export const CODEC_IDLE_MS = 2_000;
 
 /** A shuffle keeps its first dictionaries outside the pool, and sends them with every partition. */
 export const MAX_REMEMBERED_BYTES = 4 * MIB;
-/** One dictionary that is not ordered loses little by being forgotten, so it gets less. */
+/** The limit for one unordered dictionary. It is lower, because the order of its entries means nothing. */
 export const MAX_REMEMBERED_UNORDERED_BYTES = 64 * KIB;
 
-/** The Arrow that is decoded at once for a reader. It has to stay small beside the pool. */
+/** How much Arrow is written for a reader in one step. It is held in the pool, so it must be a small part of it. */
 export function renderStepBytes(maxBatchBytes: number): number {
   return Math.min(8 * MIB, Math.ceil(maxBatchBytes / 4));
 }
 
-/** The longest that a loop over metadata keeps the event loop to itself. */
+/** How long a loop over metadata may block the event loop before it yields. */
 export const TURN_MS = 0.5;

@@ -1,55 +1,31 @@
-/** A schema as `native/arrow/type.h` has it, which explains the fields. */
+/** Converts a schema to the tree of physical types that native code works with. */
 
 import { type Field, pathOf, type Schema, type TypeName } from "../../../protocol/arrow/schema/field.js";
 import { flatTypeOf } from "../../../protocol/arrow/schema/flat-types.js";
-import type { FlatType } from "../../../protocol/flat-type.js";
-
-const KIND = {
-  flat: 0,
-  list: 1,
-  listView: 2,
-  fixedList: 3,
-  struct: 4,
-  sparseUnion: 5,
-  denseUnion: 6,
-  dictionary: 7,
-  runEnd: 8,
-} as const;
-
-export interface NativeType {
-  readonly kind: number;
-  readonly name: string;
-  readonly nullable: boolean;
-  readonly children: readonly NativeType[];
-  readonly flat?: FlatType;
-  readonly width?: number;
-  readonly typeIds?: readonly number[];
-  readonly dictionary?: number;
-  readonly ordered?: boolean;
-}
+import type { NativeType } from "../../native/arrow.js";
 
 const NESTED: Partial<Record<TypeName, Pick<NativeType, "kind" | "width">>> = {
-  list: { kind: KIND.list, width: 4 },
-  map: { kind: KIND.list, width: 4 },
-  large_list: { kind: KIND.list, width: 8 },
-  list_view: { kind: KIND.listView, width: 4 },
-  large_list_view: { kind: KIND.listView, width: 8 },
-  struct: { kind: KIND.struct },
-  run_end_encoded: { kind: KIND.runEnd },
+  list: { kind: "list", width: 4 },
+  map: { kind: "list", width: 4 },
+  large_list: { kind: "list", width: 8 },
+  list_view: { kind: "list-view", width: 4 },
+  large_list_view: { kind: "list-view", width: 8 },
+  struct: { kind: "struct" },
+  run_end_encoded: { kind: "run-end" },
 };
 
-function layoutOf({ type }: Field): Pick<NativeType, "kind" | "width" | "flat" | "typeIds"> {
-  if (type.name === "fixed_size_list") return { kind: KIND.fixedList, width: type.size };
+function physicalTypeOf({ type }: Field): Pick<NativeType, "kind" | "width" | "flat" | "typeIds"> {
+  if (type.name === "fixed_size_list") return { kind: "fixed-list", width: type.size };
   if (type.name === "union")
-    return { kind: type.dense ? KIND.denseUnion : KIND.sparseUnion, typeIds: type.typeIds };
-  return NESTED[type.name] ?? { kind: KIND.flat, flat: flatTypeOf(type) };
+    return { kind: type.dense ? "dense-union" : "sparse-union", typeIds: type.typeIds };
+  return NESTED[type.name] ?? { kind: "flat", flat: flatTypeOf(type) };
 }
 
 function convert(field: Field, parent?: string): NativeType {
   const { nullable, dictionary } = field;
   const name = pathOf(parent, field.name);
-  const values = {
-    ...layoutOf(field),
+  const values: NativeType = {
+    ...physicalTypeOf(field),
     name,
     nullable,
     children: field.children.map((child) => convert(child, name)),
@@ -57,7 +33,7 @@ function convert(field: Field, parent?: string): NativeType {
   if (!dictionary) return values;
   const { number, index, ordered } = dictionary;
   return {
-    kind: KIND.dictionary,
+    kind: "dictionary",
     name,
     nullable,
     children: [values],
@@ -67,9 +43,10 @@ function convert(field: Field, parent?: string): NativeType {
   };
 }
 
+/** Native code sees a schema as one struct, whose children are the columns. */
 export function nativeType(schema: Schema): NativeType {
   return {
-    kind: KIND.struct,
+    kind: "struct",
     name: "",
     nullable: false,
     children: schema.fields.map((field) => convert(field)),

@@ -1,7 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import { TURN_MS } from "./limits.js";
 
-/** Lets a long loop share the event loop: `if (pacer.due()) await pacer.pause()`. */
+/** Keeps a long loop from blocking the event loop. In each iteration: `if (pacer.due()) await pacer.pause()`. */
 export class Pacer {
   #since = performance.now();
 

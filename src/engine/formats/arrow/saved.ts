@@ -1,5 +1,5 @@
 /**
- * A format on disk:
+ * How an Arrow shuffle's schema and remembered dictionaries are stored:
  *
  *     | "CRAF" | u32 version | SHA-256 of the rest | section | section | ...
  *     section = | i32 length, or -1 for none | bytes |
@@ -35,7 +35,7 @@ export function saveSections(sections: readonly Section[]): Uint8Array {
   return saved;
 }
 
-/** Gives copies. Throws `corrupt`. */
+/** The sections share no memory with `bytes`. Throws `corrupt` if those are damaged or of an unknown version. */
 export function restoreSections(bytes: Uint8Array): Section[] {
   const saved = Buffer.from(bytes);
   const recognised = saved.length >= SECTIONS_AT && saved.toString("latin1", 0, MAGIC.length) === MAGIC;

@@ -1,4 +1,7 @@
-/** Writes clustered layouts beside the pages. They become current together, in one change. */
+/**
+ * Clustering sorts each partition, and keeps a second copy of its rows as column-wise blocks, which filters can skip.
+ * The pages stay as they are. The layouts of all partitions take effect together, in one change.
+ */
 
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { sum, takeBytes } from "../../../common/collections.js";
@@ -6,7 +9,9 @@ import { hasCode } from "../../../protocol/errors.js";
 import { Blob } from "../../buffers/blob.js";
 import type { ShuffleContext } from "../../context/shuffle-context.js";
 import { blockBytes } from "../../memory/pool.js";
-import { native, type OrderHandle } from "../../native/query.js";
+import { addon } from "../../native/addon.js";
+import type { OrderHandle } from "../../native/handles.js";
+import { numberAt } from "../../native/struct-arrays.js";
 import type { ClusterLayout, SavedLayouts } from "../../state/cluster-layouts.js";
 import { minipagesOf } from "../../state/cluster-layouts.js";
 import { Execution } from "../execution.js";
@@ -17,6 +22,7 @@ import { describe, pagesOf, RowQueue, rowsOf, wholePages } from "../slices.js";
 import { Sorter } from "../sort/sort.js";
 import type { View } from "../views.js";
 
+/** One column is simply sorted. Several are ordered along a Z-order curve, so that a filter on any can skip blocks. */
 async function orderFor(
   execution: Execution,
   pages: readonly Blob[],
@@ -24,29 +30,28 @@ async function orderFor(
   by: readonly number[],
 ): Promise<OrderHandle> {
   if (by.length === 1) return whole.order(by.map((column) => ({ column, descending: false })));
-  return native().scanCurve(
+  return addon().queryCurve(
     whole.table,
     await sampleColumns(execution, pages, whole, by, CLUSTER_SAMPLE_ROWS),
   );
 }
 
-/** Makes a block of each pinned page. */
+/** Turns each pinned page into a block: one minipage for each column. It also returns the minipages' summaries. */
 async function transpose(
   execution: Execution,
   pages: readonly Blob[],
   whole: View,
 ): Promise<{ blocks: Blob[][]; summaries: Buffer }> {
   const slices = describe(wholePages(pages));
-  const lengths = await native().blocksMeasure(execution.runtime, whole.table, slices);
+  const lengths = await addon().blocksMeasure(execution.runtime, whole.table, slices);
   const memory = await execution.allocate(sum(lengths, blockBytes));
   const addresses = new Float64Array(lengths.length);
-  for (
-    let at = 0, address = memory.address;
-    at < lengths.length;
-    address += blockBytes(lengths[at++] as number)
-  )
-    addresses[at] = address;
-  await native()
+  let nextAddress = memory.address;
+  lengths.forEach((length, at) => {
+    addresses[at] = nextAddress;
+    nextAddress += blockBytes(length);
+  });
+  await addon()
     .blocksWrite(execution.runtime, whole.table, slices, addresses)
     .catch((error) => {
       memory.free();
@@ -56,7 +61,7 @@ async function transpose(
   const blocks = pages.map((page, block) =>
     whole.columns.map((column) => {
       const at = block * whole.columns.length + column;
-      const [address, bytes] = [addresses[at] as number, lengths[at] as number];
+      const [address, bytes] = [numberAt(addresses, at), numberAt(lengths, at)];
       const summaryAt = address - memory.address + SUMMARY_AT;
       memory.bytes.copy(summaries, at * SUMMARY_BYTES, summaryAt, summaryAt + SUMMARY_BYTES);
       return execution.keep(
@@ -67,7 +72,7 @@ async function transpose(
   return { blocks, summaries };
 }
 
-/** A few at a time, since they cannot be evicted meanwhile. */
+/** Makes minipages durable. It takes a few at a time, because they cannot be evicted while they are written. */
 async function persist(execution: Execution, minipages: readonly Blob[]): Promise<void> {
   const { buffers } = execution.context.services;
   for (let next = 0; next < minipages.length; ) {
@@ -78,6 +83,7 @@ async function persist(execution: Execution, minipages: readonly Blob[]): Promis
   }
 }
 
+/** Clusters one partition. The caller owns the minipages of the result. */
 async function layOut(execution: Execution, whole: View, by: readonly number[]): Promise<ClusterLayout> {
   const { context, tuning } = execution;
   const pages = execution.pages();
@@ -105,7 +111,7 @@ async function layOut(execution: Execution, whole: View, by: readonly number[]):
   return { by, blocks, summaries: Buffer.concat(summaries).toString("base64") };
 }
 
-/** Passes over partitions that are laid out this way already, are empty, or have had pages released. */
+/** Clusters a shuffle. It skips partitions that are clustered by these columns already, are empty, or have had pages released. */
 export async function cluster(
   context: ShuffleContext,
   resources: QueryResources,
@@ -115,7 +121,7 @@ export async function cluster(
   const { pageLists, layouts: current } = context.state;
   const layouts: SavedLayouts = [];
   for (const home of pageLists.homes()) {
-    // A small partition's jobs all run on the event loop.
+    // A small partition's jobs all run on the event loop, so many of them in a row would block it.
     await nextTurn();
     const partition = pageLists.wholeReader(home);
     if (partition === undefined || current.get(home)?.by.join() === by.join()) continue;

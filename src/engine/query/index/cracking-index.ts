@@ -1,23 +1,26 @@
-/** The index of one column of one partition: see `native/scans/index.h`. */
+/**
+ * An adaptive index of one column of one partition. Each look-up partitions it further at the filter's bounds, which
+ * is known as cracking: see `native/query/index.h`.
+ */
 
+import { defined } from "../../../common/assert.js";
 import { Activity, ignore, Mutex } from "../../../common/concurrency.js";
 import type { Blob } from "../../buffers/blob.js";
 import { blockBytes, type PoolBlock } from "../../memory/pool.js";
-import type { RuntimeHandle } from "../../native/addon.js";
-import { type IndexHandle, type IndexShape, native, type SampleHandle } from "../../native/query.js";
+import { addon } from "../../native/addon.js";
+import type { IndexHandle, RuntimeHandle, SampleHandle } from "../../native/handles.js";
+import type { IndexMethod, IndexShape } from "../../native/indexes.js";
 import type { Execution } from "../execution.js";
-import { INDEX_WAIT_MS, type IndexMethod, MAX_REWIRED_INDEXES, type QueryTuning } from "../limits.js";
+import { INDEX_WAIT_MS, MAX_REWIRED_INDEXES, type QueryTuning } from "../limits.js";
 import { consume } from "../select.js";
 import { costOf, describe, pagesOf, RowQueue, rowsOf } from "../slices.js";
 import type { Filter, View } from "../views.js";
 import type { CachedIndex } from "./index-cache.js";
 
-/** In the order of `IndexMethod` in `native/scans/index.h`. */
-const METHODS: readonly IndexMethod[] = ["rewired", "histogram", "standard"];
-/** A row's number, and room to sort it. */
+/** A candidate takes four bytes for its row number, and four more while the numbers are sorted. */
 const CANDIDATE_BYTES = 8;
 
-/** Of all engines, since the kernel's limit is on the process. */
+/** Counts the rewired indexes of all engines, since the kernel limits the mappings of the whole process. */
 let rewiredIndexes = 0;
 
 function chooseMethod({ indexMethod, rewireMinRows }: QueryTuning, rows: number): IndexMethod {
@@ -25,7 +28,7 @@ function chooseMethod({ indexMethod, rewireMinRows }: QueryTuning, rows: number)
   return method === "rewired" && rewiredIndexes >= MAX_REWIRED_INDEXES ? "histogram" : method;
 }
 
-/** The ascending numbers of the rows that may meet a filter. */
+/** The rows that may pass a filter, as ascending row numbers within the partition. The caller must free them. */
 export interface Candidates {
   readonly rows: Uint32Array;
   free(): void;
@@ -36,15 +39,14 @@ export class CrackingIndex implements CachedIndex {
   readonly sample: SampleHandle;
   readonly bytes: number;
   lastUseMs = performance.now();
-  /** It is built and not closed. */
+  /** Whether the index has been built and is not closed. */
   usable = false;
   readonly #runtime: RuntimeHandle;
-  readonly #method: IndexMethod;
   readonly #shape: IndexShape;
   readonly #onClosed: () => void;
   readonly #users = new Activity();
-  /** A look-up rearranges the index. */
-  readonly #oneAtATime = new Mutex();
+  /** A look-up rearranges the index, so only one may run at a time. */
+  readonly #lock = new Mutex();
   #memory: PoolBlock | undefined;
   #handle: IndexHandle | undefined;
   #closing: Promise<void> | undefined;
@@ -59,27 +61,26 @@ export class CrackingIndex implements CachedIndex {
     this.column = column;
     this.sample = sample;
     this.#runtime = execution.runtime;
-    this.#method = chooseMethod(execution.tuning, rows);
     this.#shape = {
-      method: METHODS.indexOf(this.#method),
+      method: chooseMethod(execution.tuning, rows),
       rows,
       rewireBackBytes: execution.tuning.rewireBackBytes,
     };
     this.#onClosed = onClosed;
-    this.bytes = native().indexBytes(this.#runtime, this.#shape);
-    if (this.#method === "rewired") rewiredIndexes++;
+    this.bytes = addon().indexBytes(this.#runtime, this.#shape);
+    if (this.#shape.method === "rewired") rewiredIndexes++;
   }
 
   get busy(): boolean {
     return this.#users.busy;
   }
 
-  /** Leaves it unusable if there is no memory for it. */
+  /** Builds the index from all pages of its partition. If there is no memory for it, `usable` stays false. */
   build(execution: Execution, pages: readonly Blob[], whole: View): Promise<void> {
     return this.#users.during(async () => {
       this.#memory = await this.#allocate(execution);
       if (!this.#memory) return;
-      const handle = native().indexOpen(
+      const handle = addon().indexOpen(
         this.#runtime,
         whole.table,
         this.sample,
@@ -87,8 +88,8 @@ export class CrackingIndex implements CachedIndex {
         this.#memory.bytes,
       );
       this.#handle = handle;
-      const { indexCount, indexAdd } = native();
-      for (const pass of this.#method === "histogram" ? [indexCount, indexAdd] : [indexAdd]) {
+      const { indexCount, indexAdd } = addon();
+      for (const pass of this.#shape.method === "histogram" ? [indexCount, indexAdd] : [indexAdd]) {
         for (const queue = new RowQueue(pages); queue.rows > 0; ) {
           const slices = queue.peek(execution.tuning.windowBytes, 0);
           await execution.step(costOf(slices, 0), () =>
@@ -97,29 +98,29 @@ export class CrackingIndex implements CachedIndex {
           consume(execution, queue, rowsOf(slices));
         }
       }
-      await native().indexFinish(this.#runtime, handle);
+      await addon().indexFinish(this.#runtime, handle);
       this.usable = !this.#closing;
     });
   }
 
-  /** For a usable index. Undefined if there are too many candidates to keep. */
+  /** The index must be usable. Returns undefined if the candidates would not fit the memory that queries may keep. */
   lookUp(execution: Execution, filter: Filter): Promise<Candidates | undefined> {
     this.lastUseMs = performance.now();
-    return this.#users.during(() => this.#oneAtATime.run(() => this.#lookUp(execution, filter)));
+    return this.#users.during(() => this.#lock.run(() => this.#lookUp(execution, filter)));
   }
 
   close(): Promise<void> {
     this.usable = false;
     this.#closing ??= this.#users.idle().then(async () => {
-      if (this.#handle) await native().indexClose(this.#runtime, this.#handle).catch(ignore);
+      if (this.#handle) await addon().indexClose(this.#runtime, this.#handle).catch(ignore);
       this.#memory?.free();
-      if (this.#method === "rewired") rewiredIndexes--;
+      if (this.#shape.method === "rewired") rewiredIndexes--;
       this.#onClosed();
     });
     return this.#closing;
   }
 
-  /** Takes free memory, or what spilling frees soon. */
+  /** Allocates the index's memory. It waits briefly for spilling to make room, and then returns undefined. */
   async #allocate(execution: Execution): Promise<PoolBlock | undefined> {
     const { budget, settings } = execution.context.services;
     const reservation = budget.tryReserve(blockBytes(this.bytes), "write");
@@ -137,9 +138,9 @@ export class CrackingIndex implements CachedIndex {
 
   async #lookUp(execution: Execution, filter: Filter): Promise<Candidates | undefined> {
     const { kept } = execution.resources;
-    const handle = this.#handle as IndexHandle;
+    const handle = defined(this.#handle, "the handle of a usable index");
     const bytes =
-      CANDIDATE_BYTES * (await native().indexCrack(this.#runtime, handle, filter.handle, this.column));
+      CANDIDATE_BYTES * (await addon().indexCrack(this.#runtime, handle, filter.handle, this.column));
     if (!kept.tryTake(bytes)) return undefined;
     let block: PoolBlock | undefined;
     const free = () => {
@@ -148,7 +149,7 @@ export class CrackingIndex implements CachedIndex {
     };
     try {
       block = await execution.allocate(bytes);
-      const [count = 0, examinedBytes = 0] = await native().indexCollect(
+      const { count, examinedBytes } = await addon().indexCollect(
         this.#runtime,
         handle,
         filter.handle,

@@ -4,16 +4,18 @@ import { INDEX_IDLE_MS } from "../limits.js";
 
 export interface CachedIndex {
   readonly bytes: number;
-  /** It is being built or consulted. */
+  /** Whether it is being built or looked up in. */
   readonly busy: boolean;
   readonly lastUseMs: number;
-  /** Frees it once it is not busy. It can be called again, and never rejects. */
+  /** Frees the index as soon as it is not busy. It may be called more than once, and never rejects. */
   close(): Promise<void>;
 }
 
 /**
- * The indexes of all shuffles. They keep to a share of the pool, and the evictor, which sees them as open pages
- * that were written long ago, has them go before those when it has nothing else to spill.
+ * Keeps the indexes of all shuffles within their share of the pool.
+ *
+ * When the evictor has nothing left to spill, it has working sets give up memory, the least recently written first.
+ * This one claims to be the oldest, so that indexes are dropped before any shuffle's open pages are closed early.
  */
 export class IndexCache implements WorkingSet {
   readonly lastWriteMs = -Number.MAX_VALUE;
@@ -25,12 +27,12 @@ export class IndexCache implements WorkingSet {
     this.#limitBytes = limitBytes;
   }
 
-  /** What could be freed now. */
+  /** The memory of the indexes that are not busy, which `shed` could free. */
   get openBytes(): number {
     return sum(this.#indexes, (index) => (index.busy ? 0 : index.bytes));
   }
 
-  /** Counts an index in, if there is room or those that have gone unused can make it. */
+  /** Adds an index if there is room, or if evicting long unused indexes makes room. Returns whether it did. */
   tryAdd(index: CachedIndex): boolean {
     let excessBytes = this.#bytes + index.bytes - this.#limitBytes;
     const victims: CachedIndex[] = [];
@@ -46,7 +48,7 @@ export class IndexCache implements WorkingSet {
     return true;
   }
 
-  /** Resolves once they are freed. */
+  /** Removes and closes the indexes. It resolves once their memory is free. */
   async evict(indexes: readonly CachedIndex[]): Promise<void> {
     for (const index of indexes) if (this.#indexes.delete(index)) this.#bytes -= index.bytes;
     await Promise.all(indexes.map((index) => index.close()));

@@ -1,7 +1,9 @@
+import { defined } from "../../../common/assert.js";
 import { sum } from "../../../common/collections.js";
 import type { Blob } from "../../buffers/blob.js";
 import type { ShuffleContext } from "../../context/shuffle-context.js";
-import { native, type SampleHandle } from "../../native/query.js";
+import { addon } from "../../native/addon.js";
+import type { SampleHandle } from "../../native/handles.js";
 import type { Execution } from "../execution.js";
 import { INDEX_SAMPLE_ROWS, MAX_INDEX_ROWS, MAX_SAMPLED_COLUMNS } from "../limits.js";
 import { sampleColumns } from "../sample.js";
@@ -9,27 +11,30 @@ import type { Filter, View } from "../views.js";
 import { type Candidates, CrackingIndex } from "./cracking-index.js";
 import type { IndexCache } from "./index-cache.js";
 
+/** An index takes at least this much for each row. */
+const ENTRY_BYTES = 8;
+
 interface Sampled {
   readonly column: number;
   readonly sample: SampleHandle;
 }
 
-/** The one that leaves fewest rows, if that is few enough. */
+/** The column whose conditions keep the fewest rows, going by its sample. Undefined if each keeps over `maxShare`. */
 function mostSelective<Item extends Sampled>(
   items: readonly Item[],
   filter: Filter,
   maxShare: number,
 ): Item | undefined {
-  const shares = items.map(({ column, sample }) => native().scanShare(sample, filter.handle, column));
+  const shares = items.map(({ column, sample }) => addon().queryShare(sample, filter.handle, column));
   const least = Math.min(...shares);
   return least <= maxShare ? items[shares.indexOf(least)] : undefined;
 }
 
-/** One shuffle's indexes. Decides whether a read uses one, builds one, or is better off without. */
+/** One shuffle's indexes. It decides whether a query uses one, builds one, or scans. */
 export class Indexes {
   readonly #context: ShuffleContext;
   readonly #cache: IndexCache;
-  /** By partition and column, from the start of the build until they are freed. */
+  /** The indexes by partition and then by column. Each is listed from the start of its build until it is freed. */
   readonly #indexes = new Map<number, Map<number, CrackingIndex>>();
 
   constructor(context: ShuffleContext, cache: IndexCache) {
@@ -37,7 +42,7 @@ export class Indexes {
     this.#context = context;
   }
 
-  /** `pages` are all of the scan's partition. Undefined if it should look at every row. */
+  /** Looks up the filter's candidates, or returns undefined if a scan is better. `pages` must be the whole partition. */
   async candidates(
     execution: Execution,
     pages: readonly Blob[],
@@ -46,7 +51,7 @@ export class Indexes {
   ): Promise<Candidates | undefined> {
     const { indexBytes, indexMinRows, indexMaxShare } = execution.tuning;
     const rows = sum(pages, (page) => page.rows);
-    if (rows < indexMinRows || rows > MAX_INDEX_ROWS || rows * 8 > indexBytes) return undefined;
+    if (rows < indexMinRows || rows > MAX_INDEX_ROWS || rows * ENTRY_BYTES > indexBytes) return undefined;
     const held = this.#of(execution.selection.partition);
     const usable = filter.columns.flatMap((column) => held.get(column) ?? []).filter((index) => index.usable);
     const known = mostSelective(usable, filter, indexMaxShare);
@@ -56,11 +61,11 @@ export class Indexes {
     if (columns.length === 0) return undefined;
     const samples = await sampleColumns(execution, pages, whole, columns, INDEX_SAMPLE_ROWS);
     const best = mostSelective(
-      samples.map((sample, at) => ({ column: columns[at] as number, sample })),
+      samples.map((sample, at) => ({ column: defined(columns[at], "the column of a sample"), sample })),
       filter,
       indexMaxShare,
     );
-    // While one reader builds an index, the others execution.
+    // Another query may have begun this index while the samples were taken. Those that are not building it scan.
     if (!best || held.has(best.column) || execution.aborted) return undefined;
     const index = new CrackingIndex(execution, best.column, best.sample, rows, () =>
       held.delete(best.column),
@@ -75,7 +80,7 @@ export class Indexes {
     return index.usable ? index.lookUp(execution, filter) : undefined;
   }
 
-  /** Frees the indexes of a partition, or of all. */
+  /** Frees the indexes of a partition, or of the whole shuffle. */
   drop(partition?: number): Promise<void> {
     const held =
       partition === undefined

@@ -1,5 +1,6 @@
-/** Checks what a reader asks for, and turns names into the positions of columns. */
+/** Validates a read's query options, and resolves the names of columns to their positions. */
 
+import { defined } from "../../../common/assert.js";
 import { didYouMean, quote } from "../../../common/wording.js";
 import { CroupierError } from "../../../protocol/errors.js";
 import type { KeyField } from "../../../protocol/flat-type.js";
@@ -13,15 +14,16 @@ import type { Condition, SortKey } from "../../native/query.js";
 import { MAX_CLUSTER_COLUMNS, MAX_CONDITIONS, MAX_SORT_KEYS, MAX_VALUES } from "../limits.js";
 
 export const QUERY_OPTIONS = ["columns", "where", "sort", "latest"] as const;
-/** In the order of `Operator` in `native/scans/filter.h`. */
-export const OPERATORS: readonly Operator[] = ["=", "!=", "<", "<=", ">", ">=", "in"];
+const OPERATORS: readonly Operator[] = ["=", "!=", "<", "<=", ">", ">=", "in"];
+/** How many of the shuffle's columns an error lists. */
 const NAMES_TO_SHOW = 20;
 
 export interface Query {
-  /** Undefined for whole rows. */
+  /** The columns to return, in order, or undefined for all. */
   readonly columns: readonly number[] | undefined;
   readonly where: readonly Condition[];
   readonly sort: readonly SortKey[];
+  /** If set, only the row with the greatest `version` column is kept of those that are equal in `keys`. */
   readonly latest: { readonly keys: readonly number[]; readonly version: number } | undefined;
 }
 
@@ -49,9 +51,14 @@ function findColumn(fields: Fields, name: unknown, option: string): number {
   return position;
 }
 
+function fieldAt(fields: Fields, position: number): KeyField {
+  return defined(fields[position], "the field of a column that was found");
+}
+
+/** Like `findColumn`, but refuses a column whose values cannot be compared. */
 function findOrdered(fields: Fields, name: unknown, option: string): number {
   const position = findColumn(fields, name, option);
-  const field = fields[position] as KeyField;
+  const field = fieldAt(fields, position);
   if (field.type?.kind === "null" || literalKindOf(field)) return position;
   return refuse(
     `"${option}" names ${quote(name)}, of type ${field.typeName}, which has no order. Choose another column.`,
@@ -85,6 +92,7 @@ function parseColumns(fields: Fields, value: unknown): readonly number[] {
   );
 }
 
+/** A leading minus sign means descending, unless it is part of a column's name. */
 function parseSortKey(fields: Fields, name: unknown): SortKey {
   const has = (wanted: string) => fields.some((field) => field.name === wanted);
   const signed = typeof name === "string" && name.startsWith("-");
@@ -119,8 +127,8 @@ function parseWhere(fields: Fields, where: unknown): Condition[] {
       );
     const [name, sign, value] = condition;
     const column = findOrdered(fields, name, "where");
-    const operator = OPERATORS.indexOf(sign);
-    if (operator < 0)
+    const operator = OPERATORS.find((known) => known === sign);
+    if (!operator)
       refuse(
         `The condition on ${quote(name)} has the operator ${quote(sign)}. Use one of ${OPERATORS.join(" ")}.`,
       );
@@ -132,7 +140,7 @@ function parseWhere(fields: Fields, where: unknown): Condition[] {
     return {
       column,
       operator,
-      bounds: Array.from(literals, (literal) => parseLiteral(literal, fields[column] as KeyField)),
+      bounds: Array.from(literals, (literal) => parseLiteral(literal, fieldAt(fields, column))),
     };
   });
 }

@@ -1,5 +1,5 @@
 /**
- * Puts a query's steps together. Each passes on only the columns that later ones need.
+ * Chains the operators of a query, in one of these two orders. Each passes on only the columns that later ones need.
  *
  *     pages, an index or blocks -> where -> sort -> columns
  *     pages or an index -> where, on the key -> latest -> the rest of where -> sort -> columns
@@ -21,6 +21,7 @@ import type { Query } from "./parse.js";
 
 type Pages = AsyncGenerator<readonly Blob[], void>;
 
+/** Reads the rows that pass a filter from a clustered partition's blocks. */
 type BlockReader<Piece> = (
   execution: Execution,
   layout: ClusterLayout,
@@ -43,7 +44,7 @@ export class Planner {
     this.#options = options;
   }
 
-  /** The query's rows: on pages of `output`, or as messages that are ready for the reader. */
+  /** Yields the query's result: on pages with the columns of `output`, or as chunks that are ready to send. */
   plan({ where, sort, latest }: Query, output: View): AsyncGenerator<readonly Blob[] | Chunk, void> {
     if (!latest && sort.length === 0)
       return this.#stored(where, output, (...read) => this.#sentFromBlocks(...read));
@@ -53,8 +54,9 @@ export class Planner {
     return new Sorter(this.#execution, view, view.order(sort)).sorted(rows, this.#target(view, output));
   }
 
+  /** Sorts by key and version, keeping only the last row of each key. */
   #latest({ keys, version }: NonNullable<Query["latest"]>, where: readonly Condition[], output: View): Pages {
-    // A condition on the key keeps all of a key's rows or none, so it can go first.
+    // A condition on the key keeps all of a key's rows or none, so it can be applied before the sort.
     const early = where.filter(({ column }) => keys.includes(column));
     const late = where.filter(({ column }) => !keys.includes(column));
     const newestView = this.#views.widened(output, columnsOf(late));
@@ -64,7 +66,7 @@ export class Planner {
       keys.length,
     );
     const newest = new Sorter(this.#execution, view, order).sorted(
-      // Blocks have lost the order of the pages, which breaks ties.
+      // Of two rows with one version, the later on the pages wins. Blocks have lost that order, so they are not used.
       this.#toSort(early, view, undefined),
       this.#target(view, newestView),
     );
@@ -72,7 +74,7 @@ export class Planner {
     return selected(this.#execution, newest, newestView.filter(late), this.#target(newestView, output));
   }
 
-  /** A sort can take the published pages as they are. */
+  /** The input of a sort. With nothing to filter or project, that is the published pages, with no copy. */
   async *#toSort(
     where: readonly Condition[],
     view: View,
@@ -82,7 +84,11 @@ export class Planner {
     else yield* this.#stored(where, view, fromBlocks);
   }
 
-  /** The stored rows that meet the conditions, by the cheapest way to them. */
+  /**
+   * Yields the stored rows that meet the conditions, by the first of these access paths that applies: blocks that are
+   * clustered by a filtered column, an index, any other blocks, a scan. All but the scan need a read of the whole
+   * partition, and blocks are used only if `fromBlocks` is given.
+   */
   async *#stored<Piece>(
     where: readonly Condition[],
     view: View,
@@ -107,14 +113,18 @@ export class Planner {
       }
       return;
     }
+    // A clustering may have replaced the layout while the index was being considered.
     const layout = layoutNow();
     if (!layout || !fromBlocks) yield* selected(execution, [pages], filter, this.#target(whole, view));
-    else if (!(yield* this.#ifSound(layout, fromBlocks(execution, layout, filter, view))))
+    else if (!(yield* this.#unlessCorrupt(layout, fromBlocks(execution, layout, filter, view))))
       yield* this.#stored<Piece>(where, view, undefined);
   }
 
-  /** Passes on a layout's rows. False if it proved damaged before the first, so that the pages can stand in. */
-  async *#ifSound<Piece>(
+  /**
+   * Passes on what is read from a layout, and returns true. If the layout proves corrupt before anything has been
+   * passed on, it returns false, and the caller can read the pages instead.
+   */
+  async *#unlessCorrupt<Piece>(
     layout: ClusterLayout,
     pieces: AsyncIterable<Piece>,
   ): AsyncGenerator<Piece, boolean> {
@@ -135,6 +145,7 @@ export class Planner {
     }
   }
 
+  /** Reads blocks for a result that goes straight to the reader, in the form that needs least copying. */
   #sentFromBlocks(
     execution: Execution,
     layout: ClusterLayout,
@@ -145,12 +156,13 @@ export class Planner {
     if (form === "rows" && suitsBatches(view))
       return batchesFromBlocks(execution, layout, filter, view, codecs[0]);
     const pages = pagesFromBlocks(execution, layout, filter, view);
+    // A page that is made from a block may exceed the shuffle's page size, so a reader of pages gets them cut anew.
     return form === "rows" ? pages : selected(execution, pages, view.filter([]), this.#target(view, view));
   }
 
   #target(from: View, to: View): Target {
     const { tuning, context } = this.#execution;
-    // If the reader gets the pages themselves, they keep to the shuffle's size, padded to a multiple of 8.
+    // Pages that the reader gets must not exceed the shuffle's page size, even once padded to a multiple of 8.
     const { pageBytes } = this.#options.form === "pages" ? context.identity : tuning;
     return {
       projection: from.projection(to),

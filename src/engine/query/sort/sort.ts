@@ -1,18 +1,23 @@
 /**
- * Sorts rows, stably. What fits is sorted in memory and copied out as the reader takes it. What does not is cut
- * into sorted runs, which can spill. Those are merged by taking, again and again, the rows of each that come
- * before all that are not in memory, and sorting them in the same way.
+ * A stable sort. Input that fits is sorted in memory, and its rows are copied out as the reader takes them.
+ *
+ * Larger input gets an external merge sort. It is cut into sorted sequences on scratch pages, which can spill. Each
+ * merge step loads the head of every sequence, finds the loaded rows that come before all rows that are not loaded,
+ * and orders those with the same native sort.
  */
 
 import { sum } from "../../../common/collections.js";
 import type { Blob } from "../../buffers/blob.js";
-import { native, type OrderHandle } from "../../native/query.js";
+import { addon } from "../../native/addon.js";
+import type { OrderHandle } from "../../native/handles.js";
+import { HEAD_FIELDS } from "../../native/query.js";
+import { numberAt, structArrays } from "../../native/struct-arrays.js";
 import type { Execution, PageStream, Target } from "../execution.js";
 import {
   MAX_SORT_PAGES,
   MAX_SORT_ROWS,
   MAX_STEP_BLOBS,
-  MERGE_PAGES_PER_RUN,
+  MERGE_PAGES_PER_SEQUENCE,
   REF_BYTES,
   SORT_BYTES_PER_ROW,
 } from "../limits.js";
@@ -24,30 +29,30 @@ import { hurriedWhenStuck } from "./stalls.js";
 export class Sorter {
   readonly #execution: Execution;
   readonly #order: OrderHandle;
-  readonly #runTarget: Target;
+  readonly #sequenceTarget: Target;
 
-  /** `view` is that of the input. */
+  /** `view` describes the rows of the input. */
   constructor(execution: Execution, view: View, order: OrderHandle) {
     this.#execution = execution;
     this.#order = order;
-    this.#runTarget = { projection: view.projection(view), pageBytes: execution.tuning.pageBytes };
+    this.#sequenceTarget = { projection: view.projection(view), pageBytes: execution.tuning.pageBytes };
   }
 
   async *sorted(input: PageStream, target: Target): AsyncGenerator<Blob[], void> {
     const { budget, settings } = this.#execution.context.services;
     const { kept, tuning } = this.#execution.resources;
     const waiting = new RowQueue();
-    let runs: RowQueue[] = [];
+    let sequences: RowQueue[] = [];
     const mustCut = () =>
-      runs.length === 0
+      sequences.length === 0
         ? this.#keptBytes(waiting) > kept.limitBytes
         : waiting.bytes + waiting.rows * SORT_BYTES_PER_ROW >= tuning.sortStepBytes;
     for await (const pages of input) {
       waiting.push(pages);
-      while (mustCut()) runs.push(await this.#cutRun(waiting));
+      while (mustCut()) sequences.push(await this.#cutSequence(waiting));
     }
     const keptBytes = this.#keptBytes(waiting);
-    if (runs.length === 0 && kept.tryTake(keptBytes)) {
+    if (sequences.length === 0 && kept.tryTake(keptBytes)) {
       try {
         const output = this.#inMemory(waiting, target);
         yield* settings.diskBytes > 0 ? hurriedWhenStuck(budget, output) : output;
@@ -56,15 +61,18 @@ export class Sorter {
       }
       return;
     }
-    while (waiting.rows > 0) runs.push(await this.#cutRun(waiting));
-    for (let groups = this.#groups(runs); groups.length > 1; groups = this.#groups(runs)) {
-      runs = [];
-      for (const group of groups) runs.push(await this.#mergeToRun(group));
+    while (waiting.rows > 0) sequences.push(await this.#cutSequence(waiting));
+    for (let groups = this.#groups(sequences); groups.length > 1; groups = this.#groups(sequences)) {
+      sequences = [];
+      for (const group of groups) sequences.push(await this.#mergeToSequence(group));
     }
-    yield* this.#merge(runs, target);
+    yield* this.#merge(sequences, target);
   }
 
-  /** What a sort in memory would keep from others. Where nothing spills, its pages stay there anyway. */
+  /**
+   * The memory that sorting these rows in memory would keep from other uses, or infinity if they are too many. Its
+   * pinned pages count only if they could otherwise spill.
+   */
   #keptBytes({ rows, bytes, pages }: RowQueue): number {
     if (pages > MAX_SORT_PAGES || rows > MAX_SORT_ROWS) return Number.POSITIVE_INFINITY;
     return rows * SORT_BYTES_PER_ROW + (this.#execution.context.services.settings.diskBytes > 0 ? bytes : 0);
@@ -80,7 +88,7 @@ export class Sorter {
       try {
         const described = describe(slices);
         work.shrink(
-          REF_BYTES * (await native().scanSort(execution.runtime, this.#order, described, work.bytes)),
+          REF_BYTES * (await addon().querySort(execution.runtime, this.#order, described, work.bytes)),
         );
         consume(execution, queue, queue.rows);
         yield* execution.gather(described, work.bytes, target);
@@ -96,7 +104,7 @@ export class Sorter {
     const execution = this.#execution;
     return execution.withBlock(rowsOf(slices) * SORT_BYTES_PER_ROW, async (work) => {
       const described = describe(slices);
-      const count = await native().scanSort(execution.runtime, this.#order, described, work.bytes);
+      const count = await addon().querySort(execution.runtime, this.#order, described, work.bytes);
       return execution.gatherAll(described, work, count, target);
     });
   }
@@ -106,61 +114,66 @@ export class Sorter {
     return execution.step(costOf(slices, SORT_BYTES_PER_ROW), () => execution.pinning(pagesOf(slices), task));
   }
 
-  async #cutRun(queue: RowQueue): Promise<RowQueue> {
+  /** Takes as many rows from the queue as fit one step, and returns them as a sorted sequence. */
+  async #cutSequence(queue: RowQueue): Promise<RowQueue> {
     const slices = queue.peek(this.#execution.tuning.sortStepBytes, SORT_BYTES_PER_ROW);
-    const pages = await this.#step(slices, () => this.#sortPinned(slices, this.#runTarget));
+    const pages = await this.#step(slices, () => this.#sortPinned(slices, this.#sequenceTarget));
     consume(this.#execution, queue, rowsOf(slices));
     return new RowQueue(pages);
   }
 
-  /** Neighbouring runs that can be merged at once: two at least, however large their rows. */
-  #groups(runs: readonly RowQueue[]): RowQueue[][] {
+  /** Groups neighbouring sequences so that each group fits one merge step. Any two may be merged, however large their rows. */
+  #groups(sequences: readonly RowQueue[]): RowQueue[][] {
     const groups: RowQueue[][] = [];
     let bytes = 0;
-    for (const run of runs) {
+    for (const sequence of sequences) {
       const group = groups.at(-1);
-      const sortStepBytes = MERGE_PAGES_PER_RUN * run.largestPageBytes;
-      const fits = bytes + sortStepBytes <= this.#execution.tuning.sortStepBytes;
-      if (group && (group.length < 2 || (fits && group.length < MAX_STEP_BLOBS / MERGE_PAGES_PER_RUN))) {
-        group.push(run);
-        bytes += sortStepBytes;
+      const headBytes = MERGE_PAGES_PER_SEQUENCE * sequence.largestPageBytes;
+      const fits = bytes + headBytes <= this.#execution.tuning.sortStepBytes;
+      if (group && (group.length < 2 || (fits && group.length < MAX_STEP_BLOBS / MERGE_PAGES_PER_SEQUENCE))) {
+        group.push(sequence);
+        bytes += headBytes;
       } else {
-        groups.push([run]);
-        bytes = sortStepBytes;
+        groups.push([sequence]);
+        bytes = headBytes;
       }
     }
     return groups;
   }
 
-  async #mergeToRun(runs: readonly RowQueue[]): Promise<RowQueue> {
-    if (runs.length === 1) return runs[0] as RowQueue;
+  async #mergeToSequence(sequences: readonly RowQueue[]): Promise<RowQueue> {
+    const [first] = sequences;
+    if (first && sequences.length === 1) return first;
     const merged = new RowQueue();
-    for await (const pages of this.#merge(runs, this.#runTarget)) merged.push(pages);
+    for await (const pages of this.#merge(sequences, this.#sequenceTarget)) merged.push(pages);
     return merged;
   }
 
-  async *#merge(runs: readonly RowQueue[], target: Target): AsyncGenerator<Blob[], void> {
+  async *#merge(sequences: readonly RowQueue[], target: Target): AsyncGenerator<Blob[], void> {
     const execution = this.#execution;
-    for (let left = runs; left.length > 0; left = left.filter((run) => run.rows > 0)) {
-      const weight = sum(left, (run) => run.largestPageBytes);
-      const heads = left.map((run) => {
-        const shareBytes = (execution.tuning.sortStepBytes * run.largestPageBytes) / weight;
+    for (let left = sequences; left.length > 0; left = left.filter((sequence) => sequence.rows > 0)) {
+      // A step's memory is divided by the size of each sequence's pages, so that every sequence can load some.
+      const weight = sum(left, (sequence) => sequence.largestPageBytes);
+      const heads = left.map((sequence) => {
+        const shareBytes = (execution.tuning.sortStepBytes * sequence.largestPageBytes) / weight;
         return {
-          run,
-          slices: run.peek(shareBytes, SORT_BYTES_PER_ROW, Math.ceil(MAX_STEP_BLOBS / left.length)),
+          sequence,
+          slices: sequence.peek(shareBytes, SORT_BYTES_PER_ROW, Math.ceil(MAX_STEP_BLOBS / left.length)),
         };
       });
       const all = heads.flatMap(({ slices }) => slices);
-      const shape = new Float64Array(
-        heads.flatMap(({ run, slices }) => [slices.length, Number(rowsOf(slices) < run.rows)]),
-      );
+      const described = structArrays(HEAD_FIELDS, heads.length);
+      heads.forEach(({ sequence, slices }, at) => {
+        described.slices[at] = slices.length;
+        described.more[at] = Number(rowsOf(slices) < sequence.rows);
+      });
       yield await this.#step(all, async () => {
-        const counts = await native().scanMergeable(execution.runtime, this.#order, describe(all), shape);
+        const counts = await addon().queryMergeable(execution.runtime, this.#order, describe(all), described);
         const pages = await this.#sortPinned(
-          heads.flatMap(({ slices }, at) => leading(slices, counts[at] as number)),
+          heads.flatMap(({ slices }, at) => leading(slices, numberAt(counts, at))),
           target,
         );
-        for (const [at, { run }] of heads.entries()) consume(execution, run, counts[at] as number);
+        for (const [at, { sequence }] of heads.entries()) consume(execution, sequence, numberAt(counts, at));
         return pages;
       });
     }

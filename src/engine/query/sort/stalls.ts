@@ -11,8 +11,9 @@ async function restOf(source: Pages): Promise<Blob[]> {
 }
 
 /**
- * For a source that keeps memory between its pages. It goes at its reader's pace until others are stuck for
- * memory. Then it is run to its end, which leaves only pages that can spill.
+ * Wraps a sort in memory, which holds pins and working memory for as long as its reader takes. Normally the reader
+ * sets the pace. But if other work is stuck for memory while the reader is idle, the rest of the output is written at
+ * once. That frees the sort's memory, and leaves only scratch pages, which can spill.
  */
 export async function* hurriedWhenStuck(budget: Budget, source: Pages): Pages {
   let rest: Promise<Blob[]> | undefined;

@@ -20,11 +20,10 @@ import { typeName } from "./type-name.js";
  */
 export interface Match {
   readonly source: number;
-  readonly nulls: number;
+  /** Whether this field may hold a null, and if not, which refusal one gets. */
+  readonly nulls: "allowed" | "mismatch" | "malformed";
   readonly children: readonly Match[];
 }
-
-const NULLS = { allowed: 0, mismatch: 1, malformed: 2 } as const;
 
 /** Types that differ only in how they lay out the same values. */
 const PLAIN_TYPES: Partial<Record<TypeName, TypeName>> = {
@@ -93,7 +92,7 @@ function matchField(fixed: Field, posted: Field, source: number, place: Place): 
   const given = valuesOf(posted);
   const isNull = given.type.name === "null";
   const narrowed = !fixed.nullable && target.type.name !== "null" && (posted.nullable || isNull);
-  const nulls = place.role ? NULLS.malformed : narrowed ? NULLS.mismatch : NULLS.allowed;
+  const nulls = place.role ? "malformed" : narrowed ? "mismatch" : "allowed";
   // A union has no null of its own.
   if (isNull && target.type.name !== "union") return { source, nulls, children: [] };
 
@@ -139,7 +138,7 @@ export function matchSchemas(fixed: Schema, posted: Schema): Match {
         "Drop it before sending.",
     );
   }
-  return { source: 0, nulls: NULLS.allowed, children };
+  return { source: 0, nulls: "allowed", children };
 }
 
 /** Whether names, types and nullability are all the same. Metadata may differ. */

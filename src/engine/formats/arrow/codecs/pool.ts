@@ -1,4 +1,4 @@
-/** Threads for LZ4 and ZSTD, started on demand. Idle ones keep no process alive, and soon end. */
+/** A pool of threads for LZ4 and ZSTD, started on demand. An idle thread does not keep the process alive. */
 import { once } from "node:events";
 import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
@@ -8,16 +8,20 @@ import { CODEC_IDLE_MS, MAX_CODEC_THREADS } from "../limits.js";
 
 export interface CodecJob {
   readonly codec: Codec;
-  /** Handed over to the thread, so it must have its ArrayBuffer to itself. */
+  /** It is transferred to the thread, so nothing else may share its ArrayBuffer. */
   readonly input: Uint8Array<ArrayBuffer>;
-  /** Two numbers a buffer: its position in `input`, and its length. */
+  /** The offset in `input` and the length of each buffer, in pairs, as Arrow's metadata lists them. */
   readonly spans: Float64Array;
-  /** Decompress each frame to exactly this length. Without it, compress into the body of an Arrow message. */
+  /**
+   * If given, the job decompresses each buffer, which must come to exactly this length. Otherwise it compresses the
+   * buffers into the body of an Arrow message.
+   */
   readonly plainBytes?: Float64Array;
 }
 
 export interface CodecResult {
   readonly output: Uint8Array<ArrayBuffer>;
+  /** The offset in `output` and the length of each buffer, in pairs. */
   readonly spans: Float64Array;
 }
 
@@ -29,7 +33,7 @@ let running = 0;
 
 function takeThread(): Worker {
   const rested = idle.pop();
-  // The libraries print their errors; with `stdout` set, those stay out of the server's log.
+  // The libraries print their errors; `stdout` and `stderr` keep those out of the server's log.
   if (!rested)
     return new Worker(new URL("./thread.js", import.meta.url), { execArgv: [], stdout: true, stderr: true });
   clearTimeout(rested.timer);
@@ -37,6 +41,7 @@ function takeThread(): Worker {
   return rested.thread;
 }
 
+/** Keeps a thread for the next job, and ends it if none comes soon. */
 function rest(thread: Worker): void {
   const end = () => {
     idle.splice(idle.indexOf(entry), 1);
@@ -59,15 +64,15 @@ async function runOnThread(job: CodecJob): Promise<CodecResult | undefined> {
       cause,
     });
   } finally {
-    // After a bad frame, the LZ4 library's context is of no further use.
+    // A damaged frame leaves the LZ4 library unusable, so a thread that has failed is not reused.
     if (result) rest(thread);
     else void thread.terminate();
   }
 }
 
 /**
- * Waits for a thread, and only then calls `makeJob`, so that few jobs hold memory at once. Gives undefined if
- * a frame is damaged, or is not of the length given.
+ * Waits for a thread, and only then calls `makeJob`, so that few jobs hold memory at once. Returns undefined if
+ * a compressed buffer is damaged, or does not decompress to its `plainBytes`.
  */
 export async function runCodec(makeJob: () => Promise<CodecJob>): Promise<CodecResult | undefined> {
   if (running < CODEC_THREADS) running++;

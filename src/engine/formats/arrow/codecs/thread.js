@@ -1,5 +1,5 @@
 // @ts-check
-// Runs LZ4 and ZSTD on a thread of its own. It is JavaScript so that it starts without any loader.
+// Runs LZ4 and ZSTD on a thread of its own. It is JavaScript so that the thread needs no TypeScript loader.
 import { createRequire } from "node:module";
 import { parentPort } from "node:worker_threads";
 
@@ -8,6 +8,7 @@ import { parentPort } from "node:worker_threads";
 
 const require = createRequire(import.meta.url);
 const ZSTD_LEVEL = 1;
+/** Arrow puts the uncompressed length before each compressed buffer. */
 const PREFIX_BYTES = 8;
 
 /** @param {string} name */
@@ -25,7 +26,7 @@ async function compressor(codec) {
 }
 
 /**
- * These write into a buffer of the size given and never past it, which lz4-napi does not offer.
+ * These libraries never write more than `plainBytes`, which stops decompression bombs. lz4-napi has no such limit.
  * @param {CodecJob["codec"]} codec @returns {Promise<(bytes: Buffer, plainBytes: number) => Uint8Array>}
  */
 async function decompressor(codec) {
@@ -41,9 +42,9 @@ function buffersOf({ input, spans }) {
 
 /** @param {CodecJob} job @returns {Promise<CodecResult>} */
 async function compress(job) {
-  const pack = await compressor(job.codec);
+  const compressBuffer = await compressor(job.codec);
   const buffers = buffersOf(job);
-  const frames = buffers.map((buffer) => (buffer.length > 0 ? pack(buffer) : undefined));
+  const frames = buffers.map((buffer) => (buffer.length > 0 ? compressBuffer(buffer) : undefined));
   const spans = new Float64Array(job.spans.length);
   let end = 0;
   for (const [index, frame] of frames.entries()) {
@@ -64,14 +65,14 @@ async function compress(job) {
 
 /** @param {CodecJob} job @param {Float64Array} plainBytes @returns {Promise<CodecResult | undefined>} */
 async function decompress(job, plainBytes) {
-  const unpack = await decompressor(job.codec);
+  const decompressBuffer = await decompressor(job.codec);
   const output = new Uint8Array(plainBytes.reduce((sum, bytes) => sum + bytes, 0));
   const spans = new Float64Array(job.spans.length);
   let end = 0;
   for (const [index, buffer] of buffersOf(job).entries()) {
     const bytes = Number(plainBytes[index]);
     try {
-      const plain = unpack(buffer, bytes);
+      const plain = decompressBuffer(buffer, bytes);
       if (plain.length !== bytes) return undefined;
       output.set(plain, end);
     } catch {

@@ -2,14 +2,19 @@
 
 import type { Span } from "../../../../protocol/arrow/ipc/table.js";
 import type { Codec } from "../../../../protocol/types.js";
+import { MESSAGE_FIELDS, type PostedMessages } from "../../../native/arrow.js";
+import { StructArraysBuilder } from "../../../native/struct-arrays.js";
 
-/** Its spans lie in the part, which is a region of the same number. */
+/** One record batch or dictionary batch. Its spans are offsets in the part of the body that holds it. */
 export interface BatchMessage {
+  /** A multipart body has several parts, and a part may hold several streams. Both are numbered through the body. */
   readonly part: number;
   readonly stream: number;
+  /** The dictionary's number in the stream's schema, or undefined for a record batch. */
   readonly dictionary: number | undefined;
   readonly delta: boolean;
   readonly bigEndian: boolean;
+  /** Before Arrow 1.0, unions had a validity buffer. */
   readonly unionValidity: boolean;
   readonly codec: Codec | undefined;
   readonly rows: number;
@@ -19,49 +24,40 @@ export interface BatchMessage {
   readonly body: Span;
 }
 
-/** The fields of MessageEntry in `native/binding/arrow_encode.cpp`, and where its buffers and body start. */
-const ENTRY_NUMBERS = 18;
-const CONTENTS_AT = 12;
-
+/** Native code finds a span by its region of memory. The first regions are the body's parts, in order. */
 export class MessageList {
-  #numbers = new Float64Array(4 * ENTRY_NUMBERS);
-  #count = 0;
+  readonly #messages = new StructArraysBuilder(MESSAGE_FIELDS);
 
-  get numbers(): Float64Array {
-    return this.#numbers.subarray(0, this.#count * ENTRY_NUMBERS);
+  get arrays(): PostedMessages {
+    return this.#messages.list;
   }
 
-  /** Returns its index. */
+  /** Appends a message, and returns its index. */
   add(message: BatchMessage): number {
-    const at = this.#count * ENTRY_NUMBERS;
-    if (at === this.#numbers.length) {
-      const full = this.#numbers;
-      this.#numbers = new Float64Array(2 * at);
-      this.#numbers.set(full);
-    }
-    const {
-      part,
-      stream,
-      dictionary = -1,
-      delta,
-      bigEndian,
-      unionValidity,
-      rows,
-      nodes,
-      variadicCounts,
-    } = message;
-    this.#numbers.set(
-      [stream, dictionary, Number(delta), Number(bigEndian), Number(unionValidity), rows],
-      at,
-    );
-    this.#numbers.set([part, nodes.at, nodes.bytes, part, variadicCounts.at, variadicCounts.bytes], at + 6);
-    this.relocate(this.#count, part, message.buffers, message.body);
-    return this.#count++;
+    const index = this.#messages.add();
+    const { list } = this.#messages;
+    list.stream[index] = message.stream;
+    list.dictionary[index] = message.dictionary ?? -1;
+    list.delta[index] = Number(message.delta);
+    list.bigEndian[index] = Number(message.bigEndian);
+    list.unionValidity[index] = Number(message.unionValidity);
+    list.rows[index] = message.rows;
+    list.metadataRegion[index] = message.part;
+    list.nodesAt[index] = message.nodes.at;
+    list.nodesBytes[index] = message.nodes.bytes;
+    list.variadicCountsAt[index] = message.variadicCounts.at;
+    list.variadicCountsBytes[index] = message.variadicCounts.bytes;
+    this.locateBody(index, message.part, message.buffers, message.body);
+    return index;
   }
 
-  /** Says where a message has its list of buffers and its body. */
-  relocate(index: number, region: number, buffers: Span, body: Span): void {
-    const numbers = [region, buffers.at, buffers.bytes, region, body.at, body.bytes];
-    this.#numbers.set(numbers, index * ENTRY_NUMBERS + CONTENTS_AT);
+  /** Sets where a message's list of buffers and its body lie. */
+  locateBody(index: number, region: number, buffers: Span, body: Span): void {
+    const { list } = this.#messages;
+    list.bodyRegion[index] = region;
+    list.buffersAt[index] = buffers.at;
+    list.buffersBytes[index] = buffers.bytes;
+    list.bodyAt[index] = body.at;
+    list.bodyBytes[index] = body.bytes;
   }
 }

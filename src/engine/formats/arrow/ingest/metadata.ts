@@ -1,4 +1,4 @@
-/** Reads the metadata of a body. */
+/** Walks the IPC messages of a posted body, and checks their metadata. Native code checks the buffers later. */
 
 import { describeBody } from "../../../../protocol/arrow/describe-body.js";
 import { CODECS, HEADER, METADATA_V5, PAIR_BYTES } from "../../../../protocol/arrow/ipc/constants.js";
@@ -15,7 +15,7 @@ import {
 import { malformed, tooMany, unsupported } from "../../../../protocol/arrow/refusals.js";
 import { CroupierError } from "../../../../protocol/errors.js";
 import type { Codec } from "../../../../protocol/types.js";
-import type { InputHandle } from "../../../native/arrow.js";
+import type { InputHandle } from "../../../native/handles.js";
 import { Pacer } from "../pacer.js";
 import { type BatchMessage, MessageList } from "./message-list.js";
 
@@ -25,16 +25,16 @@ export interface Input {
   readonly handle: InputHandle;
 }
 
-export interface Scan {
-  /** One for each stream. */
+export interface BodyMetadata {
+  /** The schema of each stream. */
   readonly inputs: InputHandle[];
   readonly messages: MessageList;
-  /** The messages that are compressed or big-endian, by their index in `messages`. */
-  readonly staged: Map<number, BatchMessage>;
+  /** The messages that must be unpacked, being compressed or big-endian, by their index in `messages`. */
+  readonly packed: Map<number, BatchMessage>;
   readonly rows: number;
 }
 
-/** The frames of a part. If it is not Arrow at all, says what it looks like. */
+/** The IPC messages of one part of a body. If it is not Arrow at all, the error says what it looks like. */
 export function arrowFrames(part: Uint8Array): Generator<Frame> {
   if (claimsToBeArrow(part)) return framesOf(viewOf(part));
   const looks = describeBody(part);
@@ -46,8 +46,10 @@ export function arrowFrames(part: Uint8Array): Generator<Frame> {
   );
 }
 
-function codecOf(records: Table): Codec | undefined {
-  const compression = records.table(3);
+// The numbers that are passed to a `Table` below are the positions of fields in Arrow's Message.fbs.
+
+function codecOf(recordBatch: Table): Codec | undefined {
+  const compression = recordBatch.table(3);
   if (!compression) return undefined;
   const codec = compression.int(1, 1) === 0 ? CODECS[compression.int(0, 1)] : undefined;
   return (
@@ -66,8 +68,10 @@ function batchOf(frame: Frame, schema: PostedSchema, part: number, stream: numbe
   if (!isDictionary && kind !== HEADER.recordBatch) {
     malformed(`the message at byte ${frame.metadata.at} is of kind ${kind}, which is no batch`);
   }
-  const records = isDictionary ? (header.table(1) ?? malformed("a dictionary batch has no data")) : header;
-  const rows = records.int(0, 8);
+  const recordBatch = isDictionary
+    ? (header.table(1) ?? malformed("a dictionary batch has no data"))
+    : header;
+  const rows = recordBatch.int(0, 8);
   if (rows < 0) malformed(`a batch has ${rows} rows`);
   if (rows > MAX_ROWS) tooMany("The batch", MAX_ROWS, "rows", "Split it.");
   return {
@@ -77,15 +81,16 @@ function batchOf(frame: Frame, schema: PostedSchema, part: number, stream: numbe
     delta: isDictionary && header.bool(2),
     bigEndian: schema.bigEndian,
     unionValidity: frame.version < METADATA_V5,
-    codec: codecOf(records),
+    codec: codecOf(recordBatch),
     rows,
-    nodes: records.vector(1, PAIR_BYTES),
-    buffers: records.vector(2, PAIR_BYTES),
-    variadicCounts: records.vector(4, 8),
+    nodes: recordBatch.vector(1, PAIR_BYTES),
+    buffers: recordBatch.vector(2, PAIR_BYTES),
+    variadicCounts: recordBatch.vector(4, 8),
     body: frame.body,
   };
 }
 
+/** Counts what a body holds, and refuses it as soon as it passes a limit. */
 class Totals {
   rows = 0;
   #messages = 0;
@@ -114,14 +119,14 @@ class Totals {
   }
 }
 
-/** `inputOf` gets each schema with the part that it lies in. */
-export async function scan(
+/** `inputOf` is called for each schema message, with the part that holds it, to match it to the shuffle's schema. */
+export async function readMetadata(
   parts: readonly Uint8Array[],
   inputOf: (frame: Frame, part: Uint8Array) => Input,
-): Promise<Scan> {
+): Promise<BodyMetadata> {
   const inputs: InputHandle[] = [];
   const messages = new MessageList();
-  const staged = new Map<number, BatchMessage>();
+  const packed = new Map<number, BatchMessage>();
   const totals = new Totals();
   const pacer = new Pacer();
   let input: Input | undefined;
@@ -136,10 +141,10 @@ export async function scan(
         const rows = message.dictionary === undefined ? message.rows : 0;
         totals.add(message.nodes.bytes / PAIR_BYTES, message.buffers.bytes / PAIR_BYTES, rows);
         const index = messages.add(message);
-        if (message.codec || message.bigEndian) staged.set(index, message);
+        if (message.codec || message.bigEndian) packed.set(index, message);
       }
       if (pacer.due()) await pacer.pause();
     }
   }
-  return { inputs, messages, staged, rows: totals.rows };
+  return { inputs, messages, packed, rows: totals.rows };
 }

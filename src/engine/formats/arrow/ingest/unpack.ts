@@ -1,8 +1,11 @@
 /**
- * Compressed and big-endian messages cannot be read where they lie. Each gets a new list of buffers and a new
- * body in one block of the pool, where native code may swap its bytes.
+ * Native code cannot read compressed or big-endian messages in place. They are unpacked: decompressed or copied into
+ * one block of the pool, in which native code may swap bytes. Each gets a new list of buffers there too:
+ *
+ *     | list of buffers | body | list of buffers | body | ...
  */
 
+import { defined } from "../../../../common/assert.js";
 import { LENGTH_PREFIX_BYTES, PAIR_BYTES } from "../../../../protocol/arrow/ipc/constants.js";
 import { viewOf } from "../../../../protocol/arrow/ipc/framing.js";
 import { int64At, type Span } from "../../../../protocol/arrow/ipc/table.js";
@@ -16,12 +19,12 @@ import { Copies, transferable } from "../copies.js";
 import { CODEC_ROUND_BYTES } from "../limits.js";
 import { Pacer } from "../pacer.js";
 import type { BatchMessage } from "./message-list.js";
-import type { Scan } from "./metadata.js";
+import type { BodyMetadata } from "./metadata.js";
 
-/** Keeps the lists that go with a round small, however short its buffers are. */
+/** Bounds the lists that describe a round, which would grow long if its buffers were tiny. */
 const MAX_ROUND_BUFFERS = 4096;
 
-/** One buffer of a message. Without a codec it is copied. */
+/** One buffer of a message, without its length prefix. It is decompressed if it has a codec, and else copied. */
 interface Piece {
   readonly from: Span;
   readonly codec: Codec | undefined;
@@ -33,6 +36,7 @@ function pieceOf(view: DataView, from: Span, codec: Codec | undefined): Piece {
   if (from.bytes < LENGTH_PREFIX_BYTES) malformed(`a compressed buffer has only ${from.bytes} bytes`);
   const plainBytes = int64At(view, from.at);
   const rest = { at: from.at + LENGTH_PREFIX_BYTES, bytes: from.bytes - LENGTH_PREFIX_BYTES };
+  // A length of -1 means that the writer left this buffer uncompressed.
   if (plainBytes === -1) return pieceOf(view, rest, undefined);
   if (plainBytes < 0 || plainBytes > rest.bytes * MAX_COMPRESSION_RATIO[codec]) {
     malformed(`a buffer of ${rest.bytes} bytes of ${codec} cannot hold the ${plainBytes} that it claims`);
@@ -40,8 +44,11 @@ function pieceOf(view: DataView, from: Span, codec: Codec | undefined): Piece {
   return { from: rest, codec, plainBytes };
 }
 
-function* piecesOf(part: Uint8Array, { buffers, body, codec }: BatchMessage): Generator<Piece> {
-  const view = viewOf(part);
+function* piecesOf(
+  parts: readonly Uint8Array[],
+  { part, buffers, body, codec }: BatchMessage,
+): Generator<Piece> {
+  const view = viewOf(defined(parts[part], "the part that holds a message"));
   let claimedBytes = 0;
   for (let entry = buffers.at; entry < buffers.at + buffers.bytes; entry += PAIR_BYTES) {
     const bytes = int64At(view, entry + 8);
@@ -54,9 +61,11 @@ function* piecesOf(part: Uint8Array, { buffers, body, codec }: BatchMessage): Ge
   }
 }
 
-/** Buffers of one codec, or of none, that go to the block together. */
+/** Buffers that are unpacked in one job. They all have the same codec, or none. */
 class Round {
-  readonly #packing = new Copies();
+  /** Gathers the compressed buffers into the codec's input. */
+  readonly #gathering = new Copies();
+  /** Copies to the block: from the codec's output, or without a codec from the body. */
   readonly #placing = new Copies();
   readonly #spans: number[] = [];
   readonly #plainBytes: number[] = [];
@@ -72,9 +81,9 @@ class Round {
       this.#placing.add(part, from, to);
       return;
     }
-    this.#spans.push(this.#packing.bytes, from.bytes);
+    this.#spans.push(this.#gathering.bytes, from.bytes);
     this.#plainBytes.push(plainBytes);
-    this.#packing.add(part, from, this.#packing.bytes);
+    this.#gathering.add(part, from, this.#gathering.bytes);
     this.#placing.add(0, { at: this.#placing.bytes, bytes: plainBytes }, to);
   }
 
@@ -82,8 +91,8 @@ class Round {
     const { codec } = this;
     if (!codec) return this.#placing.run(runtime, parts, target);
     const result = await runCodec(async () => {
-      const input = transferable(this.#packing.bytes);
-      await this.#packing.run(runtime, parts, input);
+      const input = transferable(this.#gathering.bytes);
+      await this.#gathering.run(runtime, parts, input);
       return {
         codec,
         input,
@@ -96,16 +105,23 @@ class Round {
   }
 }
 
-/** Writes each message's list of buffers, and gives the rounds that fill its body. */
-function* layOut(parts: readonly Uint8Array[], scan: Scan, block: Buffer): Generator<Round | undefined> {
+/**
+ * Writes each message's new list of buffers to the block, and yields the rounds that will fill the bodies. It also
+ * yields undefined after each message, so that the caller can let the event loop turn.
+ */
+function* layOut(
+  parts: readonly Uint8Array[],
+  metadata: BodyMetadata,
+  block: Buffer,
+): Generator<Round | undefined> {
   const open = new Map<Codec | undefined, Round>();
   let end = 0;
-  for (const [index, message] of scan.staged) {
+  for (const [index, message] of metadata.packed) {
     const buffers = { at: end, bytes: message.buffers.bytes };
     const bodyAt = buffers.at + buffers.bytes;
     let entry = buffers.at;
     end = bodyAt;
-    for (const piece of piecesOf(parts[message.part] as Uint8Array, message)) {
+    for (const piece of piecesOf(parts, message)) {
       entry = block.writeBigInt64LE(BigInt(end - bodyAt), entry);
       entry = block.writeBigInt64LE(BigInt(piece.plainBytes), entry);
       if (piece.plainBytes === 0) continue;
@@ -117,7 +133,7 @@ function* layOut(parts: readonly Uint8Array[], scan: Scan, block: Buffer): Gener
       open.delete(piece.codec);
       yield round;
     }
-    scan.messages.relocate(index, parts.length, buffers, { at: bodyAt, bytes: end - bodyAt });
+    metadata.messages.locateBody(index, parts.length, buffers, { at: bodyAt, bytes: end - bodyAt });
     yield undefined;
   }
   yield* open.values();
@@ -125,13 +141,14 @@ function* layOut(parts: readonly Uint8Array[], scan: Scan, block: Buffer): Gener
 
 async function fill(
   parts: readonly Uint8Array[],
-  scan: Scan,
+  metadata: BodyMetadata,
   block: Buffer,
   workspace: Workspace,
 ): Promise<void> {
-  const rounds = layOut(parts, scan, block);
+  const rounds = layOut(parts, metadata, block);
   const pacer = new Pacer();
-  // A lane that fails closes the generator, which ends the others. All must end before the block is freed.
+  // One lane for each codec thread takes rounds from the shared generator. A lane that fails closes the generator,
+  // which stops the others. All must have stopped before the caller frees the block.
   const lane = async () => {
     for (const round of rounds) {
       if (round) await round.run(parts, block, workspace);
@@ -143,26 +160,26 @@ async function fill(
   }
 }
 
-export interface Staging {
-  /** The region after the parts, if any message needed it. */
+export interface Unpacked {
+  /** The unpacked messages, if there are any. For native code it is the region that follows the body's parts. */
   readonly block: Block | undefined;
   /** The size of the body after decompression. */
   readonly bodyBytes: number;
 }
 
-/** Stages the messages that need it, and points the scan's list at them. */
-export async function stage(
+/** Unpacks the messages that need it, and points `metadata.messages` at the copies. The caller frees the block. */
+export async function unpack(
   parts: readonly Uint8Array[],
-  scan: Scan,
+  metadata: BodyMetadata,
   workspace: Workspace,
-): Promise<Staging> {
+): Promise<Unpacked> {
   let bodyBytes = parts.reduce((sum, part) => sum + part.length, 0);
-  if (scan.staged.size === 0) return { block: undefined, bodyBytes };
+  if (metadata.packed.size === 0) return { block: undefined, bodyBytes };
   const pacer = new Pacer();
   let blockBytes = 0;
-  for (const message of scan.staged.values()) {
+  for (const message of metadata.packed.values()) {
     let plainBytes = 0;
-    for (const piece of piecesOf(parts[message.part] as Uint8Array, message)) plainBytes += piece.plainBytes;
+    for (const piece of piecesOf(parts, message)) plainBytes += piece.plainBytes;
     blockBytes += message.buffers.bytes + plainBytes;
     bodyBytes += plainBytes - message.body.bytes;
     if (pacer.due()) await pacer.pause();
@@ -173,7 +190,7 @@ export async function stage(
   }
   const block = await workspace.allocate(Math.max(1, blockBytes));
   try {
-    await fill(parts, scan, block.bytes, workspace);
+    await fill(parts, metadata, block.bytes, workspace);
     return { block, bodyBytes };
   } catch (error) {
     block.free();

@@ -1,12 +1,12 @@
 import { batchMessage } from "../../../../protocol/arrow/ipc/write.js";
 import { CroupierError } from "../../../../protocol/errors.js";
 import type { Codec } from "../../../../protocol/types.js";
-import type { RuntimeHandle } from "../../../native/addon.js";
+import type { PlannedMessage } from "../../../native/arrow.js";
+import type { RuntimeHandle } from "../../../native/handles.js";
 import { runCodec } from "../codecs/pool.js";
 import { Copies, transferable } from "../copies.js";
-import type { PlannedMessage } from "./planned.js";
 
-/** The message's metadata and body with its buffers compressed. They share no memory with `bodies`. */
+/** Compresses a message whose body lies in `bodies`. Returns its new metadata and body, in memory of their own. */
 export async function compressMessage(
   message: PlannedMessage,
   bodies: Uint8Array,

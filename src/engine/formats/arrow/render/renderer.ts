@@ -3,13 +3,15 @@
 import { batchMessage, endOfStream } from "../../../../protocol/arrow/ipc/write.js";
 import type { Codec } from "../../../../protocol/types.js";
 import type { Block } from "../../../memory/pool.js";
-import { type DecoderHandle, lending, native, type RememberedHandle } from "../../../native/arrow.js";
+import { addon } from "../../../native/addon.js";
+import type { MessagePlan } from "../../../native/arrow.js";
+import type { DecoderHandle, RememberedHandle } from "../../../native/handles.js";
+import { lending } from "../../../native/lending.js";
 import type { Chunk, Renderer, Workspace } from "../../format.js";
 import { renderStepBytes } from "../limits.js";
 import { compressMessage } from "./compress.js";
-import { type Plan, readPlan } from "./planned.js";
 
-function plainChunk({ messages }: Plan, block: Block): Chunk {
+function plainChunk({ messages }: MessagePlan, block: Block): Chunk {
   const buffers: Uint8Array[] = [];
   for (const message of messages) {
     const { bodyAt, bodyBytes } = message;
@@ -20,7 +22,7 @@ function plainChunk({ messages }: Plan, block: Block): Chunk {
 }
 
 async function compressedChunk(
-  plan: Plan,
+  plan: MessagePlan,
   block: Block,
   codec: Codec,
   { runtime }: Workspace,
@@ -32,20 +34,20 @@ async function compressedChunk(
     if (outcome.status === "rejected") throw outcome.reason;
     return outcome.value.filter((buffer) => buffer.length > 0);
   });
-  // The buffers lie outside the pool. Keeping as much of the block holds them to its budget.
+  // The compressed buffers lie outside the pool. As many bytes of the block stay allocated until they are sent, so
+  // that slow readers still count against the pool's limit.
   const bytes = buffers.reduce((sum, buffer) => sum + buffer.length, 0);
   if (bytes < block.bytes.length) block.shrink(bytes);
   return { buffers, release: () => block.free() };
 }
 
-/** The messages that native code has planned, with the bodies that `write` gives them. */
+/** Makes a chunk of a reply from planned messages. `write` fills their bodies, in a block that the chunk then owns. */
 export async function plannedChunk(
-  numbers: Float64Array,
+  plan: MessagePlan,
   write: (bodies: Uint8Array) => Promise<void>,
   codec: Codec | undefined,
   workspace: Workspace,
 ): Promise<Chunk> {
-  const plan = readPlan(numbers);
   const block = await workspace.allocate(Math.max(1, plan.bytes));
   try {
     await write(block.bytes);
@@ -63,7 +65,7 @@ export class ArrowRenderer implements Renderer {
 
   constructor(schemaMessage: Uint8Array, remembered: RememberedHandle, codec: Codec | undefined) {
     this.#schemaMessage = schemaMessage;
-    this.#decoder = native().arrowDecoder(remembered);
+    this.#decoder = addon().arrowDecoder(remembered);
     this.#codec = codec;
   }
 
@@ -72,11 +74,11 @@ export class ArrowRenderer implements Renderer {
   }
 
   async *render(pages: readonly Uint8Array[], workspace: Workspace): AsyncIterable<Chunk> {
-    native().arrowFeed(this.#decoder, pages);
+    addon().arrowFeed(this.#decoder, pages);
     try {
-      while (!native().arrowDone(this.#decoder)) yield await lending(pages, this.#step(workspace));
+      while (!addon().arrowDone(this.#decoder)) yield await lending(pages, this.#step(workspace));
     } finally {
-      native().arrowAbandon(this.#decoder);
+      addon().arrowAbandon(this.#decoder);
     }
   }
 
@@ -86,8 +88,8 @@ export class ArrowRenderer implements Renderer {
 
   async #step(workspace: Workspace): Promise<Chunk> {
     const { runtime, maxBatchBytes } = workspace;
-    const plan = await native().arrowPlan(runtime, this.#decoder, renderStepBytes(maxBatchBytes));
-    const write = (bodies: Uint8Array) => native().arrowWrite(runtime, this.#decoder, bodies);
+    const plan = await addon().arrowPlan(runtime, this.#decoder, renderStepBytes(maxBatchBytes));
+    const write = (bodies: Uint8Array) => addon().arrowWrite(runtime, this.#decoder, bodies);
     return plannedChunk(plan, write, this.#codec, workspace);
   }
 }
