@@ -21,8 +21,3 @@ export function defined<Value>(value: Value | undefined, what: string): Value {
   if (value === undefined) throw new AssertionFailure(`${what} exists`);
   return value;
 }
-
-/** The message of whatever was thrown. */
-export function messageOf(thrown: unknown): string {
-  return thrown instanceof Error ? thrown.message : String(thrown);
-}

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { closeSync, mkdirSync, openSync, unlinkSync } from "node:fs";
 import { join } from "node:path";
-import { messageOf } from "../../common/assert.js";
+import { messageOf } from "../../common/errors.js";
 import { CroupierError } from "../../protocol/errors.js";
 import { blockBytes } from "../memory/pool.js";
 import { addon } from "../native/addon.js";

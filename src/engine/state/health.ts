@@ -1,4 +1,5 @@
-import { AssertionFailure, messageOf } from "../../common/assert.js";
+import { AssertionFailure } from "../../common/assert.js";
+import { messageOf } from "../../common/errors.js";
 import type { Log } from "../../common/log.js";
 import type { Cancellation } from "../../common/signals.js";
 import { CroupierError, hasCode } from "../../protocol/errors.js";

@@ -1,4 +1,4 @@
-import { messageOf } from "../../common/assert.js";
+import { messageOf } from "../../common/errors.js";
 import { Activity, ignore } from "../../common/concurrency.js";
 import { CroupierError, closedError } from "../../protocol/errors.js";
 import { MAX_OPEN_FILES } from "../limits.js";
