@@ -37,12 +37,13 @@ function checkFits(
   const { memoryBytes, maxBatchBytes } = settings;
   if (pageBytes > budget.shares.page) {
     throw refuse(
-      `Pages of ${pageBytes} bytes cannot fit a pool of ${memoryBytes}: a page may take a quarter of it. Lower "pageBytes", or raise --memory.`,
+      `Pages of ${pageBytes} bytes cannot fit a pool of ${memoryBytes}: a page may have ${budget.shares.page}. Lower "pageBytes", or raise --memory.`,
     );
   }
   if (partitions * NEW_PAGE_BYTES > budget.shares.pageHeaders) {
+    const neededBytes = Math.ceil((partitions * NEW_PAGE_BYTES * memoryBytes) / budget.shares.pageHeaders);
     throw refuse(
-      `${partitions} partitions need a pool of ${2 * partitions * NEW_PAGE_BYTES} bytes, and this one has ${memoryBytes}. Use fewer, or raise --memory.`,
+      `${partitions} partitions need a pool of ${neededBytes} bytes, and this one has ${memoryBytes}. Use fewer, or raise --memory.`,
     );
   }
   if (typeof tupleBytes === "number" && tupleBytes > maxBatchBytes) {

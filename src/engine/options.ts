@@ -78,7 +78,7 @@ export function resolveSettings(options: EngineOptions, internals: Internals): S
     memoryBytes,
     threads: checkWhole("The number of threads", options.threads ?? defaultThreads(), 1, MAX_THREADS),
     maxBatchBytes: checkWhole(
-      "The largest batch in bytes (at most a quarter of the pool, and 1 GiB)",
+      "The largest batch in bytes (whose limit grows with the pool)",
       maxBatchBytes,
       1,
       mostBatchBytes,

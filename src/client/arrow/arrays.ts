@@ -24,10 +24,10 @@ const DATA_BUFFERS = {
   denseUnion: 2,
   runEnd: 0,
 } as const;
-export type ArrayLayout = keyof typeof DATA_BUFFERS;
+export type ArrayShape = keyof typeof DATA_BUFFERS;
 
 export interface ArrowArray {
-  readonly layout: ArrayLayout;
+  readonly shape: ArrayShape;
   /**
    * The bytes of one value or offset, or the length of a fixed-size list. A struct is treated as a fixed-size
    * list of length 1.
@@ -42,7 +42,7 @@ export interface ArrowArray {
   readonly children: readonly ArrowArray[];
 }
 
-function arrayLayoutOf({ type, dictionary }: Field): [ArrayLayout, width: number] {
+function arrayShapeOf({ type, dictionary }: Field): [ArrayShape, width: number] {
   const flat = flatTypeOf(dictionary?.index ?? type);
   if (flat?.kind === "null" || flat?.kind === "binary" || flat?.kind === "view")
     return [flat.kind, flat.width];
@@ -130,18 +130,18 @@ export async function arraysOf(message: Message, fields: readonly Field[]): Prom
     count >= 0 && count <= items.length ? items.splice(0, count) : misfit();
 
   const load = (field: Field): ArrowArray => {
-    const [layout, width] = arrayLayoutOf(field);
+    const [shape, width] = arrayShapeOf(field);
     const [length = 0, nulls = 0] = take(nodes, 2);
-    const isUnion = layout === "sparseUnion" || layout === "denseUnion";
+    const isUnion = shape === "sparseUnion" || shape === "denseUnion";
     if (isUnion && message.version < METADATA_V5) {
       if (nulls > 0) unsupported("A union has nulls of its own, as before Arrow 1.0. Write it anew.");
       take(buffers, 1);
     }
-    const [validity] = isUnion || layout === "null" || layout === "runEnd" ? [] : take(buffers, 1);
-    const [variadic = 0] = layout === "view" ? take(variadicCounts, 1) : [];
-    const own = take(buffers, DATA_BUFFERS[layout] + variadic);
+    const [validity] = isUnion || shape === "null" || shape === "runEnd" ? [] : take(buffers, 1);
+    const [variadic = 0] = shape === "view" ? take(variadicCounts, 1) : [];
+    const own = take(buffers, DATA_BUFFERS[shape] + variadic);
     const children = field.dictionary ? [] : field.children.map(load);
-    return { layout, width, typeIds: field.type.typeIds, length, nulls, validity, buffers: own, children };
+    return { shape, width, typeIds: field.type.typeIds, length, nulls, validity, buffers: own, children };
   };
   const arrays = fields.map(load);
   return nodes.length + buffers.length === 0 ? arrays : misfit();

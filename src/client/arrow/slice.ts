@@ -5,7 +5,7 @@ import { PREFIX_BYTES } from "../../protocol/arrow/ipc/constants.js";
 import { batchMessage } from "../../protocol/arrow/ipc/write.js";
 import { malformed } from "../../protocol/arrow/refusals.js";
 import { inMemory, type Seekable } from "../bytes/seekable.js";
-import type { ArrayLayout, ArrowArray } from "./arrays.js";
+import type { ArrayShape, ArrowArray } from "./arrays.js";
 import { type Message, messageOf } from "./messages.js";
 
 const VIEW_BYTES = 16;
@@ -73,10 +73,10 @@ class Slice {
       malformed(`an array of ${array.length} values is asked for those from ${from} to ${to}`);
     }
     const valid = array.validity && array.nulls !== 0 ? await readBits(array.validity, range) : undefined;
-    const nulls = array.layout === "null" ? to - from : valid ? to - from - countBits(valid) : 0;
+    const nulls = array.shape === "null" ? to - from : valid ? to - from - countBits(valid) : 0;
     this.nodes.push(to - from, nulls);
     if (array.validity) this.buffers.push(valid ?? NO_BYTES);
-    await SLICERS[array.layout](this, array, range, valid);
+    await SLICERS[array.shape](this, array, range, valid);
   }
 
   async addChildren({ children }: ArrowArray, range: Range): Promise<void> {
@@ -198,7 +198,7 @@ const sliceRuns: Slicer = async (slice, { children }, [from, to]) => {
   await slice.add(values, runs);
 };
 
-const SLICERS: Record<ArrayLayout, Slicer> = {
+const SLICERS: Record<ArrayShape, Slicer> = {
   null: async () => {},
   bits: async (slice, { buffers }, range) => slice.buffers.push(await readBits(buffers[0], range)),
   fixed: async (slice, { buffers, width }, range) =>

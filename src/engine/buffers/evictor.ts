@@ -144,7 +144,10 @@ export class Evictor implements Reclaimer {
     setImmediate(() => this.reclaim());
   }
 
-  /** Chooses blobs to move from a full mapped tier to disk: those worth less than the ones that it has turned away. */
+  /**
+   * `turnedAway` are evicted blobs for which the mapped tier had no room. This chooses blobs in that tier that are
+   * worth less than they are, to be moved to disk.
+   */
   #demotions(turnedAway: readonly Blob[]): Blob[] {
     const last = turnedAway.at(-1);
     if (!this.#buffers.mapped || !last) return [];

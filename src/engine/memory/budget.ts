@@ -39,7 +39,7 @@ interface Waiter {
 const SMALL_BYTES = 64 * KIB;
 const TICK_MS = 10;
 /** The queue counts as stuck after this part of a writer's time limit. The rest is for `onStuck` to take effect. */
-const STUCK_SHARE = 1 / 8;
+const STUCK_PART_OF_WAIT = 1 / 8;
 
 /**
  * Grants reservations of the pool, and queues requests while the pool is full.
@@ -177,7 +177,8 @@ export class Budget {
     const nowMs = performance.now();
     if (this.reclaimer?.working) this.#progressMs = nowMs;
     const stillMs = nowMs - Math.max(this.#waiters[0]?.sinceMs ?? nowMs, this.#progressMs);
-    if (stillMs > this.#waitMs * STUCK_SHARE && this.wantedBytes > 0) for (const call of this.onStuck) call();
+    if (stillMs > this.#waitMs * STUCK_PART_OF_WAIT && this.wantedBytes > 0)
+      for (const call of this.onStuck) call();
     this.#waiters = this.#waiters.filter(({ bytes, purpose, sinceMs, outcome }) => {
       // A new body's time limit runs from its arrival. Other requests wait longer as long as the queue moves.
       const patienceMs = this.#waitMs * READER_PATIENCE;

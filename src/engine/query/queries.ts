@@ -46,7 +46,8 @@ export class Queries {
       this.#context.identity.spec,
       options,
     );
-    return query.columns || query.latest || query.where.length + query.sort.length > 0 ? query : undefined;
+    const asksNothing = (part: unknown) => part === undefined || (Array.isArray(part) && part.length === 0);
+    return Object.values(query).every(asksNothing) ? undefined : query;
   }
 
   async *chunks(

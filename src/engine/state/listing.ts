@@ -1,6 +1,6 @@
 import type { Listing, ListOptions } from "../../protocol/types.js";
 
-/** Returns one page of a list: up to `limit` items whose ids come after `after`, in order of id. */
+/** Returns one stretch of a list: up to `limit` items whose ids come after `after`, in order of id. */
 export function listing<Item>(
   ids: Iterable<string>,
   { after = "", limit = 1000 }: ListOptions,

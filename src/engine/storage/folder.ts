@@ -1,5 +1,5 @@
-import { messageOf } from "../../common/errors.js";
 import { Activity, ignore } from "../../common/concurrency.js";
+import { messageOf } from "../../common/errors.js";
 import { CroupierError, closedError } from "../../protocol/errors.js";
 import { MAX_OPEN_FILES } from "../limits.js";
 import { type Disk, type DiskFile, errorCode, readAll, writeAll } from "./disk.js";

@@ -11,8 +11,8 @@ const DELAY_MS = 1000;
 
 /**
  * Saves a durable shuffle's pages to disk. Which rows share a page depends on how workers race, so a replay would
- * not give the same pages. A page is therefore hidden until it is on disk, together with the open page behind
- * it and the number of runs that the two account for.
+ * not give the same pages. A finished page is therefore hidden until a checkpoint has saved it. The checkpoint also
+ * saves a copy of the partition's open page, and how many runs had been fed, so that a restart feeds only the rest.
  */
 export class Checkpoints {
   /** Finished pages that no checkpoint has saved yet, by partition. Readers cannot see them. */

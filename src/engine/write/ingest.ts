@@ -41,7 +41,8 @@ export class Ingest {
     const bytes = sum(parts, (part) => part.length);
     if (bytes > services.settings.maxBatchBytes)
       throw batchTooLarge(String(bytes), services.settings.maxBatchBytes);
-    // The checksum and the length's low 21 bits fit one exact number, which tells a retry from other content.
+    // The fingerprint tells a retry from other content. It packs the 32-bit checksum and the low 21 bits of the length
+    // into the 53 bits that a JavaScript number holds exactly.
     const fingerprint =
       ids && (await checksumParts(services.pool.runtime, parts)) + 2 ** 32 * (bytes % 2 ** 21);
     const accept = () => state.judgeBatch(ids, fingerprint) ?? this.#accept(parts, { ids, fingerprint });
@@ -108,7 +109,8 @@ export class Ingest {
       const runs = await stage(context, source);
       result = await context.log.submit({ ...change, runs }, runs);
     } catch (error) {
-      // Only a full checkpoint frees runs, and only accepted writes trigger one. Without this, every retry would fail too.
+      // The disk that runs take is freed by a checkpoint, which normally follows an accepted write. A full disk accepts
+      // none, so the checkpoint is started here, or the disk would stay full for good.
       if (hasCode(error, "storage-full")) void this.#pipeline.makeRoom();
       throw error;
     } finally {

@@ -59,7 +59,10 @@ export class Pipeline implements PageSink {
     });
   }
 
-  /** Starts the work that keeps a partition's next page from a reader: the end of a seal, or a checkpoint. Undefined if there is none. */
+  /**
+   * Hurries a partition's next page for a waiting reader, by finishing the seal or by taking the checkpoint that will
+   * publish it. Returns undefined if no page waits for either.
+   */
   catchUp(partition: number): Promise<void> | undefined {
     if (this.complete) return undefined;
     if (this.#context.state.sealed) return this.finish();
