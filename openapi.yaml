@@ -1503,6 +1503,14 @@ paths:
           required: false
           description: The page after the last
         - schema:
+            type: boolean
+          in: query
+          name: framed
+          required: false
+          description: Put the reply in frames, `| u32 partition | u64 length | bytes |`.
+            The last has the partition 0xffffffff, and shows that the reply is
+            whole
+        - schema:
             type: string
           in: query
           name: columns
@@ -1530,6 +1538,180 @@ paths:
           required: false
           description: For each key, only the row with the greatest value of this column.
             It comes before `where`
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+        - schema:
+            type: integer
+            minimum: 0
+            maximum: 999999999999999
+          in: path
+          name: partition
+          required: true
+          description: The partition, from 0
+      responses:
+        "200":
+          description: The partition's rows, in no promised order without `sort`
+          headers:
+            Croupier-Epoch:
+              schema:
+                type: string
+              description: The shuffle's epoch
+          content:
+            application/vnd.apache.arrow.stream:
+              schema:
+                type: string
+                format: binary
+                description: One Arrow stream. Add `; codecs="zstd, lz4"` to Accept for
+                  compressed buffers
+            application/octet-stream:
+              schema:
+                type: string
+                format: binary
+                description: Tuples as they were posted
+            application/vnd.croupier.pages:
+              schema:
+                type: string
+                format: binary
+                description: Slotted pages end to end
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "409":
+          description: "`not-sealed`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`, `released`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "415":
+          description: "`unsupported`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`corrupt`, `internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+    post:
+      operationId: queryPartition
+      summary: Read a partition with a query that is too long for a URL
+      tags:
+        - Reading
+      description: The same as the GET, with the query in the body. It changes nothing.
+      requestBody:
+        required: false
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                columns:
+                  type: array
+                  items:
+                    type: string
+                  description: Only these columns
+                where:
+                  type: array
+                  items: {}
+                  description: Conditions, as in the GET's `where`
+                sort:
+                  type: array
+                  items:
+                    type: string
+                  description: Rows in order of these columns, each with `-` before it for
+                    descending
+                latest:
+                  type: string
+                  description: For each key, only the row with the greatest value of this column.
+                    It comes before `where`
+              additionalProperties: false
+            example:
+              where:
+                - - distance
+                  - in
+                  - - 733
+                    - 2475
+              sort:
+                - -delay
+      parameters:
+        - schema:
+            type: boolean
+          in: query
+          name: follow
+          required: false
+          description: Stream rows as they are published, until the seal
+        - schema:
+            type: integer
+            minimum: 0
+            maximum: 999999999999999
+          in: query
+          name: from
+          required: false
+          description: The first page
+        - schema:
+            type: integer
+            minimum: 0
+            maximum: 999999999999999
+          in: query
+          name: to
+          required: false
+          description: The page after the last
+        - schema:
+            type: boolean
+          in: query
+          name: framed
+          required: false
+          description: Put the reply in frames, `| u32 partition | u64 length | bytes |`.
+            The last has the partition 0xffffffff, and shows that the reply is
+            whole
         - schema:
             type: string
             minLength: 1
@@ -1665,6 +1847,14 @@ paths:
           name: waitMs
           required: false
           description: How long to wait for a page; 0 by default
+        - schema:
+            type: boolean
+          in: query
+          name: framed
+          required: false
+          description: Put the reply in frames, `| u32 partition | u64 length | bytes |`.
+            The last has the partition 0xffffffff, and shows that the reply is
+            whole
         - schema:
             type: string
             minLength: 1

@@ -46,3 +46,5 @@ export const MIN_READ_BYTES = 1 * MIB;
 export const SPOOL_MEMORY_BYTES = 64 * MIB;
 /** An error message lists at most this many writers. */
 export const MAX_NAMED_WRITERS = 10;
+/** A longer query goes in a request's body, since proxies commonly refuse URLs of over 8 KiB. */
+export const MAX_URL_QUERY_CHARS = 4096;

@@ -46,6 +46,6 @@ export function itemAt<Item>(items: ArrayLike<Item>, index: number): Item {
 }
 
 /** `Object.keys`, typed for a table that is written out in the source and so has no other keys. */
-export function keysOf<Key extends string>(table: Readonly<Record<Key, unknown>>): Key[] {
+export function keysOf<Key extends string>(table: Readonly<Partial<Record<Key, unknown>>>): Key[] {
   return Object.keys(table) as Key[];
 }

@@ -3,7 +3,7 @@ import { ignore } from "../common/concurrency.js";
 import { quote } from "../common/wording.js";
 import { CroupierError, closedError } from "../protocol/errors.js";
 import { checkId } from "../protocol/ids.js";
-import { parseSpec, type Spec, sameSpec } from "../protocol/spec.js";
+import { differingFields, parseSpec, type Spec } from "../protocol/spec.js";
 import type { SpecInput } from "../protocol/spec-schema.js";
 import type { Listing, ListOptions, ShuffleStatus } from "../protocol/types.js";
 import { Services } from "./context/services.js";
@@ -20,6 +20,17 @@ import { Bodies, type Body } from "./write/body.js";
 
 function gone(id: string, how: string): CroupierError {
   return new CroupierError("lost", `Shuffle "${id}" ${how}. Create it anew, and run its writers again.`);
+}
+
+function otherSpec(id: string, held: Spec, given: Spec, fields: readonly (keyof Spec)[]): CroupierError {
+  const shown = (value: unknown) => (value === undefined ? "unset" : quote(value));
+  const differences = fields.map(
+    (field) => `"${field}" is ${shown(held[field])}, not ${shown(given[field])}`,
+  );
+  return new CroupierError(
+    "conflict",
+    `Shuffle "${id}" exists with another spec: ${differences.join("; ")}. Use its spec or another id, or delete it first.`,
+  );
 }
 
 /** The shuffle engine: a pool, workers, a data folder and the shuffles in them. */
@@ -76,12 +87,10 @@ export class Engine {
       existing.context.health.check();
       // The status shows the spec with the page size that the engine chose. That counts as the same spec.
       const { shuffle, context } = existing;
-      if (sameSpec(spec, context.identity.spec) || sameSpec(spec, shuffle.spec))
-        return { shuffle, created: false };
-      throw new CroupierError(
-        "conflict",
-        `Shuffle "${id}" exists with another spec. Compare its status, and use that spec, another id, or delete it first.`,
-      );
+      const held = spec.pageBytes === undefined ? context.identity.spec : shuffle.spec;
+      const differing = differingFields(held, spec);
+      if (differing.length === 0) return { shuffle, created: false };
+      throw otherSpec(id, held, spec, differing);
     });
   }
 

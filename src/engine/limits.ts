@@ -21,7 +21,10 @@ export const MAX_WRITERS = 1_000_000;
 export const MAX_OPEN_ATTEMPTS = 64;
 /** The batches of one attempt. Each is remembered, so that the commit can count them. */
 export const MAX_ATTEMPT_BATCHES = 1_000_000;
-/** A writer without attempts can retry a batch until it is this far behind its highest batch number. */
+/**
+ * A writer without attempts can retry a batch until it is this far behind its highest batch number. It must never be
+ * raised: a stored shuffle has forgotten older batches, and would take a retry of one for a new batch.
+ */
 export const REMEMBERED_BATCHES = 4096;
 /** Followers and long polls that wait for pages. Each holds a connection. */
 export const MAX_WAITING_READERS = 16_384;

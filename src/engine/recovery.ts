@@ -42,6 +42,12 @@ async function recoverShuffle(
     );
     return context;
   }
+  if (goodBytes < bytes.length) {
+    settings.log.warn(
+      `Shuffle "${identity.id}": dropped the last ${bytes.length - goodBytes} bytes of ${name}, which are no whole frame. ` +
+        "After a crash, that is a request that got no reply. Otherwise check the disk.",
+    );
+  }
   await context.log.replay(changes, bytes.subarray(lastFrameAt, goodBytes), lastFrameAt);
   if (!context.health.aborted) context.segments.endRecovery();
   return context;

@@ -17,6 +17,18 @@ import type { Pipeline } from "./write/pipeline.js";
 
 export type { Reading } from "./read/chunks.js";
 
+const READ_OPTIONS = [
+  "from",
+  "to",
+  "follow",
+  "signal",
+  "form",
+  "codecs",
+  "framed",
+  "measured",
+  ...QUERY_OPTIONS,
+];
+
 /** One shuffle of an engine. Once it is deleted, its calls fail with `lost`. */
 export class Shuffle {
   readonly id: string;
@@ -117,24 +129,23 @@ export class Shuffle {
   /** Makes an attempt's batches 0 to `batches` - 1 visible, unless another attempt of the writer came first. */
   commit(writer: string, attempt: string, batches: number): Promise<api.CommitResult> {
     return this.#change(async () => {
-      const { ledger, sealed } = this.#context.state;
       checkId("attempt", attempt);
       checkWhole("The number of batches", batches);
       checkWriter(writer, this.spec);
-      const result =
-        ledger.judgeCommit(writer, attempt, batches, sealed) ??
-        (await this.#context.log.submit({ type: "commit", writer, attempt, batches }));
+      const result = await this.#context.log.submit({ type: "commit", writer, attempt, batches });
       if (result.outcome === "committed") await this.#ingest.settle();
       return result;
     });
   }
 
-  /** Drops what an attempt has staged. */
+  /** Drops what an attempt has staged, and refuses whatever it sends later. */
   abort(writer: string, attempt: string): Promise<void> {
     return this.#change(async () => {
-      if (this.#context.state.ledger.judgeAbort(checkId("writer", writer), checkId("attempt", attempt))) {
-        await this.#context.log.submit({ type: "abort", writer, attempt });
-      }
+      checkId("writer", writer);
+      checkId("attempt", attempt);
+      // An abort is remembered even if the attempt has sent nothing. One that frees batches must never be refused.
+      if (!this.#context.state.ledger.holds(writer, attempt)) this.#context.services.checkHeapRoom();
+      await this.#context.log.submit({ type: "abort", writer, attempt });
     });
   }
 
@@ -143,10 +154,8 @@ export class Shuffle {
     return this.#change(async () => {
       checkNames("A seal", options, ["writers"]);
       const { writers } = options;
-      this.#context.state.judgeSeal(
-        writers === undefined ? undefined : checkWhole("The number of writers", writers),
-      );
-      if (!this.#context.state.sealed) await this.#context.log.submit({ type: "seal", writers });
+      if (writers !== undefined) checkWhole("The number of writers", writers);
+      await this.#context.log.submit({ type: "seal", writers });
       await this.#pipeline.finish();
       return this.status();
     });
@@ -156,15 +165,9 @@ export class Shuffle {
   release(partition: number, before: number): Promise<void> {
     return this.#change(async () => {
       this.#checkPartition(partition);
-      if (
-        this.#context.state.pageLists.judgeRelease(
-          partition,
-          checkWhole("The page to release before", before),
-        )
-      ) {
-        await this.#context.log.submit({ type: "release", partition, before });
-        await this.#queries.released(partition);
-      }
+      checkWhole("The page to release before", before);
+      await this.#context.log.submit({ type: "release", partition, before });
+      await this.#queries.released(partition);
     });
   }
 
@@ -198,9 +201,12 @@ export class Shuffle {
   }
 
   /** Reads a partition without copying it. The chunks are the pool's own memory, so each must be released. */
-  read(partition: number, options: api.RangeOptions & api.QueryOptions & api.FormOptions): Reading {
+  read(
+    partition: number,
+    options: api.RangeOptions & api.QueryOptions & api.FormOptions & api.DeliveryOptions,
+  ): Reading {
     this.#checkPartition(partition);
-    checkNames("A read", options, ["from", "to", "follow", "signal", "form", "codecs", ...QUERY_OPTIONS]);
+    checkNames("A read", options, READ_OPTIONS);
     const from = checkWhole("The first page", options.from ?? 0);
     const to =
       options.to === undefined
@@ -235,7 +241,11 @@ export class Shuffle {
   }
 
   /** Reads the pages that `nextPages` found. */
-  readRange(partition: number, { from, to }: api.PageRange, options: api.FormOptions): Reading {
+  readRange(
+    partition: number,
+    { from, to }: api.PageRange,
+    options: api.FormOptions & api.DeliveryOptions,
+  ): Reading {
     return this.read(partition, { ...options, from, to, follow: true });
   }
 

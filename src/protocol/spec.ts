@@ -151,10 +151,11 @@ export function keyNames(spec: Pick<Spec, "key">): string[] {
   return typeof spec.key === "string" ? [spec.key] : [...(spec.key ?? [])];
 }
 
-/** Whether two specs describe the same shuffle. A spec equals itself after a trip through JSON. */
-export function sameSpec(a: Spec, b: Spec): boolean {
-  const canonical = (spec: Spec) => JSON.parse(JSON.stringify({ ...spec, key: keyNames(spec) }));
-  return isDeepStrictEqual(canonical(a), canonical(b));
+/** The fields in which two specs differ. A spec does not differ from itself after a trip through JSON. */
+export function differingFields(a: Spec, b: Spec): (keyof Spec)[] {
+  const canonical = (spec: Spec): Spec => JSON.parse(JSON.stringify({ ...spec, key: keyNames(spec) }));
+  const [ours, theirs] = [canonical(a), canonical(b)];
+  return keysOf({ ...ours, ...theirs }).filter((field) => !isDeepStrictEqual(ours[field], theirs[field]));
 }
 
 export type RowKind = "arrow" | "tuples";

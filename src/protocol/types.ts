@@ -94,6 +94,14 @@ export interface FormOptions {
   codecs?: readonly Codec[];
 }
 
+/** How a reader can tell a whole reply from one that was cut off. */
+export interface DeliveryOptions {
+  /** Put the reply in frames, the last of which marks its end. */
+  framed?: boolean;
+  /** Find the reply's length before its first chunk is given, even if that takes a second pass or a copy. */
+  measured?: boolean;
+}
+
 export interface CursorOptions {
   from?: number;
   maxBytes?: number;

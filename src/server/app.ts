@@ -4,7 +4,7 @@ import type { TypeBoxTypeProvider } from "@fastify/type-provider-typebox";
 import Fastify, { type FastifyBaseLogger, LogController } from "fastify";
 import { pino } from "pino";
 import type { Engine } from "../engine/engine.js";
-import { DEFAULT_STALL_TIMEOUT_MS, MAX_PATH_SEGMENT_CHARS, TCP_KEEP_ALIVE_MS } from "./limits.js";
+import { DEFAULT_STALL_TIMEOUT_MS, MAX_HEAD_BYTES, TCP_KEEP_ALIVE_MS } from "./limits.js";
 import { ARROW_STREAM, TUPLES } from "./media-types.js";
 import { requireKnownHost, requireSameOrigin, requireToken } from "./plugins/access.js";
 import { collectMetrics } from "./plugins/metrics.js";
@@ -36,6 +36,8 @@ export interface AppOptions {
   stallTimeoutMs?: number;
   /** A pino logger. By default nothing is logged. */
   logger?: FastifyBaseLogger;
+  /** Counts the lines that the logger could not write, for `/metrics`. */
+  droppedLogLines?: () => number;
 }
 
 /** The routes that take a batch or a schema. Only they pay for the multipart plugin's hooks. */
@@ -48,7 +50,11 @@ const uploadRoutes: Routes = async (app, { engine }) => {
 const API_ROUTES: Routes[] = [shuffleRoutes, uploadRoutes, partitionRoutes, pageRoutes];
 
 function createFastify({ tls, logger = pino({ level: "silent" }) }: AppOptions): App {
-  const sockets = { keepAlive: true, keepAliveInitialDelay: TCP_KEEP_ALIVE_MS };
+  const sockets = {
+    keepAlive: true,
+    keepAliveInitialDelay: TCP_KEEP_ALIVE_MS,
+    maxHeaderSize: MAX_HEAD_BYTES,
+  };
   // The routes use nothing that is special to HTTPS, so both kinds of server share the type `App`.
   const transport: object = tls ? { https: { ...sockets, ...tls } } : { http: sockets };
   const app = Fastify({
@@ -57,7 +63,7 @@ function createFastify({ tls, logger = pino({ level: "silent" }) }: AppOptions):
     // A log line or a child logger for each request would cost as much as storing a small batch.
     logController: new LogController({ disableRequestLogging: true }),
     childLoggerFactory: (parent) => parent,
-    routerOptions: { ignoreTrailingSlash: true, maxParamLength: MAX_PATH_SEGMENT_CHARS },
+    routerOptions: { ignoreTrailingSlash: true, maxParamLength: MAX_HEAD_BYTES },
     return503OnClosing: false,
     frameworkErrors: sendProblem,
     clientErrorHandler: refuseBrokenHttp,
@@ -84,8 +90,8 @@ export async function buildApp(engine: Engine, options: AppOptions = {}): Promis
   const app = createFastify(options);
   closeCleanly(app);
   cutStalledPeers(app, stallTimeoutMs);
+  const renderMetrics = collectMetrics(app, engine, options.droppedLogLines ?? (() => 0));
   if (allowedHosts !== "any") app.addHook("onRequest", requireKnownHost(allowedHosts));
-  const renderMetrics = collectMetrics(app, engine);
   await describeRoutes(app);
 
   await app.register(async (guarded) => {

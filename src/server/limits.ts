@@ -18,10 +18,10 @@ export const MAX_MULTIPART_FRAMING_BYTES = MAX_MULTIPART_FILES * KIB;
 /** Each chunk that zlib inflates costs a trip through Node's thread pool, so chunks are large. */
 export const INFLATE_CHUNK_BYTES = 256 * KIB;
 /**
- * This is Node's own limit on request headers. With a lower one, an overlong id would get a bare refusal from the
- * router, not an error that explains the rule for ids.
+ * The most bytes of a request's line and headers. It holds a `where` with 10,000 numbers, and is also the limit on
+ * a part of the path, so that an overlong id gets an error that explains the rule for ids.
  */
-export const MAX_PATH_SEGMENT_CHARS = 16 * KIB;
+export const MAX_HEAD_BYTES = 256 * KIB;
 /**
  * This outlasts a long garbage collection in a peer, yet frees its pool memory before other writers give up.
  */

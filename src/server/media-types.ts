@@ -12,7 +12,7 @@ export const PAGES = "application/vnd.croupier.pages";
 export const MULTIPART = "multipart/form-data";
 export const PROBLEM = "application/problem+json";
 /** The Content-Type that curl gives a body unless it is told another. */
-const CURL_DEFAULT = "application/x-www-form-urlencoded";
+export const CURL_DEFAULT = "application/x-www-form-urlencoded";
 
 type Kind = Shuffle["kind"];
 type Form = FormOptions["form"];

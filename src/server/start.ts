@@ -99,7 +99,8 @@ async function listen(app: App, address: string, port: number, scheme: string): 
 /** Opens an engine and serves it. If this throws, nothing is left open. */
 export async function startServer(options: ServerOptions = {}): Promise<RunningServer> {
   const { host = DEFAULT_HOST, port = DEFAULT_PORT, ...rest } = options;
-  const { token, tls, insecure, allowedHosts, stallTimeoutMs, logger, ...engineOptions } = rest;
+  const { token, tls, insecure, allowedHosts, stallTimeoutMs, logger, droppedLogLines, ...engineOptions } =
+    rest;
   const address = await resolve(host);
   checkAccess({ token, tls, insecure }, address);
 
@@ -112,7 +113,14 @@ export async function startServer(options: ServerOptions = {}): Promise<RunningS
   };
   try {
     const names = namesToAnswer({ host, allowedHosts }, address);
-    app = await buildApp(engine, { token, tls, stallTimeoutMs, logger, allowedHosts: names });
+    app = await buildApp(engine, {
+      token,
+      tls,
+      stallTimeoutMs,
+      logger,
+      droppedLogLines,
+      allowedHosts: names,
+    });
     return { url: await listen(app, address, port, tls ? "https" : "http"), engine, close };
   } catch (error) {
     await close();

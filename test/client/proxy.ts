@@ -15,12 +15,11 @@ export interface Seen {
   readonly atMs: number;
 }
 
-/** Where the last message before an Arrow stream's end marker starts, if no value looks like a start. */
-const lastBatchAt = (stream: Buffer) => stream.lastIndexOf(Buffer.from([255, 255, 255, 255]), -12);
-
 export class FlakyProxy {
   url = "";
   retryAfter = "0";
+  /** Where the fault "end-early" ends a reply of this length. */
+  endAt = (bytes: number) => bytes >> 1;
   readonly seen: Seen[] = [];
   readonly faults: Fault[] = [];
   /** Decides what happens to each request. */
@@ -65,7 +64,7 @@ export class FlakyProxy {
     // As a proxy does that speaks HTTP/1.0 to the server, and takes a cut for the end.
     if (fault === "end-early") {
       const { "content-length": _length, ...others } = replyHeaders;
-      return response.writeHead(status, others).end(bytes.subarray(0, lastBatchAt(bytes)));
+      return response.writeHead(status, others).end(bytes.subarray(0, this.endAt(bytes.length)));
     }
     response.writeHead(status, replyHeaders);
     const middle = bytes.length >> 1;

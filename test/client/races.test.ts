@@ -7,8 +7,21 @@ import { batchesOf } from "../../src/client/writing/batches.js";
 import { Sender } from "../../src/client/writing/sender.js";
 import { defer } from "../../src/common/concurrency.js";
 import { REMEMBERED_BATCHES } from "../../src/engine/limits.js";
+import { collect } from "../support/pages.js";
 import { FlakyProxy } from "./proxy.js";
-import { BY_ID, BY_KEY, keys, range, readIds, rows, startServer, startServers } from "./support.js";
+import {
+  ascending,
+  BY_ID,
+  BY_KEY,
+  keys,
+  keysIn,
+  range,
+  readBytes,
+  readIds,
+  rows,
+  startServer,
+  startServers,
+} from "./support.js";
 
 test("a batch that is held up never falls further behind than a server remembers", async () => {
   const count = REMEMBERED_BATCHES + 100;
@@ -59,17 +72,36 @@ test("a signal that races a commit gives all rows and success, or none and failu
   assert.equal((await shuffle.seal({ writers: ["late"] })).rows, 10);
 });
 
-test("an Arrow reply that a proxy ends early is asked for again", async (t) => {
+test("a reply that a proxy ends early is asked for again, in every form and wherever it ends", async (t) => {
   const proxy = await FlakyProxy.before(t, (await startServer(t)).url);
-  const shuffle = await new Client(proxy.url).create("early", BY_ID);
-  await shuffle.write(rows(0, 4000));
-  await shuffle.seal();
-  for (const [index, options] of [{}, { where: [["id", ">=", 0]] } as const].entries()) {
-    proxy.plan = ({ url }) =>
-      url.searchParams.has("to") || proxy.faults.length > index ? undefined : "end-early";
-    assert.deepEqual(await readIds(shuffle, 0, options), range(0, 4000, 2));
+  const client = new Client(proxy.url);
+  const [arrow, tuples] = [await client.create("arrow", BY_ID), await client.create("tuples", BY_KEY)];
+  await Promise.all([arrow.write(rows(0, 4000)), tuples.write(keys(0, 4000))]);
+  await Promise.all([arrow.seal(), tuples.seal()]);
+  const reads = [
+    () => readIds(arrow, 0),
+    () => readIds(arrow, 0, { where: [["id", ">=", 0]] }),
+    async () => keysIn(await readBytes(tuples, 0)),
+    async () => keysIn(await readBytes(tuples, 0, { where: [["key", ">=", 0]] })),
+    async () => ascending((await collect(tuples.tuples(0))).map(({ key }) => Number(key))),
+  ];
+  for (const read of reads) {
+    for (const endAt of [
+      () => 0,
+      () => 5,
+      () => 12,
+      () => 412,
+      (bytes) => bytes - 12,
+      (bytes) => bytes - 1,
+    ]) {
+      proxy.faults.length = 0;
+      proxy.endAt = endAt;
+      proxy.plan = ({ url }) =>
+        url.searchParams.has("to") || proxy.faults.length > 0 ? undefined : "end-early";
+      assert.deepEqual(await read(), range(0, 4000, 2));
+      assert.equal(proxy.faults.length, 1);
+    }
   }
-  assert.equal(proxy.faults.length, 2);
 });
 
 test("a follower that nobody reads from stops polling", async (t) => {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { checkId } from "../../src/protocol/ids.js";
-import { keyNames, parseSpec, sameSpec } from "../../src/protocol/spec.js";
+import { differingFields, keyNames, parseSpec } from "../../src/protocol/spec.js";
 import { STRATEGIES } from "../../src/protocol/spec-schema.js";
 
 const arrow = { partitions: 3, key: "k" };
@@ -29,7 +29,11 @@ test("takes its own output, also after a trip through JSON", () => {
   ];
   for (const input of inputs) {
     const spec = parseSpec(input);
-    assert.ok(sameSpec(parseSpec(JSON.parse(JSON.stringify(spec))), spec), JSON.stringify(input));
+    assert.deepEqual(
+      differingFields(parseSpec(JSON.parse(JSON.stringify(spec))), spec),
+      [],
+      JSON.stringify(input),
+    );
   }
 });
 
@@ -41,7 +45,7 @@ test("neither changes nor shares its input", () => {
 });
 
 test("compares specs by what they mean", () => {
-  const same = (a: object, b: object) => sameSpec(parseSpec(a), parseSpec(b));
+  const same = (a: object, b: object) => differingFields(parseSpec(a), parseSpec(b)).length === 0;
   assert.ok(same(arrow, { key: ["k"], partitioner: "hash", partitions: 3 }));
   assert.ok(!same(arrow, { ...arrow, lingerMs: 5 }));
   assert.ok(!same({ ...arrow, key: ["a", "b"] }, { ...arrow, key: ["b", "a"] }));

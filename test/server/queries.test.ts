@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { tableFromArrays, tableFromIPC, tableToIPC } from "apache-arrow";
 import { assertProblem } from "../support/server.js";
-import { sharedServer } from "./fixtures.js";
+import { BULK_SPEC, keysOf, range, sharedServer, tuples } from "./fixtures.js";
 
 const server = await sharedServer();
 const path = (query: Record<string, string>) => `s/partitions/0?${new URLSearchParams(query)}`;
@@ -68,4 +68,22 @@ test("a wrong query gets a 400 that names it", async () => {
   for (const body of [{}, { by: "id" }, { by: [] }, { by: ["di"] }, { by: ["id"], now: true }]) {
     assertProblem(await server.call("POST", "s/cluster", body), "invalid-request", /"by"|"now"/);
   }
+});
+
+test("10,000 values work in a URL and in a body, and a longer URL is pointed to the body", async () => {
+  await server.ok("PUT", "many", BULK_SPEC);
+  await server.ok("POST", "many/batches", tuples(30_000, 4_000_000_000));
+  await server.ok("POST", "many/seal");
+  const wanted = range(10_000, 4_000_000_000, 3);
+  const where = [["key", "in", wanted]];
+  const inUrl = `many/partitions/0?where=${encodeURIComponent(JSON.stringify(where))}`;
+  assert.deepEqual(keysOf((await server.ok("GET", inUrl)).bytes), wanted);
+  assert.deepEqual(keysOf((await server.ok("POST", "many/partitions/0", { where })).bytes), wanted);
+  assertProblem(await server.call("GET", `${inUrl}${"%20".repeat(50_000)}`), "too-large", /POST/);
+  assertProblem(
+    await server.call("POST", "many/partitions/0", { wher: where }),
+    "invalid-request",
+    /"where"/,
+  );
+  assertProblem(await server.call("POST", "many/partitions/0", { where: [1] }), "invalid-request");
 });

@@ -121,12 +121,8 @@ test("deleting a shuffle cuts its followers off, and fails its long polls", asyn
   await server.ok("PUT", "s", SPEC);
   const poll = server.call("GET", "s/partitions/1/pages?waitMs=60000");
   const cut = assert.rejects(buffer(await server.open("GET", "s/partitions/1?follow=true")), /aborted/);
-  // HTTP/1.0 has no last chunk to miss, so only a reset tells it.
-  const old = (await server.raw("GET", "s/partitions/1?follow=true", {}, "1.0")).listen();
-  await old.hears(/ 200 /);
   await server.ok("DELETE", "s");
   await cut;
-  assert.equal(await old.closed, true, "closed with an error");
   assert.match((await poll).json.code, /not-found|lost/);
 });
 

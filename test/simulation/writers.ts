@@ -116,8 +116,8 @@ class Attempt {
     if (random.chance(0.2)) {
       await this.#abort("ok");
       if (count > 0) await this.#commitInVain(count);
-      if (random.chance(0.5)) return;
-      await this.#stage();
+      if (count > 0) await this.#arriveLate();
+      return;
     }
     await this.#commitAll();
     if (!this.#commit.acknowledged || random.chance(0.5)) return;
@@ -138,6 +138,16 @@ class Attempt {
     const outcomes = await deliver(this.#client, this.#model, batch, { ...this.#ids, batch: number }, fate);
     if (outcomes.includes("superseded")) this.#checkSuperseded();
     return outcomes;
+  }
+
+  async #arriveLate(): Promise<void> {
+    const what = `late write ${Object.values(this.#ids).join("/")}`;
+    const reply = await this.#client.ask(this.#model, what, (shuffle) =>
+      shuffle.write(this.#batches[0].body, { ...this.#ids, batch: 0 }),
+    );
+    if (reply.value?.outcome === "superseded") this.#checkSuperseded();
+    else if (!isPassing(reply) && reply.code !== "conflict" && reply.code !== "sealed")
+      unexpected(reply, what);
   }
 
   #checkSuperseded(): void {

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { type IncomingHttpHeaders, type IncomingMessage, type OutgoingHttpHeaders, request } from "node:http";
-import { connect, type Socket } from "node:net";
+import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { ERROR_STATUS, type ErrorCode } from "../../src/protocol/errors.js";
@@ -29,6 +29,15 @@ export async function eventually<Value>(what: string, probe: () => Value | Promi
     await sleep(10);
   }
   assert.fail(`Gave up waiting until ${what}`);
+}
+
+/** A loopback port that was free a moment ago. */
+export async function freePort() {
+  const listener = createServer().listen(0, "127.0.0.1");
+  await once(listener, "listening");
+  const { port } = listener.address() as AddressInfo;
+  await once(listener.close(), "close");
+  return port;
 }
 
 export function assertProblem(reply: Reply, code: ErrorCode, detail = /./): void {

@@ -49,10 +49,11 @@ class _Handler(BaseHTTPRequestHandler):
         if fault == "lose":
             return self.hang_up()
         if fault == "flip":
-            reply = reply[:-1] + bytes([reply[-1] ^ 1])
+            middle = len(reply) // 2
+            reply = reply[:middle] + bytes([reply[middle] ^ 1]) + reply[middle + 1 :]
         if fault == "end-early":
-            # As a proxy does that speaks HTTP/1.0 to the server, and takes a cut between batches for the end.
-            reply = reply[: reply.rindex(b"\xff" * 4, 0, -8)]
+            # As a proxy does that speaks HTTP/1.0 to the server, and takes a cut for the end.
+            reply = reply[: proxy.cut_at(len(reply))]
         headers = {
             name: value for name, value in response.getheaders() if name.lower().startswith("croupier")
         }

@@ -104,3 +104,13 @@ def test_slips_are_refused(client: croupier.Client) -> None:
     for slip in slips:
         with pytest.raises(croupier.InvalidRequestError):
             shuffle.read(0, **slip)
+
+
+def test_ten_thousand_values_go_in_the_body(proxy):
+    names = [f"customer number {number:030} \N{SNOWMAN}" for number in range(20_000)]
+    shuffle = croupier.Client(proxy.url).create("long", 1, "name")
+    shuffle.write(pa.table({"name": names, "n": range(20_000)}))
+    shuffle.seal()
+    found = shuffle.table(0, where=[("name", "in", names[::2])], sort="-n", columns="n")
+    assert found.to_pydict() == {"n": list(range(19_998, -1, -2))}
+    assert max(len(path) for _, path, _ in proxy.seen) < 8192

@@ -15,7 +15,7 @@ import pytest
 import croupier
 from croupier import connections, cursor
 from flaky_proxy import FlakyProxy
-from support import assert_modulo, by_id, sample, start_server
+from support import assert_modulo, sample, start_server
 
 
 def test_a_commit_that_got_through_is_not_called_aborted(proxy: FlakyProxy) -> None:
@@ -63,16 +63,6 @@ def test_forked_children_leave_the_parents_connections_alone(proxy: FlakyProxy) 
     shuffle.seal()
     assert_modulo(shuffle, pa.concat_tables(parts))
     assert proxy.connections == 1 + len(children)
-
-
-def test_a_filtered_reply_that_a_proxy_ends_early_is_asked_for_again(proxy: FlakyProxy) -> None:
-    shuffle = croupier.Client(proxy.url).create("a", 1, "id")
-    table = pa.table({"id": range(100)})
-    shuffle.write(table)
-    shuffle.seal()
-    for where in (None, [("id", ">=", 0)]):
-        proxy.fail_next("end-early")
-        assert by_id(shuffle.read(0, where=where).read_all()) == table.to_pylist()
 
 
 def test_pages_that_failed_never_seem_to_have_ended(single: croupier.Client) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import random
 import socket
 import time
+from array import array
 from types import SimpleNamespace
 
 import pyarrow as pa
@@ -125,3 +126,27 @@ def test_an_address_where_nothing_listens_fails_soon(waits: list[float]) -> None
             croupier.Client(f"127.0.0.1:{unused.getsockname()[1]}").list()
     assert (caught.value.reason, caught.value.shard) == ("unreachable", (0, 1))
     assert sum(waits) < 1
+
+
+@pytest.mark.parametrize("end", [0, 5, 12, 412, -12, -1])
+def test_a_reply_that_a_proxy_ends_early_is_asked_for_again_in_every_form(proxy, end):
+    client = croupier.Client(proxy.url)
+    keys = list(range(3000))
+    arrow, tuples = client.create("a", 1, "key"), client.create("t", 1, tuple_bytes=4, page_bytes=4096)
+    arrow.write(pa.table({"key": keys}))
+    tuples.write(array("I", keys))
+    arrow.seal()
+    tuples.seal()
+    every = [("key", ">=", 0)]
+    proxy.cut_at = lambda size: end
+    for read in (
+        lambda: arrow.table(0)["key"].to_pylist(),
+        lambda: arrow.table(0, where=every)["key"].to_pylist(),
+        lambda: array("I", b"".join(tuples.stream(0))),
+        lambda: array("I", b"".join(tuples.stream(0, where=every))),
+        lambda: [key for key, _ in tuples.tuples(0)],
+    ):
+        proxy.seen.clear()
+        proxy.fail_next("end-early")
+        assert sorted(read()) == keys
+        assert proxy.seen[0][2] == "end-early"

@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import type { Logger } from "pino";
 import type { RunningServer } from "../../server/start.js";
+import { LogOutput } from "../log-output.js";
 import { examplesText } from "../run.js";
 import { SERVE_SETTINGS, toServerOptions } from "../serve-settings.js";
 import { addSettings, readSettings } from "../settings.js";
@@ -40,8 +41,9 @@ async function serve(command: Command): Promise<void> {
   const { startServer } = await import("../../server/start.js");
 
   tuneAllocator();
-  const logger = pino({ level: logLevel });
-  const starting = startServer({ ...options, logger });
+  const output = new LogOutput(process.stdout.fd);
+  const logger = pino({ level: logLevel }, output);
+  const starting = startServer({ ...options, logger, droppedLogLines: () => output.droppedLines });
   closeOnSignals(starting, logger);
   const { url, engine } = await starting;
   const { poolLimitBytes: memoryBytes } = engine.stats();

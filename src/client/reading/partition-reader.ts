@@ -1,18 +1,24 @@
-import { endOfStream } from "../../protocol/arrow/ipc/write.js";
 import { checkNames, checkWhole } from "../../protocol/checks.js";
 import { CroupierError } from "../../protocol/errors.js";
 import type { Message } from "../arrow/messages.js";
 import { piecesOf, SeekableInput } from "../bytes/input.js";
 import { inMemory, type Seekable, Spool } from "../bytes/seekable.js";
 import { invalid } from "../errors.js";
-import { bytesOf, Dropped, notCroupier } from "../http.js";
-import { LONG_POLL_MS, MAX_READ_BYTES, MIN_READ_BYTES, READ_AHEAD_BYTES } from "../limits.js";
-import { onEach, type Server, toJson } from "../server.js";
+import { bytesOf, notCroupier, type Reply } from "../http.js";
+import {
+  LONG_POLL_MS,
+  MAX_READ_BYTES,
+  MAX_URL_QUERY_CHARS,
+  MIN_READ_BYTES,
+  READ_AHEAD_BYTES,
+} from "../limits.js";
+import { type Call, onEach, type Server, toJson } from "../server.js";
 import type { ReadOptions } from "../types.js";
 import { joinStreams } from "./join.js";
 import { merged } from "./merge.js";
 import { checkedPages, type Page } from "./page.js";
 import { queriedServers } from "./queried.js";
+import { unframed } from "./unframe.js";
 
 const PAGES = "application/vnd.croupier.pages";
 const ARROW = "application/vnd.apache.arrow.stream";
@@ -35,25 +41,30 @@ export function perServer(name: string, pages: number | readonly number[], serve
   );
 }
 
-function queryOf({ columns, where, sort, latest }: ReadOptions): Record<string, string> | undefined {
+type Query = Readonly<Partial<Record<"columns" | "where" | "sort", unknown[]>> & { latest?: string }>;
+
+function queryOf({ columns, where, sort, latest }: ReadOptions): Query | undefined {
   const lists = Object.entries({ columns, where, sort }).filter(
     ([name, list]) => list !== undefined && (name === "columns" || [list].flat().length > 0),
   );
-  const query = Object.fromEntries(lists.map(([name, list]) => [name, toJson([list].flat())]));
-  if (latest !== undefined) return { ...query, latest };
+  const query = Object.fromEntries(lists.map(([name, list]) => [name, [list].flat()]));
+  if (latest !== undefined) return Object.assign(query, { latest });
   return lists.length > 0 ? query : undefined;
 }
 
-/**
- * Checks that an Arrow reply has its end marker, because a proxy may cleanly end a reply that the server had
- * cut off.
- */
-async function checkEnded(reply: Seekable, accept: string): Promise<Seekable> {
-  if (accept !== ARROW) return reply;
-  const marker = endOfStream();
-  const at = reply.bytes - marker.length;
-  if (at >= 0 && (await reply.read(at, marker.length)).equals(marker)) return reply;
-  throw new Dropped(new Error("an Arrow reply lacks its end"));
+/** Puts a query in the URL if it is short, and otherwise in the body. */
+function carrying(query: Query): Pick<Call, "method" | "query" | "json"> {
+  if (encodeURIComponent(toJson(query)).length > MAX_URL_QUERY_CHARS) return { method: "POST", json: query };
+  const texts = Object.entries(query).map(([name, value]) => [
+    name,
+    name === "latest" ? value : toJson(value),
+  ]);
+  return { method: "GET", query: Object.fromEntries(texts) };
+}
+
+/** The contents of a framed reply. A 204 has no frames. */
+function contentsOf({ status, chunks }: Reply): Promise<Buffer> {
+  return bytesOf({ chunks: status === 204 ? chunks : unframed(chunks) });
 }
 
 /**
@@ -65,7 +76,7 @@ export class PartitionReader {
   readonly #partition: number;
   readonly #path: string;
   readonly #options: ReadOptions;
-  readonly #query: Record<string, string> | undefined;
+  readonly #query: Query | undefined;
   readonly #from: readonly number[];
 
   constructor(servers: readonly Server[], partition: number, options: ReadOptions) {
@@ -80,7 +91,7 @@ export class PartitionReader {
     if (follow && this.#query) {
       throw invalid("columns, where, sort and latest read a sealed shuffle. They do not go with follow.");
     }
-    const whole = ["sort", "latest"].find((name) => this.#query?.[name] !== undefined);
+    const whole = (["sort", "latest"] as const).find((name) => this.#query?.[name] !== undefined);
     if (whole && servers.length > 1) {
       throw new CroupierError(
         "unsupported",
@@ -98,7 +109,7 @@ export class PartitionReader {
 
   async *tupleBytes(): AsyncGenerator<Uint8Array, void> {
     if (this.#query) {
-      for await (const reply of this.#queryReplies(TUPLES))
+      for await (const reply of this.#queryReplies(this.#query, TUPLES))
         yield* piecesOf(new SeekableInput(reply), reply.bytes);
     } else {
       for await (const { bytes } of this.#deliveries(TUPLES)) if (bytes.length > 0) yield bytes;
@@ -106,7 +117,7 @@ export class PartitionReader {
   }
 
   messages(): AsyncGenerator<Message, void> {
-    return joinStreams(this.#query ? this.#queryReplies(ARROW) : this.#arrowStreams());
+    return joinStreams(this.#query ? this.#queryReplies(this.#query, ARROW) : this.#arrowStreams());
   }
 
   async *#arrowStreams(): AsyncGenerator<Seekable, void> {
@@ -119,8 +130,12 @@ export class PartitionReader {
     // partition needs too.
     const readNothing = () =>
       onEach(this.#servers, async (server, index) => {
-        const call = { method: "GET", path: this.#path, query: { from: 0, to: 0 }, accept, signal } as const;
-        return { server: index, from: 0, to: 0, bytes: await server.bytes(call) };
+        const query = { from: 0, to: 0, framed: "true" };
+        const bytes = await server.call(
+          { method: "GET", path: this.#path, query, accept, signal },
+          contentsOf,
+        );
+        return { server: index, from: 0, to: 0, bytes };
       });
     if (!follow) yield* await readNothing();
     const cursors = (stopped: AbortSignal) =>
@@ -139,12 +154,14 @@ export class PartitionReader {
     const waitMs = Math.min(LONG_POLL_MS, Math.floor(server.settings.timeoutMs / 2));
     for (let from = this.#from[index] ?? 0, complete = false; !complete; ) {
       const { headers, bytes } = await server.call(
-        { method: "GET", path: `${this.#path}/pages`, query: { from, maxBytes, waitMs }, accept, signal },
-        async (reply) => {
-          const bytes = await bytesOf(reply);
-          if (reply.status !== 204) await checkEnded(inMemory(bytes), accept);
-          return { headers: reply.headers, bytes };
+        {
+          method: "GET",
+          path: `${this.#path}/pages`,
+          query: { from, maxBytes, waitMs, framed: "true" },
+          accept,
+          signal,
         },
+        async (reply) => ({ headers: reply.headers, bytes: await contentsOf(reply) }),
       );
       const to = Number(headers["croupier-next-page"]);
       if (!(to >= from)) throw notCroupier(server.url, "with no Croupier-Next-Page header");
@@ -158,14 +175,15 @@ export class PartitionReader {
    * Sends the query to each server. A query's reply cannot be resumed, and its order may differ on a retry,
    * so each is buffered whole.
    */
-  async *#queryReplies(accept: string): AsyncGenerator<Seekable, void> {
+  async *#queryReplies(asked: Query, accept: string): AsyncGenerator<Seekable, void> {
+    const carrier = carrying(asked);
     const spool = new Spool();
     try {
       for (const server of await queriedServers(this.#servers, this.#options.signal)) {
-        const query = { ...this.#query, from: this.#from[server.shard[0]] };
+        const query = { ...carrier.query, framed: "true", from: this.#from[server.shard[0]] };
         yield await server.call(
-          { method: "GET", path: this.#path, query, accept, signal: this.#options.signal, patient: true },
-          async ({ chunks }) => checkEnded(await spool.hold(chunks), accept),
+          { ...carrier, path: this.#path, query, accept, signal: this.#options.signal, patient: true },
+          ({ chunks }) => spool.hold(unframed(chunks)),
         );
       }
     } finally {

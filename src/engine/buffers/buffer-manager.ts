@@ -1,8 +1,8 @@
-import { sum } from "../../common/collections.js";
 import { allFinished, ignore } from "../../common/concurrency.js";
 import type { Cancellation } from "../../common/signals.js";
 import type { Budget, Purpose } from "../memory/budget.js";
 import type { Pool } from "../memory/pool.js";
+import { isTransient } from "../storage/segments.js";
 import { ABSENT, type Blob } from "./blob.js";
 import type { MappedTier } from "./mapped-tier.js";
 import { Pin } from "./pin.js";
@@ -70,9 +70,11 @@ export class BufferManager {
     for (const blob of blobs) {
       this.replacement.reference(blob);
       if (blob.address === ABSENT) missing.push(blob);
+      // The hit rate is that of readers. The feeder's pins and a query's own scratch pages would flatter it.
+      if (purpose !== "read" || isTransient(blob.shelf.kind)) continue;
+      if (blob.address === ABSENT) this.missBytes += blob.bytes;
       else this.hitBytes += blob.bytes;
     }
-    this.missBytes += sum(missing, (blob) => blob.bytes);
     try {
       // Blobs that another reader is loading are waited for. If that reader is cancelled, the next round loads them.
       for (; missing.length > 0; missing = missing.filter((blob) => blob.address === ABSENT)) {

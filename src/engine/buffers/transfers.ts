@@ -15,8 +15,10 @@ import type { Blob, Shelf } from "./blob.js";
 const NOTHING = new Uint8Array();
 /** Every kind of blob starts with four letters and its checksum: see `docs/data-folder.md`. */
 const CHECKSUM_AT = 4;
+export const BLOB_HEADER_BYTES = 8;
+export const SPOOL_MAGIC = "CRSP";
 /** The first four bytes of each kind of blob. The kinds that are not listed are pages. */
-const MAGICS: Partial<Record<BlobKind, string>> = { runs: "CRRN", blocks: "CRBK" };
+const MAGICS: Partial<Record<BlobKind, string>> = { runs: "CRRN", blocks: "CRBK", spool: SPOOL_MAGIC };
 
 /** A blob as it is written and sent: the parts before and after a page's gap. The second may be empty. */
 export function wireParts(
@@ -113,6 +115,7 @@ const ROWS_LOST = "Its rows are lost: delete the shuffle, write it again, and ch
 const COPY_REMEDIES: Partial<Record<BlobKind, string>> = {
   blocks: "It is a clustered copy, so no row is lost: check the disk, read again, and cluster again.",
   scratch: "It is a query's own copy, so no row is lost: check the disk, and read again.",
+  spool: "It is a copy of a reply, so no row is lost: check the disk, and read again.",
 };
 
 function damage({ shelf, offset }: Blob, segment: Segment, what: string): CroupierError {

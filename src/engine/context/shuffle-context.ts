@@ -40,6 +40,7 @@ export class ShuffleContext {
       tails: shelf("tails"),
       blocks: shelf("blocks"),
       scratch: shelf("scratch"),
+      spool: shelf("spool"),
     };
     const compactAtBytes = settings.segmentBytes / 64;
     this.identity = identity;

@@ -17,6 +17,14 @@ import { sharesOf } from "./shares.js";
 export type Purpose = "read" | "feed" | "write" | "body";
 const PURPOSES: readonly Purpose[] = ["read", "feed", "write", "body"];
 
+/** What to do about a request for more than the whole pool. Only a writer can make its request smaller. */
+const TOO_LARGE_REMEDIES: Record<Purpose, string> = {
+  read: "A stored page or row is too large to be read with this pool: raise --memory.",
+  feed: "Rows that were accepted are too large to be put on pages with this pool: raise --memory.",
+  write: "Send smaller batches and rows, or raise --memory.",
+  body: "Send smaller batches, or raise --memory.",
+};
+
 /** Frees memory by evicting blobs. The evictor, one layer up, implements it. */
 export interface Reclaimer {
   /** Starts freeing memory if less is free than it should be. */
@@ -89,9 +97,7 @@ export class Budget {
     }
     if (bytes + this.#leftFreeBy(purpose) > this.pool.limitBytes) {
       const figures = `This needs ${bytes} bytes at once, and the whole pool has ${this.pool.limitBytes}.`;
-      return Promise.reject(
-        new CroupierError("too-large", `${figures} Send smaller batches and rows, or raise --memory.`),
-      );
+      return Promise.reject(new CroupierError("too-large", `${figures} ${TOO_LARGE_REMEDIES[purpose]}`));
     }
     const waiter = { bytes, purpose, sinceMs: performance.now(), outcome: defer<Reservation>(), signal };
     const rank = PURPOSES.indexOf(purpose);

@@ -8,8 +8,12 @@ import type { Pool } from "../memory/pool.js";
 
 /** The chunks of one read. The caller must release each chunk and end the iteration, also when it gives up halfway. */
 export interface Reading extends AsyncIterable<Chunk> {
-  /** The length of all chunks together, where it is known beforehand. */
+  /** The length of all chunks together, where it is known beforehand. A measured read has it by its first chunk. */
   readonly bytes?: number;
+}
+
+export function bytesIn({ buffers }: Chunk): number {
+  return sum(buffers, (buffer) => buffer.length);
 }
 
 /** Wraps heap buffers as a chunk with nothing to release. No buffers give no chunk. */

@@ -2,7 +2,7 @@ import { sum } from "../../common/collections.js";
 import type { Signal } from "../../common/signals.js";
 import { Either, Stop } from "../../common/signals.js";
 import { PAGE_HEADER_BYTES } from "../../protocol/page.js";
-import type { FormOptions, PageRange } from "../../protocol/types.js";
+import type { DeliveryOptions, FormOptions, PageRange } from "../../protocol/types.js";
 import type { Blob } from "../buffers/blob.js";
 import { addChecksums, wireParts } from "../buffers/transfers.js";
 import type { Expiry } from "../context/expiry.js";
@@ -11,10 +11,12 @@ import type { Chunk } from "../formats/format.js";
 import { readdressHeader } from "../storage/checksums.js";
 import type { Pipeline } from "../write/pipeline.js";
 import type { Reading } from "./chunks.js";
-import { oneAhead } from "./chunks.js";
+import { bytesIn, oneAhead } from "./chunks.js";
+import { framed, framedBytes } from "./framing.js";
+import { rehearsed, spooled } from "./measuring.js";
 import type { PageSource } from "./send.js";
 import { send } from "./send.js";
-import { WINDOW_PAGES } from "./windows.js";
+import { WINDOW_PAGES, windowBytes } from "./windows.js";
 
 /** Pages `from` up to `to` of a partition. `to` may lie past those that will ever be published. */
 export interface PageSelection {
@@ -71,15 +73,54 @@ export class Reads {
   }
 
   /** Reads the selected pages as they are or, if `query` is given, what that makes of them. */
-  open(selection: PageSelection, options: FormOptions, signal?: Signal, query?: ChunkMaker): Reading {
-    const { state, services, health } = this.#context;
-    if (selection.from < selection.to) state.pageLists.checkHeld(selection.partition, selection.from);
-    const plain: ChunkMaker = (stopped) =>
-      send(services, this.#published(selection, stopped), options, new Either(health, stopped));
-    return {
-      bytes: query ? undefined : this.#length(selection, options),
-      [Symbol.asyncIterator]: () => this.#iterate(query ?? plain, signal),
+  open(
+    selection: PageSelection,
+    options: FormOptions & DeliveryOptions,
+    signal?: Signal,
+    query?: ChunkMaker,
+  ): Reading {
+    const context = this.#context;
+    const { partition, from, to } = selection;
+    if (from < to) context.state.pageLists.checkHeld(partition, from);
+    const known = query ? undefined : this.#length(selection, options);
+    const wrapped = (chunks: AsyncGenerator<Chunk, void>) =>
+      options.framed ? framed(chunks, partition, known) : chunks;
+    const onLength = (bytes: number) => {
+      reading.bytes = bytes;
     };
+    const chunks: ChunkMaker = (stopped) => {
+      const cancellation = new Either(context.health, stopped);
+      const measured = options.measured && known === undefined;
+      if (query) {
+        // A query may give its rows in another order each time, which changes the length of pages and Arrow batches.
+        const result = wrapped(query(stopped));
+        return measured ? spooled(context, result, cancellation, onLength) : result;
+      }
+      const plain = (source: PageSource) => wrapped(send(context.services, source, options, cancellation));
+      if (measured) return this.#rehearse(selection, stopped, plain, onLength);
+      return plain(this.#published(selection, stopped));
+    };
+    const reading = {
+      bytes: known !== undefined && options.framed ? framedBytes(known) : known,
+      [Symbol.asyncIterator]: () => this.#iterate(chunks, signal),
+    };
+    return reading;
+  }
+
+  /** Measures a plain read by a trial run. The same pages, windows and format give the same bytes. */
+  async *#rehearse(
+    selection: PageSelection,
+    stopped: Signal,
+    plain: (source: PageSource) => AsyncGenerator<Chunk, void>,
+    onLength: (bytes: number) => void,
+  ): AsyncGenerator<Chunk, void> {
+    const { state, services } = this.#context;
+    const { partition, from, to } = selection;
+    if (from < to)
+      await this.#waitFor(state.pageLists.home(partition), to - 1, Number.POSITIVE_INFINITY, stopped);
+    const { format } = state;
+    const fixed = { windowBytes: windowBytes(services), format: () => format };
+    yield* rehearsed(() => plain({ ...this.#published(selection, stopped), ...fixed }), onLength);
   }
 
   /** Waits up to `waitMs` for page `from` to be published, or for the end of the partition. */
@@ -118,7 +159,7 @@ export class Reads {
     this.#expiry.enter();
     try {
       for await (const chunk of oneAhead(chunks(stopped), () => stopped.abort(null))) {
-        this.#context.services.totals.bytesOut += sum(chunk.buffers, (buffer) => buffer.length);
+        this.#context.services.totals.bytesOut += bytesIn(chunk);
         yield chunk;
       }
     } catch (error) {

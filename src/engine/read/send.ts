@@ -15,6 +15,8 @@ import { ReadWindow, WINDOW_PAGES, windowBytes } from "./windows.js";
 export interface PageSource {
   /** The pages in order, as they become available. A query may also yield rows that it has rendered itself. */
   readonly pieces: AsyncIterable<readonly Blob[] | Chunk>;
+  /** The size of every window, if the reply must be repeatable. Otherwise it follows what other readers hold. */
+  readonly windowBytes?: number;
   /** The format of the pages. It is asked as late as possible, since a follower may arrive before the schema. */
   format(): RowFormat | undefined;
   /** Throws if the pages that follow the first `sent` have been freed. It is called just before they are pinned. */
@@ -46,7 +48,7 @@ export async function* send(
       continue;
     }
     for (let next = 0; next < piece.length; ) {
-      const pages = takeBytes(piece, windowBytes(services), next, next + WINDOW_PAGES);
+      const pages = takeBytes(piece, source.windowBytes ?? windowBytes(services), next, next + WINDOW_PAGES);
       const window = new ReadWindow(
         services,
         sum(pages, (page) => page.bytes),

@@ -1,12 +1,12 @@
 /** Readers pin a window of a few pages at a time, so that they hold little memory however slow they are. */
 
 import { assert } from "../../common/assert.js";
-import { sum } from "../../common/collections.js";
 import type { Cancellation } from "../../common/signals.js";
 import type { Blob } from "../buffers/blob.js";
 import type { Pin } from "../buffers/pin.js";
 import type { Services } from "../context/services.js";
 import type { Chunk } from "../formats/format.js";
+import { bytesIn } from "./chunks.js";
 
 /** `writev` takes 1,024 buffers, and a page needs two. */
 export const WINDOW_PAGES = 512;
@@ -64,10 +64,7 @@ export class ReadWindow {
 
 /** Counts a chunk that pins no pages against the readers' share, until it is released. */
 export function asWindow(services: Services, chunk: Chunk): Chunk {
-  const window = new ReadWindow(
-    services,
-    sum(chunk.buffers, (buffer) => buffer.length),
-  );
+  const window = new ReadWindow(services, bytesIn(chunk));
   const counted = window.lendTo(chunk);
   window.release();
   return counted;

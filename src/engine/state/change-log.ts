@@ -1,5 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { assert } from "../../common/assert.js";
+import { messageOf } from "../../common/errors.js";
+import { defer } from "../../common/concurrency.js";
 import { CroupierError } from "../../protocol/errors.js";
 import type { Blob, Shelf } from "../buffers/blob.js";
 import type { BufferManager } from "../buffers/buffer-manager.js";
@@ -7,11 +9,13 @@ import type { Folder } from "../storage/folder.js";
 import { Journal } from "../storage/journal.js";
 import { encodeLargeFrame } from "../storage/journal-frames.js";
 import type { BlobKind } from "../storage/segments.js";
-import type { Change, Identity, Outcome } from "./changes.js";
+import type { Change, Identity, Outcome, Recorded } from "./changes.js";
 import { decodeChange, encodeChange } from "./changes.js";
 import type { SavedLayouts } from "./cluster-layouts.js";
 import { minipagesOf } from "./cluster-layouts.js";
 import type { Health } from "./health.js";
+import { interfere } from "./interference.js";
+import { ACCEPTED_RULES, CURRENT_RULES, UNMARKED_RULES } from "./rules.js";
 import type { ShuffleState } from "./state.js";
 
 /** What a change log works with. */
@@ -27,12 +31,15 @@ export interface ChangeLogParts {
 }
 
 /**
- * The one way to change a shuffle's state. For a durable shuffle, each change is written to the journal and synced
- * before it is applied, and recovery replays the journal. For any other shuffle, a change is applied at once.
+ * The one way to change a shuffle's state. A change is judged, and applied if it is accepted. For a durable shuffle,
+ * it is written to the journal and synced in between. So a journal holds only accepted changes, and a replay has no
+ * verdict to give.
  */
 export class ChangeLog {
   readonly #parts: ChangeLogParts;
   readonly #journal: Journal | undefined;
+  /** The changes that are on their way through the journal, each with a promise of its end. */
+  readonly #underWay = new Map<Change, Promise<void>>();
 
   constructor(parts: ChangeLogParts) {
     const { identity, state, folder, compactAtBytes } = parts;
@@ -64,7 +71,8 @@ export class ChangeLog {
   submitNow<Of extends Change>(change: Of): Outcome<Of> {
     assert(!this.#journal, "every change to a durable shuffle goes through its journal");
     this.#parts.health.check();
-    return this.#apply(change);
+    const settled = this.#parts.state.judge(change, CURRENT_RULES);
+    return settled ? settled.outcome : this.#apply(change);
   }
 
   /**
@@ -89,18 +97,23 @@ export class ChangeLog {
 
   /**
    * Rebuilds the state from the records of a journal that recovery has read, and reopens the journal after its last
-   * sound frame. A change is journaled before it is judged, so some records are refused now as they were then.
+   * sound frame. If a record that was accepted does not fit the state, the shuffle is corrupt.
    */
   async replay(records: readonly unknown[], lastFrame: Uint8Array, lastFrameAt: number): Promise<void> {
     const { identity, shelves, buffers, health } = this.#parts;
     await this.#journal?.resume(lastFrame, lastFrameAt);
     for (const record of records) {
-      const change = decodeChange(record, identity.spec, shelves, (blob) => buffers.admit(blob, "unread"));
+      const blobs: Blob[] = [];
+      const change = decodeChange(record, identity.spec, shelves, (blob) => blobs.push(blob));
+      for (const blob of blobs) buffers.admit(blob, "unread");
       try {
-        this.#apply(change);
+        if (!this.#replayOne(change)) buffers.drop(blobs);
       } catch (error) {
-        if (!(error instanceof CroupierError)) throw error;
-        if (health.aborted) return;
+        if (!(health.failIfBroken(error) instanceof CroupierError)) throw error;
+        buffers.drop(blobs);
+        const cause = `Its journal holds an accepted ${change.type} that cannot be replayed. ${messageOf(error)}`;
+        health.fail(new CroupierError("corrupt", cause));
+        return;
       }
     }
   }
@@ -115,9 +128,29 @@ export class ChangeLog {
     await this.#journal?.remove();
   }
 
+  /** Returns whether the change took effect. */
+  #replayOne(change: Recorded): boolean {
+    const { state } = this.#parts;
+    if (!change.accepted && !this.#wasAccepted(change)) return false;
+    if (change.accepted && state.judge(change, ACCEPTED_RULES))
+      throw new CroupierError("corrupt", "It repeats an earlier one.");
+    state.apply(change, change.accepted ? ACCEPTED_RULES : UNMARKED_RULES);
+    return true;
+  }
+
+  /** Gives the verdict that the first release gave on a record that has no mark. */
+  #wasAccepted(change: Change): boolean {
+    try {
+      return this.#parts.state.judge(change, UNMARKED_RULES) === undefined;
+    } catch (error) {
+      if (error instanceof CroupierError) return false;
+      throw error;
+    }
+  }
+
   #apply<Of extends Change>(change: Of): Outcome<Of> {
     try {
-      return this.#parts.state.apply(change);
+      return this.#parts.state.apply(change, CURRENT_RULES);
     } catch (error) {
       throw this.#parts.health.failIfBroken(error);
     }
@@ -128,20 +161,30 @@ export class ChangeLog {
     blobs: readonly Blob[],
     append: (journal: Journal, apply: () => Outcome<Of>) => Promise<Outcome<Of>>,
   ): Promise<Outcome<Of>> {
+    const { state, health, buffers } = this.#parts;
     const journal = this.#journal;
-    let reachedState = false;
+    const ended = defer<void>();
+    let applied = false;
     const apply = () => {
-      reachedState = true;
+      applied = true;
       return this.#apply(change);
     };
     try {
-      this.#parts.health.check();
+      if (journal) {
+        // The verdict must still hold when the change is applied, so whatever could alter it goes first.
+        const earlier = [...this.#underWay].filter(([other]) => interfere(change, other));
+        this.#underWay.set(change, ended.promise);
+        for (const [, end] of earlier) await end;
+      }
+      health.check();
+      const settled = state.judge(change, CURRENT_RULES);
+      if (settled) return settled.outcome;
       return journal ? await append(journal, apply) : apply();
-    } catch (error) {
-      // The state frees the blobs of a change that it refuses. Those of a change that never reached it are freed here.
-      const drop = () => this.#parts.buffers.drop(blobs);
-      if (!reachedState) journal ? journal.whenSound(drop) : drop();
-      throw error;
+    } finally {
+      this.#underWay.delete(change);
+      ended.resolve();
+      const drop = () => buffers.drop(blobs);
+      if (!applied) journal ? journal.whenSound(drop) : drop();
     }
   }
 }

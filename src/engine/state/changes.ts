@@ -8,7 +8,7 @@ import type { RowFormat } from "../formats/format.js";
 import { restoreFormat } from "../formats/formats.js";
 import type { BlobKind } from "../storage/segments.js";
 import type { SavedLayouts } from "./cluster-layouts.js";
-import type { NumberedBatch, SavedWriter } from "./ledger.js";
+import type { NumberedBatch, SavedAborts, SavedWriter } from "./ledger.js";
 import type { SavedPageLists } from "./page-lists.js";
 
 /** The first record of a journal. */
@@ -54,6 +54,7 @@ export interface Snapshot {
   readonly sealed: boolean;
   readonly rows: number;
   readonly writers: SavedWriter[];
+  readonly aborted?: SavedAborts;
   readonly directory: SavedPageLists;
   readonly firstRun: number;
   readonly runs: Blob[];
@@ -97,9 +98,12 @@ type SavedBlob = [
   checksum: number,
 ];
 
-/** Encodes a change as a journal record. Every blob that it names must be on disk. */
+/** A change as a journal holds it. For one that lacks the mark, see `UNMARKED_RULES`. */
+export type Recorded = Change & { readonly accepted?: true };
+
+/** Encodes an accepted change as a journal record. Every blob that it names must be on disk. */
 export function encodeChange(change: Change): string {
-  return JSON.stringify(change, (key, value: unknown) => {
+  return JSON.stringify({ ...change, accepted: true } satisfies Recorded, (key, value: unknown) => {
     if (key === "format") {
       const saved = "format" in change ? change.format?.schema?.save() : undefined;
       return saved && { $arrow: Buffer.from(saved).toString("base64") };
@@ -128,7 +132,7 @@ export function decodeChange(
   spec: Spec,
   shelves: Record<BlobKind, Shelf>,
   onBlob: (blob: Blob) => void,
-): Change {
+): Recorded {
   const decodeBlob = ([kind, segment, offset, bytes, dataBytes, rows, partition, checksum]: SavedBlob) => {
     const blob = new Blob(shelves[kind], bytes, dataBytes, rows, partition);
     blob.segment = blob.shelf.segments.recovered(segment);
@@ -145,5 +149,5 @@ export function decodeChange(
     if ("$arrow" in value) return restoreFormat(Buffer.from(String(value.$arrow), "base64"), spec);
     return Object.fromEntries(Object.entries(value).map(([key, field]) => [key, decode(field)]));
   };
-  return decode(record) as Change;
+  return decode(record) as Recorded;
 }

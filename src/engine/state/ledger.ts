@@ -5,8 +5,8 @@ import { sum } from "../../common/collections.js";
 import { CroupierError } from "../../protocol/errors.js";
 import type { CommitResult, Listing, ListOptions, WriteResult, WriterStatus } from "../../protocol/types.js";
 import type { Blob } from "../buffers/blob.js";
-import { MAX_ATTEMPT_BATCHES, MAX_OPEN_ATTEMPTS, MAX_WRITERS, REMEMBERED_BATCHES } from "../limits.js";
 import { listing } from "./listing.js";
+import type { Rules } from "./rules.js";
 
 export interface NumberedBatch {
   readonly writer: string;
@@ -14,7 +14,7 @@ export interface NumberedBatch {
   readonly batch: number;
 }
 
-/** Counts the receipts of all shuffles, which take room in the JavaScript heap. */
+/** Counts the receipts and aborted attempts of all shuffles, which take room in the JavaScript heap. */
 export interface BatchCounter {
   rememberedBatches: number;
 }
@@ -52,6 +52,8 @@ export type SavedWriter = [
   ][],
 ];
 
+export type SavedAborts = [writer: string, attempts: string[]][];
+
 function conflict(detail: string): CroupierError {
   return new CroupierError("conflict", detail);
 }
@@ -70,6 +72,8 @@ export function sealedError(): CroupierError {
 export class Ledger {
   commits = 0;
   readonly #writers = new Map<string, Writer>();
+  /** The aborted attempts of each writer. They are forgotten once a commit or the seal turns them away anyhow. */
+  readonly #aborted = new Map<string, Set<string>>();
   readonly #counter: BatchCounter;
 
   constructor(counter: BatchCounter) {
@@ -81,16 +85,21 @@ export class Ledger {
    * refusal. Undefined means that the batch is to be accepted or, if no fingerprint is given, that it depends on
    * the batch's content.
    */
-  judgeBatch(ids: NumberedBatch, fingerprint: number | undefined, sealed: boolean): WriteResult | undefined {
+  judgeBatch(
+    ids: NumberedBatch,
+    fingerprint: number | undefined,
+    sealed: boolean,
+    rules: Rules,
+  ): WriteResult | undefined {
     const { writer: id, attempt = NO_ATTEMPT, batch } = ids;
     const writer = this.#writers.get(id);
     this.#checkKind(id, attempt);
     if (writer?.committed && writer.committed.attempt !== attempt) return { outcome: "superseded", rows: 0 };
     const batches = writer?.attempts.get(attempt);
-    if (attempt === NO_ATTEMPT && batches && batch < batches.highest - REMEMBERED_BATCHES) {
+    if (attempt === NO_ATTEMPT && batches && batch < batches.highest - rules.maxBatchesBehind) {
       throw new CroupierError(
         "too-old",
-        `Batch ${batch} of writer "${id}" is over ${REMEMBERED_BATCHES} behind its batch ${batches.highest}, so a retry ` +
+        `Batch ${batch} of writer "${id}" is over ${rules.maxBatchesBehind} behind its batch ${batches.highest}, so a retry ` +
           "can no longer be told from a new batch. Keep fewer batches in flight, or use attempts.",
       );
     }
@@ -108,7 +117,12 @@ export class Ledger {
         `Attempt "${attempt}" of writer "${id}" has committed ${writer.committed.batches} batches, and takes no more. Use another writer.`,
       );
     }
-    this.#checkLimits(id, attempt, batch);
+    if (this.#aborted.get(id)?.has(attempt)) {
+      throw conflict(
+        `Attempt "${attempt}" of writer "${id}" has been aborted, and takes no more batches. Run the task again as another attempt.`,
+      );
+    }
+    this.#checkLimits(id, attempt, batch, rules);
     return undefined;
   }
 
@@ -117,6 +131,7 @@ export class Ledger {
     { writer, attempt = NO_ATTEMPT, batch }: NumberedBatch,
     receipt: Receipt,
     runs: readonly Blob[],
+    { rememberedBatches }: Rules,
   ): void {
     const batches = this.#batches(writer, attempt);
     const { receipts } = batches;
@@ -125,19 +140,31 @@ export class Ledger {
     this.#counter.rememberedBatches++;
     batches.highest = Math.max(batches.highest, batch);
     for (const run of runs) batches.runs.push(run);
-    if (attempt !== NO_ATTEMPT || receipts.size < 1.25 * REMEMBERED_BATCHES) return;
+    if (attempt !== NO_ATTEMPT || receipts.size < 1.25 * rememberedBatches) return;
     for (const number of receipts.keys()) {
-      if (number < batches.highest - REMEMBERED_BATCHES && receipts.delete(number))
+      if (number < batches.highest - rememberedBatches && receipts.delete(number))
         this.#counter.rememberedBatches--;
     }
   }
 
   /** Returns the answer for a commit that changes nothing, or throws its refusal. Undefined means commit it. */
-  judgeCommit(id: string, attempt: string, count: number, sealed: boolean): CommitResult | undefined {
+  judgeCommit(
+    id: string,
+    attempt: string,
+    count: number,
+    sealed: boolean,
+    rules: Rules,
+  ): CommitResult | undefined {
     const writer = this.#writers.get(id);
     this.#checkKind(id, attempt);
     if (writer?.committed && writer.committed.attempt !== attempt) return { outcome: "superseded", rows: 0 };
     if (sealed && !writer?.committed) throw sealedError();
+    if (this.#aborted.get(id)?.has(attempt)) {
+      throw new CroupierError(
+        "incomplete",
+        `Attempt "${attempt}" of writer "${id}" has been aborted, so its batches are gone. Run the task again as another attempt.`,
+      );
+    }
     const batches = writer?.attempts.get(attempt);
     const held = batches?.receipts.size ?? 0;
     if (held !== count || (batches?.highest ?? -1) !== count - 1) {
@@ -152,7 +179,7 @@ export class Ledger {
       );
     }
     if (writer?.committed) return { outcome: "committed", rows: writer.committed.rows };
-    if (!writer) this.#checkLimits(id, attempt, 0);
+    if (!writer) this.#checkLimits(id, attempt, 0, rules);
     return undefined;
   }
 
@@ -164,12 +191,18 @@ export class Ledger {
     const rows = sum(batches.receipts.values(), (receipt) => receipt.rows);
     writer.committed = { writer: id, attempt, batches: batches.receipts.size, rows };
     this.commits++;
+    this.#forgetAborts(id);
     const rivals = [...writer.attempts.keys()].filter((other) => other !== attempt);
-    return { rows, runs: batches.runs.splice(0), lost: rivals.flatMap((rival) => this.abort(id, rival)) };
+    return { rows, runs: batches.runs.splice(0), lost: rivals.flatMap((rival) => this.#forget(id, rival)) };
   }
 
-  /** Returns whether there is anything to abort. Throws if the attempt has committed. */
-  judgeAbort(id: string, attempt: string): boolean {
+  /** Whether any batch of the attempt is here. */
+  holds(id: string, attempt: string): boolean {
+    return this.#writers.get(id)?.attempts.has(attempt) ?? false;
+  }
+
+  /** Returns whether an abort would change anything. Throws if the attempt has committed. */
+  judgeAbort(id: string, attempt: string, sealed: boolean): boolean {
     const writer = this.#writers.get(id);
     this.#checkKind(id, attempt);
     if (writer?.committed?.attempt === attempt) {
@@ -177,25 +210,25 @@ export class Ledger {
         `Attempt "${attempt}" of writer "${id}" has committed, and its rows cannot be taken back. Delete the shuffle to start over.`,
       );
     }
-    return writer?.attempts.has(attempt) ?? false;
+    return !sealed && !writer?.committed && !this.#aborted.get(id)?.has(attempt);
   }
 
-  /** Forgets an attempt, and returns its runs for the caller to free. */
-  abort(id: string, attempt: string): Blob[] {
-    const attempts = this.#writers.get(id)?.attempts;
-    const batches = attempts?.get(attempt);
-    this.#counter.rememberedBatches -= batches?.receipts.size ?? 0;
-    attempts?.delete(attempt);
-    if (attempts?.size === 0) this.#writers.delete(id);
-    return batches?.runs ?? [];
+  /**
+   * Ends an attempt, and returns its runs for the caller to free. The attempt may be unknown, since an abort can
+   * overtake the first batch.
+   */
+  abort(id: string, attempt: string, { remembersAborts }: Rules): Blob[] {
+    if (remembersAborts) this.#rememberAbort(id, attempt);
+    return this.#forget(id, attempt);
   }
 
   /** Aborts the attempts that have not committed or, with `everything`, forgets every writer. Returns their runs. */
   abortOpen(everything = false): Blob[] {
+    for (const id of this.#aborted.keys()) this.#forgetAborts(id);
     return [...this.#writers].flatMap(([id, { attempts, committed }]) =>
       [...attempts.keys()]
         .filter((attempt) => everything || (attempt !== NO_ATTEMPT && !committed))
-        .flatMap((attempt) => this.abort(id, attempt)),
+        .flatMap((attempt) => this.#forget(id, attempt)),
     );
   }
 
@@ -219,7 +252,12 @@ export class Ledger {
     ]);
   }
 
-  restore(saved: readonly SavedWriter[]): void {
+  saveAborts(): SavedAborts {
+    return [...this.#aborted].map(([id, attempts]) => [id, [...attempts]]);
+  }
+
+  restore(saved: readonly SavedWriter[], aborts: SavedAborts): void {
+    for (const [id, attempts] of aborts) for (const attempt of attempts) this.#rememberAbort(id, attempt);
     for (const [id, committed, attempts] of saved) {
       for (const [attempt, highest, receipts, runs] of attempts) {
         const batches = Object.assign(this.#batches(id, attempt), { highest, runs });
@@ -238,6 +276,26 @@ export class Ledger {
     return batches;
   }
 
+  /** Forgets an attempt's batches, and returns their runs. */
+  #forget(id: string, attempt: string): Blob[] {
+    const attempts = this.#writers.get(id)?.attempts;
+    const batches = attempts?.get(attempt);
+    this.#counter.rememberedBatches -= batches?.receipts.size ?? 0;
+    attempts?.delete(attempt);
+    if (attempts?.size === 0) this.#writers.delete(id);
+    return batches?.runs ?? [];
+  }
+
+  #rememberAbort(id: string, attempt: string): void {
+    this.#aborted.set(id, (this.#aborted.get(id) ?? new Set<string>()).add(attempt));
+    this.#counter.rememberedBatches++;
+  }
+
+  #forgetAborts(id: string): void {
+    this.#counter.rememberedBatches -= this.#aborted.get(id)?.size ?? 0;
+    this.#aborted.delete(id);
+  }
+
   #checkKind(id: string, attempt: string): void {
     const plain = this.#writers.get(id)?.attempts.has(NO_ATTEMPT);
     if (plain === undefined || plain === (attempt === NO_ATTEMPT)) return;
@@ -246,24 +304,25 @@ export class Ledger {
     );
   }
 
-  #checkLimits(id: string, attempt: string, batch: number): void {
+  #checkLimits(id: string, attempt: string, batch: number, rules: Rules): void {
+    const { maxWriters, maxOpenAttempts, maxAttemptBatches } = rules;
     const attempts = this.#writers.get(id)?.attempts;
-    if (!attempts && this.#writers.size >= MAX_WRITERS) {
+    if (!attempts && this.#writers.size >= maxWriters) {
       throw new CroupierError(
         "too-large",
-        `The shuffle has ${MAX_WRITERS} writers, which is the limit. Use fewer and larger tasks, or more servers.`,
+        `The shuffle has ${maxWriters} writers, which is the limit. Use fewer and larger tasks, or more servers.`,
       );
     }
-    if (attempts && !attempts.has(attempt) && attempts.size >= MAX_OPEN_ATTEMPTS) {
-      throw new CroupierError(
-        "busy",
-        `Writer "${id}" has ${MAX_OPEN_ATTEMPTS} open attempts, which is the limit. Abort those that have failed.`,
-      );
-    }
-    if (attempt !== NO_ATTEMPT && batch >= MAX_ATTEMPT_BATCHES) {
+    if (attempts && !attempts.has(attempt) && attempts.size >= maxOpenAttempts) {
       throw new CroupierError(
         "too-large",
-        `This is batch ${batch}, and an attempt holds ${MAX_ATTEMPT_BATCHES} at most. Number batches from 0, and make them larger.`,
+        `Writer "${id}" has ${maxOpenAttempts} open attempts, which is the limit. Abort those that have failed.`,
+      );
+    }
+    if (attempt !== NO_ATTEMPT && batch >= maxAttemptBatches) {
+      throw new CroupierError(
+        "too-large",
+        `This is batch ${batch}, and an attempt holds ${maxAttemptBatches} at most. Number batches from 0, and make them larger.`,
       );
     }
   }

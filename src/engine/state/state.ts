@@ -11,10 +11,16 @@ import { ClusterLayouts, type SavedLayouts } from "./cluster-layouts.js";
 import type { BatchCounter } from "./ledger.js";
 import { Ledger, type NumberedBatch, sealedError } from "./ledger.js";
 import { PageLists } from "./page-lists.js";
+import { CURRENT_RULES, type Rules } from "./rules.js";
+
+/** The answer to a change that needs no effect, such as a retry. */
+export interface Settled<Of extends Change> {
+  readonly outcome: Outcome<Of>;
+}
 
 /**
- * All that has been decided about a shuffle. Only the `ChangeLog` calls `apply`, which accepts or refuses
- * each change in the log's order. So requests may race freely, and a replay of the journal comes to the same verdicts.
+ * All that has been decided about a shuffle. `judge` gives the verdict on a change and alters nothing. Only the
+ * `ChangeLog` calls `apply`, which carries out a change that has been accepted.
  */
 export class ShuffleState {
   readonly ledger: Ledger;
@@ -48,45 +54,65 @@ export class ShuffleState {
   }
 
   /** Like `Ledger.judgeBatch`, but it also takes a batch without ids. */
-  judgeBatch(ids: NumberedBatch | undefined, fingerprint: number | undefined): WriteResult | undefined {
-    if (ids) return this.ledger.judgeBatch(ids, fingerprint, this.sealed);
+  judgeBatch(
+    ids: NumberedBatch | undefined,
+    fingerprint: number | undefined,
+    rules = CURRENT_RULES,
+  ): WriteResult | undefined {
+    if (ids) return this.ledger.judgeBatch(ids, fingerprint, this.sealed, rules);
     if (this.sealed) throw sealedError();
     return undefined;
   }
 
-  judgeSeal(writers: number | undefined): void {
-    const { commits } = this.ledger;
-    if (writers === undefined || writers === commits) return;
-    throw new CroupierError(
-      "incomplete",
-      `The seal names ${writers} writers, and ${commits} have committed an attempt here. List the shuffle's writers, and run those that are missing.`,
-    );
+  /** Throws a change's refusal, or returns its answer if it needs no effect. Undefined means that it is accepted. */
+  judge<Of extends Change>(change: Of, rules: Rules): Settled<Of> | undefined;
+  judge(change: Change, rules: Rules): Settled<Change> | undefined {
+    const acceptedIf = (hasEffect: boolean) => (hasEffect ? undefined : { outcome: undefined });
+    switch (change.type) {
+      case "batch": {
+        const outcome = this.judgeBatch(change.ids, change.fingerprint ?? 0, rules);
+        return outcome && { outcome };
+      }
+      case "commit": {
+        const { writer, attempt, batches } = change;
+        const outcome = this.ledger.judgeCommit(writer, attempt, batches, this.sealed, rules);
+        return outcome && { outcome };
+      }
+      case "abort":
+        return acceptedIf(this.ledger.judgeAbort(change.writer, change.attempt, this.sealed));
+      case "format":
+        if (this.sealed) throw sealedError();
+        return undefined;
+      case "seal":
+        this.#checkWriters(change.writers);
+        return acceptedIf(!this.sealed);
+      case "release":
+        return acceptedIf(this.pageLists.judgeRelease(change.partition, change.before));
+      default:
+        return undefined;
+    }
   }
 
-  /** Accepts a change, or throws its refusal and changes nothing. Either way it takes over the change's blobs. */
-  apply<Of extends Change>(change: Of): Outcome<Of>;
-  apply(change: Change): WriteResult | CommitResult | undefined {
+  /** Carries out an accepted change, and takes over its blobs. */
+  apply<Of extends Change>(change: Of, rules: Rules): Outcome<Of>;
+  apply(change: Change, rules: Rules): WriteResult | CommitResult | undefined {
     switch (change.type) {
       case "batch":
-        return this.#batch(change);
+        return this.#batch(change, rules);
       case "commit":
         return this.#commit(change);
       case "abort":
-        if (this.ledger.judgeAbort(change.writer, change.attempt))
-          this.#drop(this.ledger.abort(change.writer, change.attempt));
+        this.#drop(this.ledger.abort(change.writer, change.attempt, rules));
         break;
       case "format":
-        if (this.sealed) throw sealedError();
         this.format = change.format;
         break;
       case "seal":
-        this.judgeSeal(change.writers);
         this.sealed = true;
         this.#drop(this.ledger.abortOpen());
         break;
       case "release":
-        if (this.pageLists.judgeRelease(change.partition, change.before))
-          this.#release(change.partition, change.before);
+        this.#release(change.partition, change.before);
         break;
       case "cluster":
         this.#cluster(change.layouts);
@@ -115,7 +141,11 @@ export class ShuffleState {
 
   snapshot(): Snapshot {
     const { format, sealed, rows, firstRun, runs } = this;
-    const parts = { writers: this.ledger.save(), directory: this.pageLists.save() };
+    const parts = {
+      writers: this.ledger.save(),
+      aborted: this.ledger.saveAborts(),
+      directory: this.pageLists.save(),
+    };
     return {
       type: "snapshot",
       format,
@@ -143,25 +173,24 @@ export class ShuffleState {
     );
   }
 
-  #batch({ ids, fingerprint = 0, rows, runs, format }: BatchChange): WriteResult {
-    let accepted = false;
-    try {
-      const answer = this.judgeBatch(ids, fingerprint);
-      if (answer) return answer;
-      accepted = true;
-    } finally {
-      if (!accepted) this.#drop(runs);
-    }
+  #checkWriters(writers: number | undefined): void {
+    const { commits } = this.ledger;
+    if (writers === undefined || writers === commits) return;
+    throw new CroupierError(
+      "incomplete",
+      `The seal names ${writers} writers, and ${commits} have committed an attempt here. List the shuffle's writers, and run those that are missing.`,
+    );
+  }
+
+  #batch({ ids, fingerprint = 0, rows, runs, format }: BatchChange, rules: Rules): WriteResult {
     this.format = format ?? this.format;
     const staged = ids?.attempt !== undefined;
-    if (ids) this.ledger.addBatch(ids, { fingerprint, rows }, staged ? runs : []);
+    if (ids) this.ledger.addBatch(ids, { fingerprint, rows }, staged ? runs : [], rules);
     if (!staged) this.#enqueue(rows, runs);
     return { outcome: staged ? "staged" : "stored", rows };
   }
 
-  #commit({ writer, attempt, batches }: CommitChange): CommitResult {
-    const answer = this.ledger.judgeCommit(writer, attempt, batches, this.sealed);
-    if (answer) return answer;
+  #commit({ writer, attempt }: CommitChange): CommitResult {
     const { rows, runs, lost } = this.ledger.commit(writer, attempt);
     this.#enqueue(rows, runs);
     this.#drop(lost);
@@ -205,6 +234,7 @@ export class ShuffleState {
     sealed,
     rows,
     writers,
+    aborted = [],
     directory: pageLists,
     firstRun,
     runs,
@@ -213,7 +243,7 @@ export class ShuffleState {
     layouts = [],
   }: Snapshot): void {
     Object.assign(this, { format: format ?? this.format, sealed, rows, firstRun, runs });
-    this.ledger.restore(writers);
+    this.ledger.restore(writers, aborted);
     this.pageLists.restore(pageLists);
     this.tails = new Map(tails);
     this.savedThrough = new Map(savedThrough);

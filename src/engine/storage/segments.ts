@@ -8,9 +8,13 @@ import { FILE_HEADER_BYTES, fileHeader, segmentName } from "./names.js";
 /**
  * Each kind of blob has segments of its own, because blobs of one kind tend to be freed together, and only whole
  * files give disk back. A tail is a checkpoint's copy of an open page; blocks are the minipages of clustered
- * partitions; scratch pages are a query's intermediate results. Journals store these names.
+ * partitions; scratch pages are a query's intermediate results; a spool is a reply that waits until its length is
+ * known. Journals store these names.
  */
-export type BlobKind = "pages" | "runs" | "tails" | "blocks" | "scratch";
+export type BlobKind = "pages" | "runs" | "tails" | "blocks" | "scratch" | "spool";
+
+/** Whether blobs of this kind last no longer than the read that made them. */
+export const isTransient = (kind: BlobKind): boolean => kind === "scratch" || kind === "spool";
 
 /** An append-only file of blobs. It is removed when nothing in it is in use. */
 export interface Segment {
@@ -56,6 +60,7 @@ export class Segments {
     tails: { queue: [] },
     blocks: { queue: [] },
     scratch: { queue: [] },
+    spool: { queue: [] },
   };
   /** The segments that a restart found, each held by one extra user until `endRecovery`. */
   readonly #found = new Map<number, Segment>();
@@ -158,8 +163,8 @@ export class Segments {
     const segment = appender.current;
     const start = segment.bytes;
     const isNew = start === 0;
-    // A query's scratch pages are of no use after a restart, so they are not synced.
-    const synced = this.durable && kind !== "scratch";
+    // Transient blobs are of no use after a restart, so they are not synced.
+    const synced = this.durable && !isTransient(kind);
     const buffers = [...(isNew ? [fileHeader("CRSG")] : []), ...group.flatMap((write) => write.buffers)];
     let offset = isNew ? FILE_HEADER_BYTES : start;
     segment.users++;

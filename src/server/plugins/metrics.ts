@@ -7,10 +7,10 @@ import type { App } from "../types.js";
 
 const DURATION_BUCKETS_SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30];
 
-type Figure = Exclude<keyof EngineStats, "poolUsedBytes">;
+type Figure = Exclude<keyof EngineStats, "poolUsedBytes"> | "droppedLogLines";
 
 /**
- * The metric's name and help text for each of the engine's figures. A name that ends in `_total` is a
+ * The metric's name and help text for each figure. A name that ends in `_total` is a
  * counter.
  */
 const FIGURES: Record<Figure, readonly [name: string, help: string]> = {
@@ -28,12 +28,17 @@ const FIGURES: Record<Figure, readonly [name: string, help: string]> = {
   hitBytes: ["hit_bytes_total", "Stored bytes that readers found in memory"],
   missBytes: ["miss_bytes_total", "Stored bytes that were fetched from disk for readers"],
   scannedBytes: ["scanned_bytes_total", "Stored bytes that filtered reads examined"],
+  droppedLogLines: ["log_lines_dropped_total", "Log lines that could not be written"],
 };
 
 /**
  * Starts timing the app's requests. Returns a function that renders all metrics in Prometheus's text format.
  */
-export function collectMetrics(app: App, engine: Engine): () => Promise<string> {
+export function collectMetrics(
+  app: App,
+  engine: Engine,
+  droppedLogLines: () => number,
+): () => Promise<string> {
   const registry = new Registry();
   const registers = [registry];
   collectDefaultMetrics({ register: registry });
@@ -52,20 +57,25 @@ export function collectMetrics(app: App, engine: Engine): () => Promise<string> 
   });
   const durations = new Histogram({
     name: "croupier_http_request_duration_seconds",
-    help: "Time from a request's headers to the end of its reply, by route pattern",
+    help: "Time from a request's headers to the end of its reply, by route pattern. An unfinished reply has the status cut",
     labelNames: ["method", "route", "status"],
     buckets: DURATION_BUCKETS_SECONDS,
     registers,
   });
 
-  app.addHook("onResponse", (request, reply, done) => {
-    const route = request.routeOptions.url ?? "unmatched";
-    durations.observe({ method: request.method, route, status: reply.statusCode }, reply.elapsedTime / 1000);
+  // Fastify's `onResponse` hook would miss every request whose connection broke.
+  app.addHook("onRequest", ({ method, routeOptions }, { raw: response }, done) => {
+    const startMs = performance.now();
+    response.on("close", () => {
+      const status = response.writableEnded ? response.statusCode : "cut";
+      const seconds = (performance.now() - startMs) / 1000;
+      durations.observe({ method, route: routeOptions.url ?? "unmatched", status }, seconds);
+    });
     done();
   });
 
   return () => {
-    const stats = engine.stats();
+    const stats = { ...engine.stats(), droppedLogLines: droppedLogLines() };
     for (const { figure, metric } of figures) {
       metric.reset();
       metric.inc(stats[figure]);

@@ -7,7 +7,7 @@ import type { Socket } from "node:net";
 import type { FastifyError, FastifyReply, FastifyRequest } from "fastify";
 import { quote } from "../../common/wording.js";
 import { CroupierError, ERROR_STATUS, type ErrorCode } from "../../protocol/errors.js";
-import { RETRY_AFTER_SECONDS } from "../limits.js";
+import { MAX_HEAD_BYTES, RETRY_AFTER_SECONDS } from "../limits.js";
 import { PROBLEM } from "../media-types.js";
 import { sendEarly } from "../replies/early.js";
 
@@ -46,6 +46,18 @@ export function refuseUnknownRoute({ method, url, server }: FastifyRequest): nev
   throw new CroupierError("not-found", `There is no route ${method} ${quote(path)}. ${remedy}`);
 }
 
+function problemOfParser({ code, message }: Error & { code?: string }, inBody: boolean) {
+  if (code === "HPE_HEADER_OVERFLOW") {
+    return problem(
+      "too-large",
+      `The URL and headers have over ${MAX_HEAD_BYTES} bytes. POST a long query to the same path, as a JSON body.`,
+    );
+  }
+  return inBody
+    ? problem("invalid-batch", `The body is cut short or badly framed (${code}). Send it again.`)
+    : problem("invalid-request", `The request is not valid HTTP/1.1: ${message}.`);
+}
+
 /**
  * Sends a problem reply when Node cannot parse a request, or when the sender closes its side in the middle of
  * one.
@@ -57,9 +69,7 @@ export function refuseBrokenHttp(
   // Node keeps the response that is under way on its socket.
   const { _httpMessage: response } = socket;
   if (socket.writable && !response?.headersSent && error.code?.startsWith("HPE_")) {
-    const body = response
-      ? problem("invalid-batch", `The body is cut short or badly framed (${error.code}). Send it again.`)
-      : problem("invalid-request", `The request is not valid HTTP/1.1: ${error.message}.`);
+    const body = problemOfParser(error, response !== undefined);
     const text = JSON.stringify(body);
     socket.write(
       `HTTP/1.1 ${body.status} ${body.title}\r\nContent-Type: ${PROBLEM}\r\n` +

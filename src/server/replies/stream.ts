@@ -1,7 +1,6 @@
 /** Streams a reply straight from pool memory, without a copy and only as fast as the reader takes it. */
 
 import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
-import type { Socket } from "node:net";
 import type { FastifyReply } from "fastify";
 import type { Signal } from "../../common/signals.js";
 import type { Chunk } from "../../engine/formats/format.js";
@@ -37,16 +36,9 @@ function send(response: ServerResponse, chunk: Chunk): Promise<void> {
   });
 }
 
-/** Breaks a connection in a way that no client can mistake for the end of a complete reply. */
-function cut(socket: Socket, response: ServerResponse): void {
-  // Without chunked encoding, as in HTTP/1.0, a normal close would look like the end of the stream.
-  if (response.chunkedEncoding || "encrypted" in socket || socket.destroyed) socket.destroy();
-  else socket.resetAndDestroy();
-}
-
 /**
  * Sends the chunks as the reply's body. A failure before the headers are sent is thrown, and becomes an error
- * reply. A later failure breaks the connection.
+ * reply. A later failure breaks the connection, which leaves the reply short of its length or of its last chunk.
  */
 export async function sendStream(
   reply: FastifyReply,
@@ -84,7 +76,7 @@ export async function sendStream(
     response.end();
   } catch (error) {
     if (!response.headersSent) throw error;
-    cut(socket, response);
+    socket.destroy();
     const expected = signal?.aborted || (error instanceof CroupierError && error.status < 500);
     reply.log[expected ? "debug" : "error"]({ err: error, url: reply.request.url }, "Cut a stream short");
   }

@@ -5,7 +5,14 @@ import { sendStream } from "../replies/stream.js";
 import { whileConnected } from "../replies/watch.js";
 import { media, noContent, shuffleProblems } from "../schemas/replies.js";
 import { bytes, count, exactly, PartitionParams, shuffleQuery } from "../schemas/requests.js";
-import { CURSOR_HEADERS, EPOCH_HEADER, STREAM_FORMS, streamHeaders } from "../schemas/streams.js";
+import {
+  CURSOR_HEADERS,
+  EPOCH_HEADER,
+  framedField,
+  needsLength,
+  STREAM_FORMS,
+  streamHeaders,
+} from "../schemas/streams.js";
 import type { Routes } from "../types.js";
 
 const tags = ["Reading"];
@@ -25,6 +32,7 @@ export const pageRoutes: Routes = async (app, { engine }) => {
           from: Type.Optional(count("The first page; 0 by default")),
           maxBytes: Type.Optional(count("The most bytes of pages to give; 16777216 by default")),
           waitMs: Type.Optional(count("How long to wait for a page; 0 by default")),
+          ...framedField,
         }),
         response: {
           200: media("The pages", STREAM_FORMS, CURSOR_HEADERS),
@@ -33,7 +41,10 @@ export const pageRoutes: Routes = async (app, { engine }) => {
         },
       },
     },
-    async ({ params: { id, partition }, query: { epoch, ...cursor }, headers: { accept } }, reply) => {
+    async (
+      { params: { id, partition }, query: { epoch, framed, ...cursor }, headers: { accept } },
+      reply,
+    ) => {
       const shuffle = engine.get(id, epoch);
       const form = chooseForm(accept, shuffle.kind, "pages");
       const range = await whileConnected(reply, { untilShutdown: true }, (signal) =>
@@ -45,7 +56,8 @@ export const pageRoutes: Routes = async (app, { engine }) => {
         "Croupier-Complete": String(range.complete),
       };
       if (range.to === range.from) return reply.code(204).headers(headers).send(null);
-      await sendStream(reply, shuffle.readRange(partition, range, form), { headers });
+      const options = { ...form, framed, measured: needsLength(reply.request) };
+      await sendStream(reply, shuffle.readRange(partition, range, options), { headers });
     },
   );
 

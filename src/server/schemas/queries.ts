@@ -1,10 +1,9 @@
-/**
- * The URL parameters of a query, which filter, project and sort a read. The engine validates their values.
- */
+/** A query, which filters, projects and sorts a read, as URL parameters or as a body. The engine validates its values. */
 import Type from "typebox";
 import { quote } from "../../common/wording.js";
 import { CroupierError } from "../../protocol/errors.js";
-import type { QueryOptions } from "../../protocol/types.js";
+import type { Condition, QueryOptions } from "../../protocol/types.js";
+import { exactly } from "./requests.js";
 
 const text = (description: string) => Type.Optional(Type.String({ description }));
 
@@ -19,6 +18,24 @@ export const queryFields = {
   ),
   latest: text("For each key, only the row with the greatest value of this column. It comes before `where`"),
 };
+
+const names = (description: string) => Type.Optional(Type.Array(Type.String(), { description }));
+
+export const QueryBody = exactly(
+  {
+    columns: names("Only these columns"),
+    where: Type.Optional(
+      Type.Unsafe<Condition[]>({
+        type: "array",
+        items: {},
+        description: "Conditions, as in the GET's `where`",
+      }),
+    ),
+    sort: names("Rows in order of these columns, each with `-` before it for descending"),
+    latest: queryFields.latest,
+  },
+  { examples: [{ where: [["distance", "in", [733, 2475]]], sort: ["-delay"] }] },
+);
 
 function fromJson(name: string, given: string, example: string) {
   try {

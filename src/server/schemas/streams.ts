@@ -1,5 +1,6 @@
 /** The replies that carry a partition's data. */
 import type { OutgoingHttpHeaders } from "node:http";
+import type { FastifyRequest } from "fastify";
 import Type from "typebox";
 import type { Shuffle } from "../../engine/shuffle.js";
 import type { FormOptions } from "../../protocol/types.js";
@@ -11,6 +12,19 @@ export const STREAM_FORMS = {
   [TUPLES]: bytes("Tuples as they were posted"),
   [PAGES]: bytes("Slotted pages end to end"),
 };
+
+export const framedField = {
+  framed: Type.Optional(
+    Type.Boolean({
+      description:
+        "Put the reply in frames, `| u32 partition | u64 length | bytes |`. The last has the partition 0xffffffff, " +
+        "and shows that the reply is whole",
+    }),
+  ),
+};
+
+/** HTTP/1.0 has no chunks, so there only a Content-Length tells a whole reply from one that was cut off. */
+export const needsLength = ({ raw }: FastifyRequest): boolean => raw.httpVersion !== "1.1";
 
 export const EPOCH_HEADER = { "Croupier-Epoch": Type.String({ description: "The shuffle's epoch" }) };
 

@@ -57,6 +57,24 @@ test("an abort frees what the attempt staged", async (t) => {
   await assert.rejects(shuffle.commit("w", "a", 1), { code: "incomplete" });
 });
 
+test("no late batch revives an aborted attempt, even one that the abort has overtaken", async (t) => {
+  const { engine, shuffle } = await openKeys(t);
+  const write = (attempt, batch) => shuffle.write(manyKeys(100_000), { writer: "w", attempt, batch });
+  const refusal = { code: "conflict", message: /aborted.*another attempt/ };
+  await write("started", 0);
+  const inFlight = assert.rejects(write("started", 1), refusal);
+  for (const attempt of ["started", "overtaken"]) {
+    await shuffle.abort("w", attempt);
+    await assert.rejects(write(attempt, 0), refusal);
+    await assert.rejects(shuffle.commit("w", attempt, 0), { code: "incomplete", message: /aborted/ });
+  }
+  await inFlight;
+  assertEmpty(engine);
+  await write("next", 0);
+  assert.equal((await shuffle.commit("w", "next", 1)).rows, 100_000);
+  assert.equal((await write("started", 2)).outcome, "superseded");
+});
+
 test("pages do not grow as writers times partitions", async (t) => {
   const { shuffle } = await openKeys(t, { partitions: 50 });
   for (let writer = 0; writer < 100; writer++) {
@@ -90,8 +108,8 @@ test("half of a pair of ids is refused, and so is an attempt past the limit", as
   }
   for (let attempt = 0; attempt < 64; attempt++)
     await shuffle.write(keys(1), { writer: "w", attempt: `a${attempt}`, batch: 0 });
-  await assert.rejects(
-    shuffle.write(keys(1), { writer: "w", attempt: "more", batch: 0 }),
-    /64 open attempts/,
-  );
+  await assert.rejects(shuffle.write(keys(1), { writer: "w", attempt: "more", batch: 0 }), {
+    code: "too-large",
+    message: /64 open attempts/,
+  });
 });

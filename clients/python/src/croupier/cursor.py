@@ -7,12 +7,13 @@ from the same page after any failure loses no row and doubles none.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from http.client import HTTPResponse, IncompleteRead
-from typing import Any, Generic, NamedTuple, TypeVar
+from http.client import HTTPResponse
+from typing import Generic, NamedTuple, TypeVar
 
 import pyarrow as pa
 
 from .errors import CorruptError
+from .frames import FRAMED, Contents, read_whole
 from .limits import MIN_READ_BYTES, POLL_MS, READ_BYTES
 from .shard import Shard
 from .transport import ARROW, Request
@@ -27,31 +28,9 @@ class Rows(NamedTuple):
     batches: list[pa.RecordBatch]
 
 
-class _Exact:
-    """A reply as a file that fills Arrow's own buffers, and never passes a cut for the end."""
-
-    closed = False
-
-    def __init__(self, response: HTTPResponse) -> None:
-        self._response = response
-
-    def read_buffer(self, size: int) -> Any:
-        buffer = pa.allocate_buffer(size)
-        rest = memoryview(buffer).cast("B") if size else memoryview(b"")
-        while len(rest):
-            count = self._response.readinto(rest)
-            if count == 0:
-                raise IncompleteRead(b"", len(rest))
-            rest = rest[count:]
-        return buffer
-
-    def read(self, size: int) -> bytes:
-        return bytes(self.read_buffer(size))
-
-
-def read_rows(response: HTTPResponse) -> Rows:
+def read_rows(contents: Contents) -> Rows:
     try:
-        reader = pa.ipc.open_stream(pa.PythonFile(_Exact(response), "r"))
+        reader = pa.ipc.open_stream(pa.PythonFile(contents, "r"))
         return Rows(reader.schema, list(reader))
     except pa.ArrowInvalid as error:
         raise CorruptError(f"A reply is no valid Arrow stream: {error}") from error
@@ -66,7 +45,7 @@ class Cursor(Generic[T]):
         partition: int,
         start: int,
         accept: str,
-        read: Callable[[HTTPResponse, int, int], T],
+        read: Callable[[Contents, int, int], T],
     ) -> None:
         self.shard = shard
         self.complete = False
@@ -81,17 +60,24 @@ class Cursor(Generic[T]):
 
         def request(failures: int) -> Request:
             # Asking for less gets through a link that keeps breaking, and brings a bad page's error to light.
-            query = {"from": self._next, "maxBytes": max(1, most_bytes >> 2 * failures), "waitMs": wait_ms}
+            query: dict[str, object] = {
+                "from": self._next,
+                "maxBytes": max(1, most_bytes >> 2 * failures),
+                "waitMs": wait_ms,
+            }
             return Request(
-                "GET", f"{self._path}/pages", query, accept=self._accept, wait_seconds=wait_ms / 1000
+                "GET", f"{self._path}/pages", query | FRAMED, accept=self._accept, wait_seconds=wait_ms / 1000
             )
 
         def read(response: HTTPResponse) -> tuple[T | None, int, bool]:
             following = response.getheader("Croupier-Next-Page", "")
             if not following.isdigit():
                 raise CorruptError("A reply lacks Croupier-Next-Page. Let any proxy pass that header on.")
-            pages = None if response.status == 204 else self._read(response, self._next, int(following))
-            return pages, int(following), response.getheader("Croupier-Complete") == "true"
+            end = int(following)
+            pages = None
+            if response.status != 204:
+                pages = read_whole(response, lambda contents: self._read(contents, self._next, end))
+            return pages, end, response.getheader("Croupier-Complete") == "true"
 
         pages, self._next, self.complete = self.shard.call(request, read)
         return pages
@@ -109,4 +95,4 @@ def check_sealed(shard: Shard, partition: int) -> None:
 
 
 def row_cursor(shard: Shard, partition: int, start: int) -> Cursor[Rows]:
-    return Cursor(shard, partition, start, ARROW, lambda response, *_: read_rows(response))
+    return Cursor(shard, partition, start, ARROW, lambda contents, *_: read_rows(contents))

@@ -11,24 +11,27 @@ import json
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from http.client import HTTPResponse, IncompleteRead
+from http.client import HTTPResponse
 from typing import IO, Any
+from urllib.parse import urlencode
 
 import pyarrow as pa
 
 from .cursor import check_sealed
 from .errors import InvalidRequestError, StorageFullError, UnsupportedError
-from .limits import MIB, SPOOL_BYTES
+from .frames import FRAMED, Contents
+from .limits import MAX_URL_QUERY_CHARS, MIB, SPOOL_BYTES
 from .literals import literal
 from .reading import batch_reader
 from .schemas import common_schema, shard_schema
 from .shard import Shard
 from .threads import each
-from .transport import ARROW, TUPLES, Request
+from .transport import ARROW, TUPLES, Request, json_body
 
 Condition = tuple[str, str, Any] | Sequence[Any]
 
-_END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
+# The options of a query, as its JSON body has them.
+Query = dict[str, Any]
 
 
 def names(columns: str | Sequence[str]) -> list[str]:
@@ -49,12 +52,12 @@ def filter_query(
     where: Sequence[Condition] | None,
     sort: str | Sequence[str] | None,
     latest: str | None,
-) -> dict[str, str]:
+) -> Query:
     """Empty if the read has no filter."""
     query = {
-        "columns": None if columns is None else json.dumps(names(columns)),
-        "where": json.dumps([_condition(condition) for condition in where]) if where else None,
-        "sort": json.dumps(names(sort)) if sort else None,
+        "columns": None if columns is None else names(columns),
+        "where": [_condition(condition) for condition in where] if where else None,
+        "sort": names(sort) if sort else None,
         "latest": latest,
     }
     given = {name: value for name, value in query.items() if value is not None}
@@ -72,21 +75,14 @@ def _local_disk() -> Iterator[None]:
         raise StorageFullError(f"Cannot hold a reply in a temporary file: {error}. Set TMPDIR.") from error
 
 
-def _spool(response: HTTPResponse, memory_bytes: int, ending: bytes) -> IO[bytes]:
+def _spool(response: HTTPResponse, memory_bytes: int) -> IO[bytes]:
     with ExitStack() as unless_whole:
         file = unless_whole.enter_context(tempfile.SpooledTemporaryFile(memory_bytes))
-        while chunk := response.read(MIB):
+        for chunk in Contents(response).chunks():
             with _local_disk():
                 file.write(chunk)
-        if response.length:
-            raise IncompleteRead(b"", response.length)
         with _local_disk():
-            file.seek(max(0, file.tell() - len(ending)))
-            last = file.read()
             file.seek(0)
-        # A proxy can end a reply cleanly that was cut off on its way there.
-        if last != ending:
-            raise IncompleteRead(last)
         unless_whole.pop_all()
         return file
 
@@ -109,26 +105,33 @@ def queried(shards: Sequence[Shard]) -> Sequence[Shard]:
     return list(itertools.compress(shards, each(shards, _has_columns))) or shards
 
 
+def _request(path: str, start: int, query: Query, accept: str) -> Request:
+    """The query goes in the URL if it is short, and otherwise in the body."""
+    parameters = {"from": start or None, **FRAMED}
+    texts = {name: value if name == "latest" else json.dumps(value) for name, value in query.items()}
+    if len(urlencode(texts)) > MAX_URL_QUERY_CHARS:
+        return Request("POST", path, parameters, json_body(query), accept=accept, patient=True)
+    return Request("GET", path, parameters | texts, accept=accept, patient=True)
+
+
 def _fetch(
-    shards: Sequence[Shard], partition: int, starts: Sequence[int], query: dict[str, str], accept: str
+    shards: Sequence[Shard], partition: int, starts: Sequence[int], query: Query, accept: str
 ) -> list[IO[bytes]]:
     if len(shards) > 1 and (whole := [name for name in ("sort", "latest") if name in query]):
         raise UnsupportedError(
             f"{whole[0]} needs a whole partition, and this one is spread over {len(shards)} servers. "
             "Do that after reading, or create the shuffle on one server."
         )
-    ending = _END_OF_STREAM if accept == ARROW else b""
 
     def fetch(shard: Shard) -> IO[bytes]:
-        asked = {**query, "from": starts[shard.index] or None}
-        request = Request("GET", f"/partitions/{partition}", asked, accept=accept, patient=True)
-        return shard.call(lambda _: request, lambda reply: _spool(reply, SPOOL_BYTES // shard.count, ending))
+        request = _request(f"/partitions/{partition}", starts[shard.index], query, accept)
+        return shard.call(lambda _: request, lambda reply: _spool(reply, SPOOL_BYTES // shard.count))
 
     return each(queried(shards), fetch)
 
 
 def read_filtered(
-    shards: Sequence[Shard], partition: int, starts: Sequence[int], query: dict[str, str]
+    shards: Sequence[Shard], partition: int, starts: Sequence[int], query: Query
 ) -> pa.RecordBatchReader:
     parts = [(pa.ipc.open_stream(file), file) for file in _fetch(shards, partition, starts, query, ARROW)]
     schema = common_schema(reader.schema for reader, _ in parts)
@@ -142,6 +145,6 @@ def _chunks(file: IO[bytes]) -> Iterator[bytes]:
 
 
 def read_filtered_tuples(
-    shards: Sequence[Shard], partition: int, starts: Sequence[int], query: dict[str, str]
+    shards: Sequence[Shard], partition: int, starts: Sequence[int], query: Query
 ) -> Iterator[bytes]:
     return (chunk for file in _fetch(shards, partition, starts, query, TUPLES) for chunk in _chunks(file))

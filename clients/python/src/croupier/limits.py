@@ -41,3 +41,5 @@ SPOOL_BYTES = 64 * MIB
 MAX_CALLS_AT_ONCE = 32
 # A message names this many writers, and the error's fields hold the rest.
 NAMED_WRITERS = 10
+# A longer query goes in a request's body, since proxies commonly refuse URLs of over 8 KiB.
+MAX_URL_QUERY_CHARS = 4096

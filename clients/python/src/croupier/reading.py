@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from functools import partial
-from http.client import HTTPResponse
 from typing import TypeVar
 
 import pyarrow as pa
 
 from .cursor import Cursor, Rows, check_sealed, row_cursor
 from .errors import CorruptError
+from .frames import Contents
 from .pages import Page, parse_pages
 from .schemas import common_schema, conform, fetch_schema
 from .shard import Shard
@@ -76,9 +75,9 @@ def read_batches(
 
 
 def _checked_pages(
-    shard: Shard, partition: int, key_bytes: int, response: HTTPResponse, first: int, following: int
+    shard: Shard, partition: int, key_bytes: int, data: bytes, first: int, following: int
 ) -> list[Page]:
-    pages = list(parse_pages(response.read(), key_bytes=key_bytes, server=shard.index))
+    pages = list(parse_pages(data, key_bytes=key_bytes, server=shard.index))
     found = [(page.partition, page.number) for page in pages]
     if found != [(partition, number) for number in range(first, following)]:
         raise CorruptError(
@@ -94,17 +93,20 @@ def _all_replies(cursors: Sequence[Cursor[T]], partition: int, follow: bool) -> 
 
 def read_page(shard: Shard, partition: int, number: int, key_bytes: int) -> Page:
     request = Request("GET", f"/partitions/{partition}/pages/{number}", accept=PAGES)
-    read = partial(_checked_pages, shard, partition, key_bytes, first=number, following=number + 1)
-    return shard.call(lambda _: request, read)[0]
+    data = shard.call(lambda _: request, lambda response: response.read())
+    return _checked_pages(shard, partition, key_bytes, data, number, number + 1)[0]
 
 
 def read_pages(
     shards: Sequence[Shard], partition: int, starts: Sequence[int], follow: bool, key_bytes: int
 ) -> Iterator[Page]:
-    cursors = [
-        Cursor(shard, partition, start, PAGES, partial(_checked_pages, shard, partition, key_bytes))
-        for shard, start in zip(shards, starts, strict=True)
-    ]
+    def cursor(shard: Shard) -> Cursor[list[Page]]:
+        def read(contents: Contents, first: int, following: int) -> list[Page]:
+            return _checked_pages(shard, partition, key_bytes, contents.read_all(), first, following)
+
+        return Cursor(shard, partition, starts[shard.index], PAGES, read)
+
+    cursors = [cursor(shard) for shard in shards]
     return (page for pages in _all_replies(cursors, partition, follow) for page in pages)
 
 
@@ -112,7 +114,7 @@ def read_tuple_bytes(
     shards: Sequence[Shard], partition: int, starts: Sequence[int], follow: bool
 ) -> Iterator[bytes]:
     cursors = [
-        Cursor(shard, partition, start, TUPLES, lambda response, *_: response.read())
+        Cursor(shard, partition, start, TUPLES, lambda contents, *_: contents.read_all())
         for shard, start in zip(shards, starts, strict=True)
     ]
     return _all_replies(cursors, partition, follow)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from http.client import HTTPResponse
 
 import pyarrow as pa
 
 from .arrow_bodies import schema_body
-from .cursor import read_rows
-from .errors import NotFoundError, SchemaMismatchError, SealedError
+from .errors import CorruptError, NotFoundError, SchemaMismatchError, SealedError
 from .shard import Shard
 from .threads import each
 from .transport import ARROW, Request
@@ -27,9 +27,13 @@ _WIDEST = {
 
 def shard_schema(shard: Shard) -> pa.Schema:
     try:
-        return shard.call(lambda _: Request("GET", "/schema"), read_rows).schema
+        stream = shard.call(lambda _: Request("GET", "/schema"), HTTPResponse.read)
     except NotFoundError:
         return NO_COLUMNS
+    try:
+        return pa.ipc.open_stream(stream).schema
+    except (pa.ArrowInvalid, OSError) as error:
+        raise CorruptError(f"A reply is no valid Arrow schema: {error}") from error
 
 
 def fetch_schema(shards: Sequence[Shard]) -> pa.Schema:
