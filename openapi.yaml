@@ -506,6 +506,13 @@ paths:
           name: limit
           required: false
           description: The most items to give
+        - schema:
+            type: string
+          example: job-
+          in: query
+          name: prefix
+          required: false
+          description: List only the ids that start with this
       responses:
         "200":
           description: In order of id
@@ -524,6 +531,65 @@ paths:
                     type: string
                     description: The `after` that gives the rest, if there is more
                 description: In order of id
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+    delete:
+      operationId: deleteShuffles
+      summary: Delete the shuffles under a prefix
+      tags:
+        - Shuffles
+      parameters:
+        - schema:
+            type: string
+          example: job-
+          in: query
+          name: prefix
+          required: true
+          description: What the ids start with. It must not be empty
+      responses:
+        "200":
+          description: They are freed
+          content:
+            application/json:
+              schema:
+                type: object
+                required:
+                  - deleted
+                properties:
+                  deleted:
+                    type: integer
+                    minimum: 0
+                    maximum: 999999999999999
+                    description: How many there were
+                description: They are freed
         "400":
           description: "`invalid-request`"
           content:
@@ -755,6 +821,67 @@ paths:
                 $ref: "#/components/schemas/Problem"
         "507":
           description: "`storage-full`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+  /v1/touch:
+    post:
+      operationId: touchShuffles
+      summary: Keep the shuffles under a prefix from expiring
+      tags:
+        - Shuffles
+      description: Counts as a use of each, so that its `ttlSeconds` start anew.
+      parameters:
+        - schema:
+            type: string
+          example: job-
+          in: query
+          name: prefix
+          required: true
+          description: What the ids start with. It must not be empty
+      responses:
+        "200":
+          description: They are touched
+          content:
+            application/json:
+              schema:
+                type: object
+                required:
+                  - touched
+                properties:
+                  touched:
+                    type: integer
+                    minimum: 0
+                    maximum: 999999999999999
+                    description: How many there are
+                description: They are touched
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`internal`"
           content:
             application/problem+json:
               schema:
@@ -1814,6 +1941,354 @@ paths:
             application/problem+json:
               schema:
                 $ref: "#/components/schemas/Problem"
+  /v1/shuffles/{id}/partitions/{first}-{last}:
+    get:
+      operationId: readPartitions
+      summary: Read a range of partitions as one stream
+      tags:
+        - Reading
+      description: Needs a sealed shuffle. A query applies to each partition. No
+        record batch or page has rows of two partitions, and `framed` shows
+        where each partition starts.
+      parameters:
+        - schema:
+            type: integer
+            minimum: 0
+            maximum: 999999999999999
+          in: query
+          name: from
+          required: false
+          description: The first page of the first partition
+        - schema:
+            type: integer
+            minimum: 0
+            maximum: 999999999999999
+          in: query
+          name: to
+          required: false
+          description: The page of the last partition to stop before
+        - schema:
+            type: boolean
+          in: query
+          name: framed
+          required: false
+          description: Put the reply in frames, `| u32 partition | u64 length | bytes |`.
+            The last has the partition 0xffffffff, and shows that the reply is
+            whole
+        - schema:
+            type: string
+          in: query
+          name: columns
+          required: false
+          description: "Only these columns: `a,b`, or a JSON array of any names"
+        - schema:
+            type: string
+          in: query
+          name: where
+          required: false
+          description: 'Only the rows that meet every condition, in JSON:
+            `[["a",">=",10],["b","in",["x","y"]]]`. The operators are `=`, `!=`,
+            `<`, `<=`, `>`, `>=` and `in`. A null meets none'
+        - schema:
+            type: string
+          in: query
+          name: sort
+          required: false
+          description: "Rows in order: `a,-b`, or a JSON array, with `-` for descending.
+            Nulls are least, and NaN greatest"
+        - schema:
+            type: string
+          in: query
+          name: latest
+          required: false
+          description: For each key, only the row with the greatest value of this column.
+            It comes before `where`
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+        - schema:
+            type: integer
+            minimum: 0
+            maximum: 999999999999999
+          in: path
+          name: first
+          required: true
+          description: The first partition, from 0
+        - schema:
+            type: integer
+            minimum: 0
+            maximum: 999999999999999
+          in: path
+          name: last
+          required: true
+          description: The last partition, which is included
+      responses:
+        "200":
+          description: The rows of one partition after another
+          headers:
+            Croupier-Epoch:
+              schema:
+                type: string
+              description: The shuffle's epoch
+          content:
+            application/vnd.apache.arrow.stream:
+              schema:
+                type: string
+                format: binary
+                description: One Arrow stream. Add `; codecs="zstd, lz4"` to Accept for
+                  compressed buffers
+            application/octet-stream:
+              schema:
+                type: string
+                format: binary
+                description: Tuples as they were posted
+            application/vnd.croupier.pages:
+              schema:
+                type: string
+                format: binary
+                description: Slotted pages end to end
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "409":
+          description: "`not-sealed`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`, `released`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "415":
+          description: "`unsupported`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`corrupt`, `internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+    post:
+      operationId: queryPartitions
+      summary: Read a range of partitions with a query that is too long for a URL
+      tags:
+        - Reading
+      description: The same as the GET, with the query in the body. It changes nothing.
+      requestBody:
+        required: false
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                columns:
+                  type: array
+                  items:
+                    type: string
+                  description: Only these columns
+                where:
+                  type: array
+                  items: {}
+                  description: Conditions, as in the GET's `where`
+                sort:
+                  type: array
+                  items:
+                    type: string
+                  description: Rows in order of these columns, each with `-` before it for
+                    descending
+                latest:
+                  type: string
+                  description: For each key, only the row with the greatest value of this column.
+                    It comes before `where`
+              additionalProperties: false
+            example:
+              where:
+                - - distance
+                  - in
+                  - - 733
+                    - 2475
+              sort:
+                - -delay
+      parameters:
+        - schema:
+            type: integer
+            minimum: 0
+            maximum: 999999999999999
+          in: query
+          name: from
+          required: false
+          description: The first page of the first partition
+        - schema:
+            type: integer
+            minimum: 0
+            maximum: 999999999999999
+          in: query
+          name: to
+          required: false
+          description: The page of the last partition to stop before
+        - schema:
+            type: boolean
+          in: query
+          name: framed
+          required: false
+          description: Put the reply in frames, `| u32 partition | u64 length | bytes |`.
+            The last has the partition 0xffffffff, and shows that the reply is
+            whole
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+        - schema:
+            type: integer
+            minimum: 0
+            maximum: 999999999999999
+          in: path
+          name: first
+          required: true
+          description: The first partition, from 0
+        - schema:
+            type: integer
+            minimum: 0
+            maximum: 999999999999999
+          in: path
+          name: last
+          required: true
+          description: The last partition, which is included
+      responses:
+        "200":
+          description: The rows of one partition after another
+          headers:
+            Croupier-Epoch:
+              schema:
+                type: string
+              description: The shuffle's epoch
+          content:
+            application/vnd.apache.arrow.stream:
+              schema:
+                type: string
+                format: binary
+                description: One Arrow stream. Add `; codecs="zstd, lz4"` to Accept for
+                  compressed buffers
+            application/octet-stream:
+              schema:
+                type: string
+                format: binary
+                description: Tuples as they were posted
+            application/vnd.croupier.pages:
+              schema:
+                type: string
+                format: binary
+                description: Slotted pages end to end
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "409":
+          description: "`not-sealed`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`, `released`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "415":
+          description: "`unsupported`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`corrupt`, `internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
   /v1/shuffles/{id}/partitions/{partition}/pages:
     get:
       operationId: nextPages
@@ -1840,14 +2315,6 @@ paths:
           required: false
           description: The most bytes of pages to give; 16777216 by default
         - schema:
-            type: integer
-            minimum: 0
-            maximum: 999999999999999
-          in: query
-          name: waitMs
-          required: false
-          description: How long to wait for a page; 0 by default
-        - schema:
             type: boolean
           in: query
           name: framed
@@ -1855,6 +2322,14 @@ paths:
           description: Put the reply in frames, `| u32 partition | u64 length | bytes |`.
             The last has the partition 0xffffffff, and shows that the reply is
             whole
+        - schema:
+            type: integer
+            minimum: 0
+            maximum: 999999999999999
+          in: query
+          name: waitMs
+          required: false
+          description: How long to wait for a page; 0 by default
         - schema:
             type: string
             minLength: 1
@@ -2053,6 +2528,181 @@ paths:
                 $ref: "#/components/schemas/Problem"
         "500":
           description: "`internal`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+  /v1/shuffles/{id}/partitions/{first}-{last}/pages:
+    get:
+      operationId: nextPagesOfRange
+      summary: Read the next pages of a range of partitions, from a cursor
+      tags:
+        - Reading
+      description: Needs a sealed shuffle. Gives whole pages, at least one, from page
+        `from` of the first partition on. The headers say where the next call
+        starts.
+      parameters:
+        - schema:
+            type: integer
+            minimum: 0
+            maximum: 999999999999999
+          in: query
+          name: from
+          required: false
+          description: The first page; 0 by default
+        - schema:
+            type: integer
+            minimum: 0
+            maximum: 999999999999999
+          in: query
+          name: maxBytes
+          required: false
+          description: The most bytes of pages to give; 16777216 by default
+        - schema:
+            type: boolean
+          in: query
+          name: framed
+          required: false
+          description: Put the reply in frames, `| u32 partition | u64 length | bytes |`.
+            The last has the partition 0xffffffff, and shows that the reply is
+            whole
+        - schema:
+            type: string
+            minLength: 1
+          in: query
+          name: epoch
+          required: false
+          description: Answer 410 `lost` unless the shuffle held has this epoch
+        - schema:
+            type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
+          in: path
+          name: id
+          required: true
+          description: "The shuffle: 1 to 128 of A-Z a-z 0-9 . _ -, starting with a letter
+            or a digit"
+        - schema:
+            type: integer
+            minimum: 0
+            maximum: 999999999999999
+          in: path
+          name: first
+          required: true
+          description: The first partition, from 0
+        - schema:
+            type: integer
+            minimum: 0
+            maximum: 999999999999999
+          in: path
+          name: last
+          required: true
+          description: The last partition, which is included
+      responses:
+        "200":
+          description: The pages
+          headers:
+            Croupier-Next-Partition:
+              schema:
+                type: integer
+              description: The first partition of the next call
+            Croupier-Next-Page:
+              schema:
+                type: integer
+              description: The `from` of the next call
+            Croupier-Complete:
+              schema:
+                type: boolean
+              description: True once the reader has everything
+            Croupier-Epoch:
+              schema:
+                type: string
+              description: The shuffle's epoch
+          content:
+            application/vnd.apache.arrow.stream:
+              schema:
+                type: string
+                format: binary
+                description: One Arrow stream. Add `; codecs="zstd, lz4"` to Accept for
+                  compressed buffers
+            application/octet-stream:
+              schema:
+                type: string
+                format: binary
+                description: Tuples as they were posted
+            application/vnd.croupier.pages:
+              schema:
+                type: string
+                format: binary
+                description: Slotted pages end to end
+        "204":
+          description: No page is left
+          headers:
+            Croupier-Next-Partition:
+              schema:
+                type: integer
+              description: The first partition of the next call
+            Croupier-Next-Page:
+              schema:
+                type: integer
+              description: The `from` of the next call
+            Croupier-Complete:
+              schema:
+                type: boolean
+              description: True once the reader has everything
+            Croupier-Epoch:
+              schema:
+                type: string
+              description: The shuffle's epoch
+        "400":
+          description: "`invalid-request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`forbidden`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`not-found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "409":
+          description: "`not-sealed`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`lost`, `released`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "415":
+          description: "`unsupported`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "429":
+          description: "`busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`corrupt`, `internal`"
           content:
             application/problem+json:
               schema:

@@ -20,6 +20,10 @@ export interface Exchange {
   readonly signal: AbortSignal | undefined;
 }
 
+export const PAGES = "application/vnd.croupier.pages";
+export const ARROW = "application/vnd.apache.arrow.stream";
+export const TUPLES = "application/octet-stream";
+
 export interface Reply {
   readonly status: number;
   readonly headers: IncomingHttpHeaders;

@@ -8,5 +8,6 @@ export { Client } from "./client.js";
 export { shardOf } from "./crc32.js";
 export { ServerLostError } from "./errors.js";
 export { Page, type Tuple } from "./reading/page.js";
+export { range } from "./reading/range-reader.js";
 export type { Shuffle } from "./shuffle.js";
 export type * from "./types.js";

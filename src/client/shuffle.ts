@@ -6,12 +6,13 @@ import { CroupierError, hasCode } from "../protocol/errors.js";
 import { checkId } from "../protocol/ids.js";
 import type { Spec } from "../protocol/spec.js";
 import type { PartitionStatus, ShuffleStatus, WriterStatus } from "../protocol/types.js";
-import { toRecordBatches, toTable } from "./arrow/arrow-js.js";
+import { tableOf, toRecordBatches } from "./arrow/arrow-js.js";
 import { streamOf } from "./arrow/messages.js";
 import { invalid, ServerLostError } from "./errors.js";
 import { checkedPages, type Page, type Tuple } from "./reading/page.js";
 import { PartitionReader, perServer } from "./reading/partition-reader.js";
-import { queriedServers } from "./reading/queried.js";
+import { queriedServers } from "./reading/query.js";
+import { RangeReader } from "./reading/range-reader.js";
 import { committedWriters, seal } from "./seal.js";
 import { onEach, Server } from "./server.js";
 import type { Settings } from "./settings.js";
@@ -22,6 +23,10 @@ import { shareSchema } from "./writing/schema.js";
 import { Writer } from "./writing/writer.js";
 
 type AttemptTask = (attempt: api.Attempt) => unknown;
+
+function isList(partitions: api.Partitions): partitions is Iterable<number> {
+  return typeof partitions === "object" && partitions !== null && Symbol.iterator in partitions;
+}
 
 /** A handle on one shuffle. Every call carries its epoch, so another shuffle of the same id is never used. */
 export class Shuffle implements api.Handle {
@@ -112,18 +117,23 @@ export class Shuffle implements api.Handle {
     return (await committedWriters(this.#servers)).flat().sort((a, b) => (a.writer < b.writer ? -1 : 1));
   }
 
-  /** A partition as Arrow JS record batches. */
-  async *read(partition: number, options: api.ReadOptions = {}): AsyncGenerator<RecordBatch, void> {
-    this.#checkArrow();
-    for await (const batch of toRecordBatches(this.#reader(partition, options).messages())) {
-      if (batch.numRows > 0) yield batch;
-    }
+  /** A partition as Arrow JS record batches, or several partitions one after another. */
+  async *read(partitions: api.Partitions, options: api.ReadOptions = {}): AsyncGenerator<RecordBatch, void> {
+    for await (const batch of this.#batches(partitions, options)) if (batch.numRows > 0) yield batch;
   }
 
-  /** A whole partition in memory. It has the schema even when it has no rows. */
-  async table(partition: number, options: api.ReadOptions = {}): Promise<Table> {
+  /** One partition or several, whole and in memory. It has the schema even when it has no rows. */
+  async table(partitions: api.Partitions, options: api.ReadOptions = {}): Promise<Table> {
+    return tableOf(this.#batches(partitions, options));
+  }
+
+  /** Gives each of these partitions with its table, in their order. Neighbours share a few requests to each server. */
+  async *tables(
+    partitions: Iterable<number>,
+    options: api.RangeReadOptions = {},
+  ): AsyncGenerator<[partition: number, table: Table], void> {
     this.#checkArrow();
-    return toTable(this.#reader(partition, options).messages());
+    yield* this.#rangeReader(partitions, options).tables();
   }
 
   /** A partition as the bytes of one Arrow stream, or as tuples end to end. */
@@ -204,6 +214,19 @@ export class Shuffle implements api.Handle {
       );
     }
     return reports.map(({ partitions }) => partitions[partition]?.pages ?? 0);
+  }
+
+  #batches(partitions: api.Partitions, options: api.ReadOptions): AsyncIterable<RecordBatch> {
+    this.#checkArrow();
+    return isList(partitions)
+      ? this.#rangeReader(partitions, options).batches()
+      : toRecordBatches(this.#reader(partitions, options).messages());
+  }
+
+  #rangeReader(partitions: Iterable<number>, options: api.RangeReadOptions): RangeReader {
+    if (!isList(partitions)) throw invalid("Give the partitions as a list of numbers, such as range(0, 8).");
+    const numbers = Array.from(partitions, (partition) => this.#checkPartition(partition));
+    return new RangeReader(this.#servers, numbers, options);
   }
 
   #reader(partition: number, options: api.ReadOptions): PartitionReader {

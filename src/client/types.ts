@@ -71,6 +71,9 @@ export interface SealOptions {
   writers?: number | readonly string[];
 }
 
+/** One partition, or several such as `range(0, 8)`. */
+export type Partitions = number | Iterable<number>;
+
 export interface PagesOptions {
   /** Read pages as they are published, until the seal. Without it the shuffle must be sealed. */
   follow?: boolean;
@@ -84,13 +87,20 @@ export type Condition =
   | readonly [column: string, operator: "=" | "!=" | "<" | "<=" | ">" | ">=", value: Literal]
   | readonly [column: string, operator: "in", values: readonly Literal[]];
 
-export interface ReadOptions extends PagesOptions {
+export interface QueryOptions {
   columns?: readonly string[];
   where?: readonly Condition[];
   /** Column names, with `-` before those that descend. */
   sort?: readonly string[];
   /** For each key, only the row with the greatest value of this column. */
   latest?: string;
+}
+
+export interface ReadOptions extends PagesOptions, QueryOptions {}
+
+/** The options of a read of several partitions. A query applies to each partition. */
+export interface RangeReadOptions extends QueryOptions {
+  signal?: AbortSignal;
 }
 
 export interface ServerStatus {

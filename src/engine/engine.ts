@@ -1,8 +1,8 @@
 import { sum } from "../common/collections.js";
-import { ignore } from "../common/concurrency.js";
+import { allFinished, ignore } from "../common/concurrency.js";
 import { quote } from "../common/wording.js";
 import { CroupierError, closedError } from "../protocol/errors.js";
-import { checkId } from "../protocol/ids.js";
+import { checkId, checkPrefix } from "../protocol/ids.js";
 import { differingFields, parseSpec, type Spec } from "../protocol/spec.js";
 import type { SpecInput } from "../protocol/spec-schema.js";
 import type { Listing, ListOptions, ShuffleStatus } from "../protocol/types.js";
@@ -121,6 +121,20 @@ export class Engine {
     });
   }
 
+  /** Deletes the shuffles whose ids start with `prefix`, and returns how many there were. */
+  async deleteAll(prefix: string): Promise<number> {
+    const ids = this.#idsUnder(prefix);
+    await allFinished(ids.map((id) => this.delete(id)));
+    return ids.length;
+  }
+
+  /** Counts as a use of each shuffle whose id starts with `prefix`, and returns how many there are. */
+  touchAll(prefix: string): number {
+    const ids = this.#idsUnder(prefix);
+    for (const id of ids) this.get(id).touch();
+    return ids.length;
+  }
+
   /** Allocates pool memory for a request body that is arriving. `expectedBytes` is its greatest length, if that is known. */
   receive(expectedBytes: number | undefined, signal?: AbortSignal): Promise<Body> {
     return this.#bodies.receive(expectedBytes, signal);
@@ -155,6 +169,11 @@ export class Engine {
       await this.#services.close();
     })();
     return this.#closing;
+  }
+
+  #idsUnder(prefix: string): string[] {
+    checkPrefix(prefix);
+    return [...this.#shuffles.keys()].filter((id) => id.startsWith(prefix));
   }
 
   #add(context: ShuffleContext): Shuffle {

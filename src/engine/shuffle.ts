@@ -113,6 +113,11 @@ export class Shuffle {
     return this.#expiry.during(task);
   }
 
+  /** Counts as a use, so that the shuffle's time to live starts anew. */
+  touch(): void {
+    this.#expiry.touch();
+  }
+
   /** Adds a batch, in one part or several, whole or not at all. The bytes must not change until this settles. */
   write(batch: Uint8Array | readonly Uint8Array[], ids: api.BatchIds = {}): Promise<api.WriteResult> {
     return this.#change(() => {
@@ -176,77 +181,71 @@ export class Shuffle {
     return this.#change(() => this.#queries.cluster(by));
   }
 
-  /** Reads a partition's pages in the wire format. Each is a copy that the caller may keep. */
+  /** Reads pages in the wire format. Each is a copy that the caller may keep. */
   pages(
-    partition: number,
+    partitions: api.Partitions,
     options: api.RangeOptions & api.QueryOptions = {},
   ): AsyncGenerator<Uint8Array, void> {
     return copies(
       this.#context.services.pool,
-      () => this.read(partition, { ...options, form: "pages" }),
+      () => this.read(partitions, { ...options, form: "pages" }),
       pageByPage,
     );
   }
 
-  /** Reads a partition as one Arrow stream, or as tuples. Each piece is a copy that the caller may keep. */
+  /** Reads rows as one Arrow stream, or as tuples. Each piece is a copy that the caller may keep. */
   stream(
-    partition: number,
+    partitions: api.Partitions,
     options: api.RangeOptions & api.QueryOptions & Pick<api.FormOptions, "codecs"> = {},
   ): AsyncGenerator<Uint8Array, void> {
     return copies(
       this.#context.services.pool,
-      () => this.read(partition, { ...options, form: "rows" }),
+      () => this.read(partitions, { ...options, form: "rows" }),
       wholeChunk,
     );
   }
 
-  /** Reads a partition without copying it. The chunks are the pool's own memory, so each must be released. */
+  /** Reads without copying. The chunks are the pool's own memory, so each must be released. */
   read(
-    partition: number,
+    partitions: api.Partitions,
     options: api.RangeOptions & api.QueryOptions & api.FormOptions & api.DeliveryOptions,
   ): Reading {
-    this.#checkPartition(partition);
+    const { first, last } = this.#checkPartitions(partitions);
     checkNames("A read", options, READ_OPTIONS);
     const from = checkWhole("The first page", options.from ?? 0);
     const to =
       options.to === undefined
         ? Number.POSITIVE_INFINITY
-        : checkWhole("The page to stop before", options.to, from);
+        : checkWhole("The page to stop before", options.to, first === last ? from : 0);
     const query = this.#queries.parse(options);
-    if (!options.follow && !this.#context.state.sealed) {
-      throw new CroupierError(
-        "not-sealed",
-        `Shuffle "${this.id}" is still open, so its partitions may grow. Seal it first, or read with follow=true.`,
-      );
-    }
-    const selection = { partition, from, to };
-    return this.#reads.open(
-      selection,
-      options,
-      options.signal,
-      query && ((stopped) => this.#queries.chunks(selection, query, options, stopped)),
-    );
+    if (!options.follow) this.#checkSealed("Seal it first, or read with follow=true.");
+    const runner = query && this.#queries.runner(query, options);
+    return this.#reads.open({ first, last, from, to }, options, options.signal, runner);
   }
 
   /** Finds the next published pages from a cursor, and waits up to `waitMs` for the first of them. */
-  nextPages(partition: number, options: api.CursorOptions = {}): Promise<api.PageRange> {
+  nextPages(partitions: api.Partitions, options: api.CursorOptions = {}): Promise<api.PageRange> {
     return this.#expiry.during(async () => {
-      this.#checkPartition(partition);
+      const range = this.#checkPartitions(partitions);
       checkNames("A cursor", options, ["from", "maxBytes", "waitMs", "signal"]);
       const from = checkWhole("The first page", options.from ?? 0);
       const maxBytes = checkWhole("maxBytes", options.maxBytes ?? DEFAULT_CURSOR_BYTES);
       const waitMs = checkWhole("waitMs", options.waitMs ?? 0);
-      return this.#reads.nextPages(partition, from, maxBytes, waitMs, options.signal);
+      return typeof partitions === "number"
+        ? this.#reads.nextPages(partitions, from, maxBytes, waitMs, options.signal)
+        : this.#reads.nextPagesAcross(range, from, maxBytes);
     });
   }
 
   /** Reads the pages that `nextPages` found. */
   readRange(
-    partition: number,
-    { from, to }: api.PageRange,
+    partitions: api.Partitions,
+    { from, to, toPartition }: api.PageRange,
     options: api.FormOptions & api.DeliveryOptions,
   ): Reading {
-    return this.read(partition, { ...options, from, to, follow: true });
+    const covered =
+      typeof partitions === "number" ? partitions : { ...partitions, last: toPartition ?? partitions.last };
+    return this.read(covered, { ...options, from, to, follow: true });
   }
 
   async readPage(partition: number, page: number): Promise<Reading> {
@@ -263,6 +262,26 @@ export class Shuffle {
   #checkPartition(partition: number): void {
     this.#context.health.check();
     checkWhole("The partition", partition, 0, this.spec.partitions - 1);
+  }
+
+  #checkPartitions(partitions: api.Partitions): api.PartitionRange {
+    if (typeof partitions !== "object" || partitions === null) {
+      this.#checkPartition(partitions);
+      return { first: partitions, last: partitions };
+    }
+    const { first, last } = partitions;
+    this.#checkPartition(first);
+    checkWhole("The last partition of the range", last, first, this.spec.partitions - 1);
+    this.#checkSealed("Seal it before reading a range of partitions, or follow one partition at a time.");
+    return { first, last };
+  }
+
+  #checkSealed(remedy: string): void {
+    if (this.#context.state.sealed) return;
+    throw new CroupierError(
+      "not-sealed",
+      `Shuffle "${this.id}" is still open, so its partitions may grow. ${remedy}`,
+    );
   }
 
   /** Runs a call that may change the state. The shuffle does not expire, and is not freed, until it has ended. */

@@ -17,3 +17,12 @@ export function checkId(kind: string, id: unknown): string {
       `Use 1 to ${MAX_ID_LENGTH} of A-Z a-z 0-9 . _ - and start with a letter or a digit.`,
   );
 }
+
+/** Returns the start of an id, or throws `invalid-request`. An empty one is refused, since it would match every id. */
+export function checkPrefix(prefix: unknown): string {
+  if (typeof prefix === "string" && ID_PATTERN.test(prefix)) return prefix;
+  throw new CroupierError(
+    "invalid-request",
+    `The prefix ${quote(prefix)} is not the start of an id. Give at least the first character of the ids that are meant.`,
+  );
+}

@@ -33,6 +33,8 @@ export interface WriterStatus {
 export interface ListOptions {
   after?: string;
   limit?: number;
+  /** Lists only the ids that start with this. */
+  prefix?: string;
 }
 
 export interface Listing<Item> {
@@ -58,8 +60,16 @@ export interface CommitResult {
   readonly rows: number;
 }
 
+/** Neighbouring partitions, both ends included. Only a sealed shuffle can be read this way. */
+export interface PartitionRange {
+  readonly first: number;
+  readonly last: number;
+}
+
+export type Partitions = number | PartitionRange;
+
 export interface RangeOptions {
-  /** The first page, and the page after the last. */
+  /** The first page, and the page after the last. Of several partitions, `from` is in the first and `to` in the last. */
   from?: number;
   to?: number;
   /** Read pages as they are published, until the seal. Without it the shuffle must be sealed. */
@@ -113,6 +123,8 @@ export interface CursorOptions {
 export interface PageRange {
   readonly from: number;
   readonly to: number;
+  /** Given only for a range of partitions: the one that `to` is a page of. The pages cover all those before it. */
+  readonly toPartition?: number;
   readonly bytes: number;
   /** The shuffle is sealed and no page follows these. */
   readonly complete: boolean;

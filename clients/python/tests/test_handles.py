@@ -107,7 +107,9 @@ def test_boundaries_take_python_values(single: croupier.Client, values: list[Any
 
 
 def test_every_code_of_the_server_has_a_class() -> None:
-    table = re.findall(r'^  "?([a-z-]+)"?: (\d+),$', (ROOT / "src" / "errors.ts").read_text(), re.MULTILINE)
+    table = re.findall(
+        r'^  "?([a-z-]+)"?: (\d+),$', (ROOT / "src" / "protocol" / "errors.ts").read_text(), re.MULTILINE
+    )
     assert len(table) >= 19
     for code, status in table:
         kind = getattr(croupier, code.title().replace("-", "") + "Error")

@@ -63,7 +63,9 @@ async function parse(messages: readonly Message[]): Promise<RecordBatch[]> {
  * Decodes a stream's record batches, or one empty batch if it has none. Each is parsed separately, so that an
  * error from `messages` reaches the caller unchanged and is never mistaken for the end of the stream.
  */
-export async function* toRecordBatches(messages: AsyncIterable<Message>): AsyncGenerator<RecordBatch, void> {
+export async function* toRecordBatches(
+  messages: AsyncIterable<Message> | Iterable<Message>,
+): AsyncGenerator<RecordBatch, void> {
   let dictionaries: Dictionaries | undefined;
   let empty = true;
   for await (const message of messages) {
@@ -77,8 +79,10 @@ export async function* toRecordBatches(messages: AsyncIterable<Message>): AsyncG
   if (empty && dictionaries) yield* await parse([dictionaries.schema]);
 }
 
-export async function toTable(messages: AsyncIterable<Message>): Promise<Table> {
+/** There must be a batch, if only an empty one that has the schema. */
+export async function tableOf(source: AsyncIterable<RecordBatch> | Iterable<RecordBatch>): Promise<Table> {
   const batches: RecordBatch[] = [];
-  for await (const batch of toRecordBatches(messages)) batches.push(batch);
-  return new (await import("apache-arrow")).Table(batches);
+  for await (const batch of source) batches.push(batch);
+  const withRows = batches.filter(({ numRows }) => numRows > 0);
+  return new (await import("apache-arrow")).Table(withRows.length > 0 ? withRows : batches);
 }

@@ -27,6 +27,11 @@ export class SeekableInput implements Input {
     this.close = close;
   }
 
+  /** How many bytes have been consumed. */
+  get position(): number {
+    return this.#at;
+  }
+
   peek(bytes: number): Promise<Buffer> {
     return this.#source.read(this.#at, Math.min(bytes, this.#source.bytes - this.#at));
   }

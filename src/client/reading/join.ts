@@ -38,7 +38,9 @@ function checkFits(first: Message, later: Message): void {
  * Gives one schema and then the batches of every stream. Each stream's dictionaries replace those before
  * them.
  */
-export async function* joinStreams(streams: AsyncIterable<Seekable>): AsyncGenerator<Message, void> {
+export async function* joinStreams(
+  streams: AsyncIterable<Seekable> | Iterable<Seekable>,
+): AsyncGenerator<Message, void> {
   let schema: Message | undefined;
   // A server that got no batch answers with a schema of no columns. That schema is used only if no server has
   // another.

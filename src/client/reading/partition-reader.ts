@@ -1,28 +1,18 @@
 import { checkNames, checkWhole } from "../../protocol/checks.js";
-import { CroupierError } from "../../protocol/errors.js";
 import type { Message } from "../arrow/messages.js";
 import { piecesOf, SeekableInput } from "../bytes/input.js";
 import { inMemory, type Seekable, Spool } from "../bytes/seekable.js";
 import { invalid } from "../errors.js";
-import { bytesOf, notCroupier, type Reply } from "../http.js";
-import {
-  LONG_POLL_MS,
-  MAX_READ_BYTES,
-  MAX_URL_QUERY_CHARS,
-  MIN_READ_BYTES,
-  READ_AHEAD_BYTES,
-} from "../limits.js";
-import { type Call, onEach, type Server, toJson } from "../server.js";
+import { ARROW, PAGES, TUPLES } from "../http.js";
+import { LONG_POLL_MS } from "../limits.js";
+import { onEach, type Server } from "../server.js";
 import type { ReadOptions } from "../types.js";
+import { cursorBytes, numberIn } from "./cursors.js";
 import { joinStreams } from "./join.js";
 import { merged } from "./merge.js";
 import { checkedPages, type Page } from "./page.js";
-import { queriedServers } from "./queried.js";
-import { unframed } from "./unframe.js";
-
-const PAGES = "application/vnd.croupier.pages";
-const ARROW = "application/vnd.apache.arrow.stream";
-const TUPLES = "application/octet-stream";
+import { carrying, QUERY_OPTIONS, type Query, queriedServers, queryOf } from "./query.js";
+import { contentsOf, unframed } from "./unframe.js";
 
 /** Pages `from` up to `to` of one server, in the form that was asked for. */
 interface Delivery {
@@ -41,32 +31,6 @@ export function perServer(name: string, pages: number | readonly number[], serve
   );
 }
 
-type Query = Readonly<Partial<Record<"columns" | "where" | "sort", unknown[]>> & { latest?: string }>;
-
-function queryOf({ columns, where, sort, latest }: ReadOptions): Query | undefined {
-  const lists = Object.entries({ columns, where, sort }).filter(
-    ([name, list]) => list !== undefined && (name === "columns" || [list].flat().length > 0),
-  );
-  const query = Object.fromEntries(lists.map(([name, list]) => [name, [list].flat()]));
-  if (latest !== undefined) return Object.assign(query, { latest });
-  return lists.length > 0 ? query : undefined;
-}
-
-/** Puts a query in the URL if it is short, and otherwise in the body. */
-function carrying(query: Query): Pick<Call, "method" | "query" | "json"> {
-  if (encodeURIComponent(toJson(query)).length > MAX_URL_QUERY_CHARS) return { method: "POST", json: query };
-  const texts = Object.entries(query).map(([name, value]) => [
-    name,
-    name === "latest" ? value : toJson(value),
-  ]);
-  return { method: "GET", query: Object.fromEntries(texts) };
-}
-
-/** The contents of a framed reply. A 204 has no frames. */
-function contentsOf({ status, chunks }: Reply): Promise<Buffer> {
-  return bytesOf({ chunks: status === 204 ? chunks : unframed(chunks) });
-}
-
 /**
  * Reads one partition from all its servers. A reply is passed on only once all of it has arrived, so after a
  * dropped connection the same request can simply be repeated.
@@ -80,24 +44,16 @@ export class PartitionReader {
   readonly #from: readonly number[];
 
   constructor(servers: readonly Server[], partition: number, options: ReadOptions) {
-    checkNames("A read", options, ["follow", "from", "signal", "columns", "where", "sort", "latest"]);
+    checkNames("A read", options, ["follow", "from", "signal", ...QUERY_OPTIONS]);
     const { follow, from } = options;
     this.#servers = servers;
     this.#partition = partition;
     this.#path = `/partitions/${partition}`;
     this.#options = options;
-    this.#query = queryOf(options);
+    this.#query = queryOf(options, servers.length);
     this.#from = from === undefined ? [] : perServer("from", from, servers);
     if (follow && this.#query) {
       throw invalid("columns, where, sort and latest read a sealed shuffle. They do not go with follow.");
-    }
-    const whole = (["sort", "latest"] as const).find((name) => this.#query?.[name] !== undefined);
-    if (whole && servers.length > 1) {
-      throw new CroupierError(
-        "unsupported",
-        `${whole} needs the whole partition in one place, and this one lies on ` +
-          `${servers.length} servers. Do it after reading, or create the shuffle on one server.`,
-      );
     }
   }
 
@@ -131,9 +87,8 @@ export class PartitionReader {
     const readNothing = () =>
       onEach(this.#servers, async (server, index) => {
         const query = { from: 0, to: 0, framed: "true" };
-        const bytes = await server.call(
-          { method: "GET", path: this.#path, query, accept, signal },
-          contentsOf,
+        const bytes = await server.call({ method: "GET", path: this.#path, query, accept, signal }, (reply) =>
+          contentsOf(reply),
         );
         return { server: index, from: 0, to: 0, bytes };
       });
@@ -149,8 +104,8 @@ export class PartitionReader {
    * nobody consumes it.
    */
   async *#cursor(server: Server, accept: string, signal: AbortSignal): AsyncGenerator<Delivery, void> {
-    const [index, count] = server.shard;
-    const maxBytes = Math.min(MAX_READ_BYTES, Math.max(MIN_READ_BYTES, Math.floor(READ_AHEAD_BYTES / count)));
+    const [index] = server.shard;
+    const maxBytes = cursorBytes(server);
     const waitMs = Math.min(LONG_POLL_MS, Math.floor(server.settings.timeoutMs / 2));
     for (let from = this.#from[index] ?? 0, complete = false; !complete; ) {
       const { headers, bytes } = await server.call(
@@ -163,8 +118,7 @@ export class PartitionReader {
         },
         async (reply) => ({ headers: reply.headers, bytes: await contentsOf(reply) }),
       );
-      const to = Number(headers["croupier-next-page"]);
-      if (!(to >= from)) throw notCroupier(server.url, "with no Croupier-Next-Page header");
+      const to = numberIn(server, headers, "Croupier-Next-Page");
       complete = headers["croupier-complete"] === "true";
       yield { server: index, from, to, bytes };
       from = to;

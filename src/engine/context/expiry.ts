@@ -22,6 +22,11 @@ export class Expiry {
 
   leave(): void {
     this.#users--;
+    this.touch();
+  }
+
+  /** Starts the time to live anew. */
+  touch(): void {
     this.#lastUseMs = performance.now();
   }
 

@@ -11,7 +11,7 @@ import { addon } from "../native/addon.js";
 import type { RuntimeHandle } from "../native/handles.js";
 import type { PagePlan, PageSlices } from "../native/query.js";
 import { numberAt } from "../native/struct-arrays.js";
-import type { PageSelection } from "../read/reads.js";
+import type { PageSelection } from "../read/selection.js";
 import { type QueryTuning, REF_BYTES } from "./limits.js";
 import type { QueryResources } from "./resources.js";
 import type { Projection } from "./views.js";

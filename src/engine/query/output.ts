@@ -7,7 +7,6 @@ import { wireParts } from "../buffers/transfers.js";
 import type { PageSource } from "../read/send.js";
 import { checksumParts } from "../storage/checksums.js";
 import type { Execution } from "./execution.js";
-import type { View } from "./views.js";
 
 /**
  * Gives scratch pages the partition, number and checksum that a reader expects. Those go into a copy of each header,
@@ -32,16 +31,16 @@ async function wirePages(
   return buffers;
 }
 
-/** `result` has the rows of `view`, on scratch pages or rendered already. Each page is freed once it is sent. */
-export function outputOf(execution: Execution, result: PageSource["pieces"], view: View): PageSource {
+/** `result` has the rows, on scratch pages or rendered already. Each page is freed once it is sent. */
+export function outputOf(execution: Execution, result: PageSource["pieces"]): PageSource {
   async function* pieces() {
     yield* result;
     // Deleting the shuffle ends the result early, and the reader must not take that for its real end.
     if (execution.aborted) throw execution.reason;
   }
   return {
+    partition: execution.selection.partition,
     pieces: pieces(),
-    format: () => view.format,
     checkHeld: ignore,
     onPinned: (pages) => execution.discard(pages),
     wirePages: (pages, sent) => wirePages(execution, pages, sent),

@@ -4,9 +4,10 @@ import type { Cancellation } from "../../common/signals.js";
 import { CroupierError } from "../../protocol/errors.js";
 import type { FormOptions, QueryOptions, RangeOptions } from "../../protocol/types.js";
 import type { ShuffleContext } from "../context/shuffle-context.js";
-import type { Chunk, Columns } from "../formats/format.js";
-import type { PageSelection } from "../read/reads.js";
-import { send } from "../read/send.js";
+import type { Columns } from "../formats/format.js";
+import type { QueryRunner } from "../read/reads.js";
+import type { PageSelection } from "../read/selection.js";
+import type { PageSource } from "../read/send.js";
 import type { Pipeline } from "../write/pipeline.js";
 import { cluster } from "./cluster/cluster.js";
 import { Execution } from "./execution.js";
@@ -50,29 +51,39 @@ export class Queries {
     return Object.values(query).every(asksNothing) ? undefined : query;
   }
 
-  async *chunks(
-    selection: PageSelection,
-    query: Query,
-    options: FormOptions,
-    signal: Cancellation,
-  ): AsyncGenerator<Chunk, void> {
-    const context = this.#context;
+  runner(query: Query, options: FormOptions): QueryRunner {
     const views = defined(this.#views, "the schema of a query that names a column");
-    if (!this.#pipeline.complete) await this.#pipeline.finish();
-    context.health.check();
-    const execution = new Execution(context, this.#resources, selection, "read", signal);
     const output = query.columns ? views.of(query.columns) : views.whole;
-    const pages = new Planner(execution, views, this.#indexes, options).plan(query, output);
-    const end = async () => {
-      await pages.return();
-      execution.end();
-      this.#underWay.delete(end);
-    };
-    this.#underWay.add(end);
-    try {
-      yield* send(context.services, outputOf(execution, pages, output), options, execution);
-    } finally {
-      await end();
+    const plan = (execution: Execution) =>
+      new Planner(execution, views, this.#indexes, options).plan(query, output);
+    return (selections, stopped) => ({
+      sources: this.#results(selections, plan, stopped),
+      format: () => output.format,
+    });
+  }
+
+  /** Carries out a query on one selection after another. Each execution ends when the next result is asked for. */
+  async *#results(
+    selections: readonly PageSelection[],
+    plan: (execution: Execution) => ReturnType<Planner["plan"]>,
+    signal: Cancellation,
+  ): AsyncGenerator<PageSource, void> {
+    if (!this.#pipeline.complete) await this.#pipeline.finish();
+    for (const selection of selections) {
+      this.#context.health.check();
+      const execution = new Execution(this.#context, this.#resources, selection, "read", signal);
+      const pages = plan(execution);
+      const end = async () => {
+        await pages.return();
+        execution.end();
+        this.#underWay.delete(end);
+      };
+      this.#underWay.add(end);
+      try {
+        yield outputOf(execution, pages);
+      } finally {
+        await end();
+      }
     }
   }
 

@@ -16,11 +16,6 @@ export function bytesIn({ buffers }: Chunk): number {
   return sum(buffers, (buffer) => buffer.length);
 }
 
-/** Wraps heap buffers as a chunk with nothing to release. No buffers give no chunk. */
-export function heapChunk(buffers: readonly Uint8Array[]): Chunk[] {
-  return buffers.length > 0 ? [{ buffers, release: ignore }] : [];
-}
-
 /**
  * Prepares the next chunk while the reader is sending the last, so that disk reads, checksums and rendering overlap
  * with the network. `stop` is called when the reader leaves, and must make a pending step of `chunks` end soon.

@@ -1,31 +1,37 @@
 /** Puts a reply in the frames of `protocol/frames.ts`. */
 
+import { sum } from "../../common/collections.js";
+import { ignore } from "../../common/concurrency.js";
 import { END_OF_FRAMES, encodeFrameHeader, FRAME_HEADER_BYTES } from "../../protocol/frames.js";
 import type { Chunk } from "../formats/format.js";
-import { bytesIn, heapChunk } from "./chunks.js";
+import { bytesIn } from "./chunks.js";
+import type { PartitionChunk } from "./send.js";
 
-/** The length that `framed` gives a reply of a known length. */
-export function framedBytes(bytes: number): number {
-  return bytes + FRAME_HEADER_BYTES * (bytes > 0 ? 2 : 1);
+/** The length of each partition's part of a reply. */
+export type Lengths = ReadonlyMap<number, number>;
+
+/** The length that `framed` gives a reply whose lengths are known. */
+export function framedBytes(lengths: Lengths): number {
+  return sum(lengths.values(), (bytes) => (bytes > 0 ? FRAME_HEADER_BYTES + bytes : 0)) + FRAME_HEADER_BYTES;
 }
 
-/** A reply whose length is known takes one frame. Any other takes one for each chunk. */
+/** A partition whose length is known takes one frame. Any other takes one for each chunk. */
 export async function* framed(
-  chunks: AsyncIterable<Chunk>,
-  partition: number,
-  knownBytes: number | undefined,
+  chunks: AsyncIterable<PartitionChunk>,
+  lengths: Lengths | undefined,
 ): AsyncGenerator<Chunk, void> {
   let leftInFrame = 0;
   for await (const chunk of chunks) {
+    const { partition, buffers, release } = chunk;
     const bytes = bytesIn(chunk);
     if (leftInFrame > 0 || bytes === 0) {
       leftInFrame -= bytes;
       yield chunk;
     } else {
-      const header = encodeFrameHeader({ partition, bytes: knownBytes ?? bytes });
-      leftInFrame = (knownBytes ?? bytes) - bytes;
-      yield { buffers: [header, ...chunk.buffers], release: () => chunk.release() };
+      const frameBytes = lengths?.get(partition) ?? bytes;
+      leftInFrame = frameBytes - bytes;
+      yield { buffers: [encodeFrameHeader({ partition, bytes: frameBytes }), ...buffers], release };
     }
   }
-  yield* heapChunk([encodeFrameHeader({ partition: END_OF_FRAMES, bytes: 0 })]);
+  yield { buffers: [encodeFrameHeader({ partition: END_OF_FRAMES, bytes: 0 })], release: ignore };
 }

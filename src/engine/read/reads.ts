@@ -2,7 +2,7 @@ import { sum } from "../../common/collections.js";
 import type { Signal } from "../../common/signals.js";
 import { Either, Stop } from "../../common/signals.js";
 import { PAGE_HEADER_BYTES } from "../../protocol/page.js";
-import type { DeliveryOptions, FormOptions, PageRange } from "../../protocol/types.js";
+import type { DeliveryOptions, FormOptions, PageRange, PartitionRange } from "../../protocol/types.js";
 import type { Blob } from "../buffers/blob.js";
 import { addChecksums, wireParts } from "../buffers/transfers.js";
 import type { Expiry } from "../context/expiry.js";
@@ -12,20 +12,19 @@ import { readdressHeader } from "../storage/checksums.js";
 import type { Pipeline } from "../write/pipeline.js";
 import type { Reading } from "./chunks.js";
 import { bytesIn, oneAhead } from "./chunks.js";
-import { framed, framedBytes } from "./framing.js";
+import { framed, framedBytes, type Lengths } from "./framing.js";
 import { rehearsed, spooled } from "./measuring.js";
-import type { PageSource } from "./send.js";
+import { type PageInterval, type PageSelection, pagesAcross, selectionsOf } from "./selection.js";
+import type { Contents, PageSource } from "./send.js";
 import { send } from "./send.js";
 import { WINDOW_PAGES, windowBytes } from "./windows.js";
 
-/** Pages `from` up to `to` of a partition. `to` may lie past those that will ever be published. */
-export interface PageSelection {
-  readonly partition: number;
-  readonly from: number;
-  readonly to: number;
-}
+/** Gives the result of a query on each selection. A pending step must end soon after `stopped` is aborted. */
+export type QueryRunner = (
+  selections: readonly PageSelection[],
+  stopped: Signal,
+) => Pick<Contents, "sources" | "format">;
 
-/** Starts to produce a reply. A pending step must end soon after `stopped` is aborted. */
 type ChunkMaker = (stopped: Signal) => AsyncGenerator<Chunk, void>;
 
 /** The reads of one shuffle: it waits for published pages, and turns a selection of them into a `Reading`. */
@@ -72,55 +71,69 @@ export class Reads {
     };
   }
 
-  /** Reads the selected pages as they are or, if `query` is given, what that makes of them. */
+  /** Serves a cursor over a range of partitions of a sealed shuffle. */
+  async nextPagesAcross(range: PartitionRange, from: number, maxBytes: number): Promise<PageRange> {
+    if (!this.#pipeline.complete) await this.#pipeline.finish();
+    this.#context.health.check();
+    return pagesAcross(this.#context.state.pageLists, range, from, maxBytes);
+  }
+
+  /** Reads an interval of pages as they are or, if `query` is given, what that makes of each partition's. */
   open(
-    selection: PageSelection,
+    interval: PageInterval,
     options: FormOptions & DeliveryOptions,
     signal?: Signal,
-    query?: ChunkMaker,
+    query?: QueryRunner,
   ): Reading {
     const context = this.#context;
-    const { partition, from, to } = selection;
-    if (from < to) context.state.pageLists.checkHeld(partition, from);
-    const known = query ? undefined : this.#length(selection, options);
-    const wrapped = (chunks: AsyncGenerator<Chunk, void>) =>
-      options.framed ? framed(chunks, partition, known) : chunks;
+    const { pageLists } = context.state;
+    const selections = selectionsOf(interval).filter((selection) => this.#mayHavePages(selection));
+    for (const { partition, from } of selections) pageLists.checkHeld(partition, from);
+    const lengths = query ? undefined : this.#lengths(selections, options);
     const onLength = (bytes: number) => {
       reading.bytes = bytes;
     };
     const chunks: ChunkMaker = (stopped) => {
       const cancellation = new Either(context.health, stopped);
-      const measured = options.measured && known === undefined;
-      if (query) {
-        // A query may give its rows in another order each time, which changes the length of pages and Arrow batches.
-        const result = wrapped(query(stopped));
-        return measured ? spooled(context, result, cancellation, onLength) : result;
-      }
-      const plain = (source: PageSource) => wrapped(send(context.services, source, options, cancellation));
-      if (measured) return this.#rehearse(selection, stopped, plain, onLength);
-      return plain(this.#published(selection, stopped));
+      const reply = (fixed?: Partial<Contents>) => {
+        const contents = query?.(selections, stopped) ?? this.#published(selections, stopped);
+        const sent = send(
+          context.services,
+          { ...contents, lastPartition: interval.last, ...fixed },
+          options,
+          cancellation,
+        );
+        return options.framed ? framed(sent, lengths) : sent;
+      };
+      if (!options.measured || lengths) return reply();
+      // A query may give its rows in another order each time, which changes the length of pages and Arrow batches.
+      if (query) return spooled(context, reply(), cancellation, onLength);
+      return this.#rehearse(selections, stopped, reply, onLength);
     };
     const reading = {
-      bytes: known !== undefined && options.framed ? framedBytes(known) : known,
+      bytes: lengths && (options.framed ? framedBytes(lengths) : sum(lengths.values(), (bytes) => bytes)),
       [Symbol.asyncIterator]: () => this.#iterate(chunks, signal),
     };
     return reading;
   }
 
+  #mayHavePages({ partition, from, to }: PageSelection): boolean {
+    return from < to && (!this.#pipeline.complete || from < this.#context.state.pageLists.count(partition));
+  }
+
   /** Measures a plain read by a trial run. The same pages, windows and format give the same bytes. */
   async *#rehearse(
-    selection: PageSelection,
+    selections: readonly PageSelection[],
     stopped: Signal,
-    plain: (source: PageSource) => AsyncGenerator<Chunk, void>,
+    reply: (fixed: Partial<Contents>) => AsyncGenerator<Chunk, void>,
     onLength: (bytes: number) => void,
   ): AsyncGenerator<Chunk, void> {
     const { state, services } = this.#context;
-    const { partition, from, to } = selection;
-    if (from < to)
+    for (const { partition, to } of selections)
       await this.#waitFor(state.pageLists.home(partition), to - 1, Number.POSITIVE_INFINITY, stopped);
     const { format } = state;
     const fixed = { windowBytes: windowBytes(services), format: () => format };
-    yield* rehearsed(() => plain({ ...this.#published(selection, stopped), ...fixed }), onLength);
+    yield* rehearsed(() => reply(fixed), onLength);
   }
 
   /** Waits up to `waitMs` for page `from` to be published, or for the end of the partition. */
@@ -139,16 +152,23 @@ export class Reads {
     }
   }
 
-  /** The length of a plain read's reply, if all its pages are published and the format can tell. */
-  #length({ partition, from, to }: PageSelection, { form }: FormOptions): number | undefined {
+  /** The lengths in a plain read's reply, if all its pages are published and the format can tell. */
+  #lengths(selections: readonly PageSelection[], { form }: FormOptions): Lengths | undefined {
     const { pageLists, format } = this.#context.state;
-    if (!this.#pipeline.complete && to > pageLists.count(partition)) return undefined;
-    const pages = pageLists.pages(partition, from, to, Number.POSITIVE_INFINITY);
-    if (form === "pages") return sum(pages, (page) => page.bytes);
-    return format?.renderedBytes?.(
-      sum(pages, (page) => page.rows),
-      sum(pages, (page) => page.dataBytes),
-    );
+    const lengthOf = (pages: readonly Blob[]) =>
+      form === "pages"
+        ? sum(pages, (page) => page.bytes)
+        : format?.renderedBytes?.(
+            sum(pages, (page) => page.rows),
+            sum(pages, (page) => page.dataBytes),
+          );
+    if (lengthOf([]) === undefined) return undefined;
+    const lengths = new Map<number, number>();
+    for (const { partition, from, to } of selections) {
+      if (!this.#pipeline.complete && to > pageLists.count(partition)) return undefined;
+      lengths.set(partition, lengthOf(pageLists.pages(partition, from, to, Number.POSITIVE_INFINITY)) ?? 0);
+    }
+    return lengths;
   }
 
   async *#iterate(chunks: ChunkMaker, signal?: Signal): AsyncGenerator<Chunk, void> {
@@ -170,15 +190,15 @@ export class Reads {
     }
   }
 
-  #published(selection: PageSelection, stopped: Signal): PageSource {
+  #published(selections: readonly PageSelection[], stopped: Signal): Pick<Contents, "sources" | "format"> {
     const { state } = this.#context;
-    const { partition, from } = selection;
-    return {
+    const sourceOf = (selection: PageSelection): PageSource => ({
+      partition: selection.partition,
       pieces: this.#follow(selection, stopped),
-      format: () => state.format,
-      checkHeld: (sent) => state.pageLists.checkHeld(partition, from + sent),
-      wirePages: (pages) => this.#wirePages(pages, partition),
-    };
+      checkHeld: (sent) => state.pageLists.checkHeld(selection.partition, selection.from + sent),
+      wirePages: (pages) => this.#wirePages(pages, selection.partition),
+    });
+    return { sources: selections.map(sourceOf), format: () => state.format };
   }
 
   /** Yields the selected pages, and waits for those that are not published yet. */

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { assert } from "../../common/assert.js";
-import { messageOf } from "../../common/errors.js";
 import { defer } from "../../common/concurrency.js";
+import { messageOf } from "../../common/errors.js";
 import { CroupierError } from "../../protocol/errors.js";
 import type { Blob, Shelf } from "../buffers/blob.js";
 import type { BufferManager } from "../buffers/buffer-manager.js";

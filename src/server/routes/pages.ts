@@ -1,15 +1,18 @@
 /** The routes that read a partition page by page, and that release its pages. */
-import Type from "typebox";
+import type { FastifyReply } from "fastify";
+import Type, { type Static } from "typebox";
+import type { Partitions } from "../../protocol/types.js";
 import { chooseForm, PAGES } from "../media-types.js";
 import { sendStream } from "../replies/stream.js";
 import { whileConnected } from "../replies/watch.js";
 import { media, noContent, shuffleProblems } from "../schemas/replies.js";
-import { bytes, count, exactly, PartitionParams, shuffleQuery } from "../schemas/requests.js";
+import { bytes, count, exactly, PartitionParams, RangeParams, shuffleQuery } from "../schemas/requests.js";
 import {
   CURSOR_HEADERS,
   EPOCH_HEADER,
   framedField,
   needsLength,
+  RANGE_CURSOR_HEADERS,
   STREAM_FORMS,
   streamHeaders,
 } from "../schemas/streams.js";
@@ -17,7 +20,39 @@ import type { Routes } from "../types.js";
 
 const tags = ["Reading"];
 
+const cursorFields = {
+  from: Type.Optional(count("The first page; 0 by default")),
+  maxBytes: Type.Optional(count("The most bytes of pages to give; 16777216 by default")),
+  ...framedField,
+};
+const CursorParameters = shuffleQuery({
+  ...cursorFields,
+  waitMs: Type.Optional(count("How long to wait for a page; 0 by default")),
+});
+
 export const pageRoutes: Routes = async (app, { engine }) => {
+  async function sendNextPages(
+    reply: FastifyReply,
+    id: string,
+    partitions: Partitions,
+    { epoch, framed, ...cursor }: Static<typeof CursorParameters>,
+  ): Promise<void> {
+    const shuffle = engine.get(id, epoch);
+    const form = chooseForm(reply.request.headers.accept, shuffle.kind, "pages");
+    const range = await whileConnected(reply, { untilShutdown: true }, (signal) =>
+      shuffle.nextPages(partitions, { ...cursor, signal }),
+    );
+    const headers = {
+      ...streamHeaders(shuffle, form.form),
+      ...(range.toPartition !== undefined && { "Croupier-Next-Partition": range.toPartition }),
+      "Croupier-Next-Page": range.to,
+      "Croupier-Complete": String(range.complete),
+    };
+    if (range.bytes === 0) return reply.code(204).headers(headers).send(null);
+    const options = { ...form, framed, measured: needsLength(reply.request) };
+    await sendStream(reply, shuffle.readRange(partitions, range, options), { headers });
+  }
+
   app.get(
     "/shuffles/:id/partitions/:partition/pages",
     {
@@ -28,12 +63,7 @@ export const pageRoutes: Routes = async (app, { engine }) => {
         summary: "Read the next pages, from a cursor",
         description: "Gives whole pages, at least one, as slotted pages unless Accept asks for rows.",
         params: PartitionParams,
-        querystring: shuffleQuery({
-          from: Type.Optional(count("The first page; 0 by default")),
-          maxBytes: Type.Optional(count("The most bytes of pages to give; 16777216 by default")),
-          waitMs: Type.Optional(count("How long to wait for a page; 0 by default")),
-          ...framedField,
-        }),
+        querystring: CursorParameters,
         response: {
           200: media("The pages", STREAM_FORMS, CURSOR_HEADERS),
           204: noContent("No page came in time, or none is left", CURSOR_HEADERS),
@@ -41,24 +71,30 @@ export const pageRoutes: Routes = async (app, { engine }) => {
         },
       },
     },
-    async (
-      { params: { id, partition }, query: { epoch, framed, ...cursor }, headers: { accept } },
-      reply,
-    ) => {
-      const shuffle = engine.get(id, epoch);
-      const form = chooseForm(accept, shuffle.kind, "pages");
-      const range = await whileConnected(reply, { untilShutdown: true }, (signal) =>
-        shuffle.nextPages(partition, { ...cursor, signal }),
-      );
-      const headers = {
-        ...streamHeaders(shuffle, form.form),
-        "Croupier-Next-Page": range.to,
-        "Croupier-Complete": String(range.complete),
-      };
-      if (range.to === range.from) return reply.code(204).headers(headers).send(null);
-      const options = { ...form, framed, measured: needsLength(reply.request) };
-      await sendStream(reply, shuffle.readRange(partition, range, options), { headers });
+    ({ params, query }, reply) => sendNextPages(reply, params.id, params.partition, query),
+  );
+
+  app.get(
+    "/shuffles/:id/partitions/:first-:last/pages",
+    {
+      exposeHeadRoute: false,
+      schema: {
+        tags,
+        operationId: "nextPagesOfRange",
+        summary: "Read the next pages of a range of partitions, from a cursor",
+        description:
+          "Needs a sealed shuffle. Gives whole pages, at least one, from page `from` of the first partition " +
+          "on. The headers say where the next call starts.",
+        params: RangeParams,
+        querystring: shuffleQuery(cursorFields),
+        response: {
+          200: media("The pages", STREAM_FORMS, RANGE_CURSOR_HEADERS),
+          204: noContent("No page is left", RANGE_CURSOR_HEADERS),
+          ...shuffleProblems("not-sealed", "released", "unsupported", "corrupt"),
+        },
+      },
     },
+    ({ params: { id, ...range }, query }, reply) => sendNextPages(reply, id, range, query),
   );
 
   app.get(

@@ -1,19 +1,20 @@
-/** The routes that read a partition as one stream. */
+/** The routes that read a partition, or a range of them, as one stream. */
 import type { FastifyReply } from "fastify";
 import Type, { type Static } from "typebox";
 import { CroupierError } from "../../protocol/errors.js";
-import type { QueryOptions } from "../../protocol/types.js";
+import type { Partitions, QueryOptions } from "../../protocol/types.js";
 import { chooseForm } from "../media-types.js";
 import { sendStream } from "../replies/stream.js";
 import { whileConnected } from "../replies/watch.js";
 import { QueryBody, queryFields, queryOptions } from "../schemas/queries.js";
 import { media, shuffleProblems } from "../schemas/replies.js";
-import { count, PartitionParams, shuffleQuery } from "../schemas/requests.js";
+import { count, PartitionParams, RangeParams, shuffleQuery } from "../schemas/requests.js";
 import { EPOCH_HEADER, framedField, needsLength, STREAM_FORMS, streamHeaders } from "../schemas/streams.js";
 import type { Routes } from "../types.js";
 import { readJson } from "../uploads/json.js";
 
 const PATH = "/shuffles/:id/partitions/:partition";
+const RANGE_PATH = "/shuffles/:id/partitions/:first-:last";
 
 const readFields = {
   follow: Type.Optional(Type.Boolean({ description: "Stream rows as they are published, until the seal" })),
@@ -23,12 +24,27 @@ const readFields = {
 };
 const ReadParameters = shuffleQuery(readFields);
 
+const rangeFields = {
+  from: Type.Optional(count("The first page of the first partition")),
+  to: Type.Optional(count("The page of the last partition to stop before")),
+  ...framedField,
+};
+
 const ofRead = {
   tags: ["Reading"],
   params: PartitionParams,
   response: {
     200: media("The partition's rows, in no promised order without `sort`", STREAM_FORMS, EPOCH_HEADER),
     ...shuffleProblems("not-sealed", "released", "unsupported", "corrupt"),
+  },
+};
+
+const ofRange = {
+  ...ofRead,
+  params: RangeParams,
+  response: {
+    ...ofRead.response,
+    200: media("The rows of one partition after another", STREAM_FORMS, EPOCH_HEADER),
   },
 };
 
@@ -43,7 +59,8 @@ function cannotFollow(): CroupierError {
 export const partitionRoutes: Routes = async (app, { engine }) => {
   async function read(
     reply: FastifyReply,
-    { id, partition }: Static<typeof PartitionParams>,
+    id: string,
+    partitions: Partitions,
     { epoch, follow, from, to, framed }: Static<typeof ReadParameters>,
     query: QueryOptions,
   ): Promise<void> {
@@ -55,7 +72,7 @@ export const partitionRoutes: Routes = async (app, { engine }) => {
     await whileConnected(reply, { untilShutdown: waits }, (signal) =>
       sendStream(
         reply,
-        shuffle.read(partition, { follow, from, to, framed, measured, ...query, ...form, signal }),
+        shuffle.read(partitions, { follow, from, to, framed, measured, ...query, ...form, signal }),
         {
           headers: streamHeaders(shuffle, form.form),
           headersFirst: waits,
@@ -80,7 +97,7 @@ export const partitionRoutes: Routes = async (app, { engine }) => {
         querystring: shuffleQuery({ ...readFields, ...queryFields }),
       },
     },
-    async ({ params, query }, reply) => read(reply, params, query, queryOptions(query)),
+    async ({ params, query }, reply) => read(reply, params.id, params.partition, query, queryOptions(query)),
   );
 
   app.post(
@@ -96,6 +113,39 @@ export const partitionRoutes: Routes = async (app, { engine }) => {
         body: QueryBody,
       },
     },
-    ({ params, query, body }, reply) => read(reply, params, query, body),
+    ({ params, query, body }, reply) => read(reply, params.id, params.partition, query, body),
+  );
+
+  app.get(
+    RANGE_PATH,
+    {
+      exposeHeadRoute: false,
+      schema: {
+        ...ofRange,
+        operationId: "readPartitions",
+        summary: "Read a range of partitions as one stream",
+        description:
+          "Needs a sealed shuffle. A query applies to each partition. No record batch or page has rows of " +
+          "two partitions, and `framed` shows where each partition starts.",
+        querystring: shuffleQuery({ ...rangeFields, ...queryFields }),
+      },
+    },
+    async ({ params: { id, ...range }, query }, reply) => read(reply, id, range, query, queryOptions(query)),
+  );
+
+  app.post(
+    RANGE_PATH,
+    {
+      preValidation: readJson,
+      schema: {
+        ...ofRange,
+        operationId: "queryPartitions",
+        summary: "Read a range of partitions with a query that is too long for a URL",
+        description: "The same as the GET, with the query in the body. It changes nothing.",
+        querystring: shuffleQuery(rangeFields),
+        body: QueryBody,
+      },
+    },
+    ({ params: { id, ...range }, query, body }, reply) => read(reply, id, range, query, body),
   );
 };

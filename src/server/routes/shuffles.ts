@@ -1,11 +1,15 @@
-/** The routes that create, list, describe, seal, cluster and delete shuffles. */
+/** The routes that create, list, describe, seal, cluster, touch and delete shuffles. */
 import Type from "typebox";
 import { listing, noContent, problems, shuffleProblems, status } from "../schemas/replies.js";
-import { count, exactly, listFields, ShuffleParams, shuffleQuery } from "../schemas/requests.js";
+import { count, exactly, listFields, prefix, ShuffleParams, shuffleQuery } from "../schemas/requests.js";
 import type { Routes } from "../types.js";
 import { readJson } from "../uploads/json.js";
 
 const ofShuffle = { tags: ["Shuffles"], params: ShuffleParams, querystring: shuffleQuery({}) };
+const ofPrefix = {
+  tags: ofShuffle.tags,
+  querystring: exactly({ prefix: prefix("What the ids start with. It must not be empty") }),
+};
 
 export const shuffleRoutes: Routes = async (app, { engine }) => {
   app.put(
@@ -39,7 +43,10 @@ export const shuffleRoutes: Routes = async (app, { engine }) => {
         tags: ofShuffle.tags,
         operationId: "listShuffles",
         summary: "List the shuffles",
-        querystring: exactly(listFields),
+        querystring: exactly({
+          ...listFields,
+          prefix: Type.Optional(prefix("List only the ids that start with this")),
+        }),
         response: { 200: listing(status("A shuffle"), "In order of id"), ...problems() },
       },
     },
@@ -127,5 +134,38 @@ export const shuffleRoutes: Routes = async (app, { engine }) => {
       await engine.delete(params.id, query.epoch);
       return reply.code(204).send(null);
     },
+  );
+
+  app.delete(
+    "/shuffles",
+    {
+      schema: {
+        ...ofPrefix,
+        operationId: "deleteShuffles",
+        summary: "Delete the shuffles under a prefix",
+        response: {
+          200: Type.Object({ deleted: count("How many there were") }, { description: "They are freed" }),
+          ...problems(),
+        },
+      },
+    },
+    async ({ query }) => ({ deleted: await engine.deleteAll(query.prefix) }),
+  );
+
+  app.post(
+    "/touch",
+    {
+      schema: {
+        ...ofPrefix,
+        operationId: "touchShuffles",
+        summary: "Keep the shuffles under a prefix from expiring",
+        description: "Counts as a use of each, so that its `ttlSeconds` start anew.",
+        response: {
+          200: Type.Object({ touched: count("How many there are") }, { description: "They are touched" }),
+          ...problems(),
+        },
+      },
+    },
+    ({ query }) => ({ touched: engine.touchAll(query.prefix) }),
   );
 };

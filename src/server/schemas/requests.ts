@@ -38,6 +38,8 @@ export const listFields = {
   limit: Type.Optional(count("The most items to give", 1)),
 };
 
+export const prefix = (description: string) => Type.String({ description, examples: ["job-"] });
+
 export const ShuffleParams = exactly({ id: identifier("shuffle") });
 
 export const AttemptParams = exactly({
@@ -49,6 +51,12 @@ export const AttemptParams = exactly({
 export const PartitionParams = exactly({
   ...ShuffleParams.properties,
   partition: count("The partition, from 0"),
+});
+
+export const RangeParams = exactly({
+  ...ShuffleParams.properties,
+  first: count("The first partition, from 0"),
+  last: count("The last partition, which is included"),
 });
 
 export const ArrowPayload = {

@@ -34,6 +34,11 @@ export const CURSOR_HEADERS = {
   ...EPOCH_HEADER,
 };
 
+export const RANGE_CURSOR_HEADERS = {
+  "Croupier-Next-Partition": Type.Integer({ description: "The first partition of the next call" }),
+  ...CURSOR_HEADERS,
+};
+
 export function streamHeaders(shuffle: Shuffle, form: FormOptions["form"]): OutgoingHttpHeaders {
   return {
     "Content-Type": typeOfForm(form, shuffle.kind),

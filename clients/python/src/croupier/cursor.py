@@ -1,4 +1,4 @@
-"""Reads one server's share of a partition, a run of whole pages at a time.
+"""Reads one server's share of a partition or of a range of them, a run of whole pages at a time.
 
 A reply is handed on only once all of it has arrived, and published pages never change. So asking again
 from the same page after any failure loses no row and doubles none.
@@ -26,14 +26,33 @@ class Rows(NamedTuple):
 
     schema: pa.Schema
     batches: list[pa.RecordBatch]
+    partitions: list[int]
+    """The partition of each batch."""
 
 
 def read_rows(contents: Contents) -> Rows:
     try:
         reader = pa.ipc.open_stream(pa.PythonFile(contents, "r"))
-        return Rows(reader.schema, list(reader))
+        rows = Rows(reader.schema, [], [])
+        for batch in reader:
+            rows.batches.append(batch)
+            rows.partitions.append(contents.partition)
+        return rows
     except pa.ArrowInvalid as error:
         raise CorruptError(f"A reply is no valid Arrow stream: {error}") from error
+
+
+def path_of(partitions: int | range) -> str:
+    if isinstance(partitions, range):
+        return f"/partitions/{partitions.start}-{partitions.stop - 1}"
+    return f"/partitions/{partitions}"
+
+
+def _number_in(response: HTTPResponse, header: str) -> int:
+    text = response.getheader(header, "")
+    if not text.isdigit():
+        raise CorruptError(f"A reply lacks {header}. Let any proxy pass that header on.")
+    return int(text)
 
 
 class Cursor(Generic[T]):
@@ -42,14 +61,14 @@ class Cursor(Generic[T]):
     def __init__(
         self,
         shard: Shard,
-        partition: int,
+        partitions: int | range,
         start: int,
         accept: str,
         read: Callable[[Contents, int, int], T],
     ) -> None:
         self.shard = shard
         self.complete = False
-        self._path = f"/partitions/{partition}"
+        self._partitions = partitions
         self._accept = accept
         self._read = read
         self._next = start
@@ -63,29 +82,30 @@ class Cursor(Generic[T]):
             query: dict[str, object] = {
                 "from": self._next,
                 "maxBytes": max(1, most_bytes >> 2 * failures),
-                "waitMs": wait_ms,
+                "waitMs": wait_ms or None,
             }
-            return Request(
-                "GET", f"{self._path}/pages", query | FRAMED, accept=self._accept, wait_seconds=wait_ms / 1000
-            )
+            path = f"{path_of(self._partitions)}/pages"
+            return Request("GET", path, query | FRAMED, accept=self._accept, wait_seconds=wait_ms / 1000)
 
-        def read(response: HTTPResponse) -> tuple[T | None, int, bool]:
-            following = response.getheader("Croupier-Next-Page", "")
-            if not following.isdigit():
-                raise CorruptError("A reply lacks Croupier-Next-Page. Let any proxy pass that header on.")
-            end = int(following)
+        def read(response: HTTPResponse) -> tuple[T | None, int | range, int, bool]:
+            end = _number_in(response, "Croupier-Next-Page")
+            left = self._partitions
+            if isinstance(left, range):
+                left = range(_number_in(response, "Croupier-Next-Partition"), left.stop)
             pages = None
             if response.status != 204:
                 pages = read_whole(response, lambda contents: self._read(contents, self._next, end))
-            return pages, end, response.getheader("Croupier-Complete") == "true"
+            return pages, left, end, response.getheader("Croupier-Complete") == "true"
 
-        pages, self._next, self.complete = self.shard.call(request, read)
+        # The cursor moves only once the call has returned, since it may fail and repeat after `read`.
+        pages, self._partitions, self._next, self.complete = self.shard.call(request, read)
         return pages
 
     def rest(self) -> Iterator[T | None]:
         """Steps to the end. The None of an empty poll lets a thread notice that its reader has gone."""
         while not self.complete:
-            yield self.step(POLL_MS)
+            # A range is of a sealed shuffle, where there is nothing to wait for.
+            yield self.step(0 if isinstance(self._partitions, range) else POLL_MS)
 
 
 def check_sealed(shard: Shard, partition: int) -> None:
@@ -94,5 +114,5 @@ def check_sealed(shard: Shard, partition: int) -> None:
     shard.call(lambda _: request, HTTPResponse.read)
 
 
-def row_cursor(shard: Shard, partition: int, start: int) -> Cursor[Rows]:
-    return Cursor(shard, partition, start, ARROW, lambda contents, *_: read_rows(contents))
+def row_cursor(shard: Shard, partitions: int | range, start: int) -> Cursor[Rows]:
+    return Cursor(shard, partitions, start, ARROW, lambda contents, *_: read_rows(contents))

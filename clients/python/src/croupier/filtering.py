@@ -6,18 +6,19 @@ before any of its rows is handed on, and one that breaks off is asked for again.
 
 from __future__ import annotations
 
+import bisect
 import itertools
 import json
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from http.client import HTTPResponse
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 from urllib.parse import urlencode
 
 import pyarrow as pa
 
-from .cursor import check_sealed
+from .cursor import check_sealed, path_of
 from .errors import InvalidRequestError, StorageFullError, UnsupportedError
 from .frames import FRAMED, Contents
 from .limits import MAX_URL_QUERY_CHARS, MIB, SPOOL_BYTES
@@ -75,21 +76,38 @@ def _local_disk() -> Iterator[None]:
         raise StorageFullError(f"Cannot hold a reply in a temporary file: {error}. Set TMPDIR.") from error
 
 
-def _spool(response: HTTPResponse, memory_bytes: int) -> IO[bytes]:
+class Answer(NamedTuple):
+    """One server's whole reply."""
+
+    file: IO[bytes]
+    ends: dict[int, int]
+    """Where each partition's bytes end in the file, in order."""
+
+    def rows(self) -> tuple[pa.Schema, Iterator[tuple[int, pa.RecordBatch]]]:
+        """The schema, and each batch with its partition."""
+        reader = pa.ipc.open_stream(self.file)
+        partitions, ends = list(self.ends), list(self.ends.values())
+
+        def batches() -> Iterator[tuple[int, pa.RecordBatch]]:
+            with self.file:
+                for batch in reader:
+                    yield partitions[bisect.bisect_left(ends, self.file.tell())], batch
+
+        return reader.schema, batches()
+
+
+def _spool(response: HTTPResponse, memory_bytes: int) -> Answer:
     with ExitStack() as unless_whole:
-        file = unless_whole.enter_context(tempfile.SpooledTemporaryFile(memory_bytes))
-        for chunk in Contents(response).chunks():
+        answer = Answer(unless_whole.enter_context(tempfile.SpooledTemporaryFile(memory_bytes)), {})
+        contents = Contents(response)
+        for chunk in contents.chunks():
             with _local_disk():
-                file.write(chunk)
+                answer.file.write(chunk)
+                answer.ends[contents.partition] = answer.file.tell()
         with _local_disk():
-            file.seek(0)
+            answer.file.seek(0)
         unless_whole.pop_all()
-        return file
-
-
-def _batches(reader: pa.RecordBatchReader, file: IO[bytes]) -> Iterator[pa.RecordBatch]:
-    with file:
-        yield from reader
+        return answer
 
 
 def _has_columns(shard: Shard) -> bool:
@@ -105,37 +123,37 @@ def queried(shards: Sequence[Shard]) -> Sequence[Shard]:
     return list(itertools.compress(shards, each(shards, _has_columns))) or shards
 
 
-def _request(path: str, start: int, query: Query, accept: str) -> Request:
-    """The query goes in the URL if it is short, and otherwise in the body."""
-    parameters = {"from": start or None, **FRAMED}
+def ask(
+    shard: Shard, partitions: int | range, query: Query, accept: str, start: int = 0, stop: int | None = None
+) -> Answer:
+    """Sends a query to one server: in the URL if it is short, and otherwise in the body."""
+    if shard.count > 1 and (whole := [name for name in ("sort", "latest") if name in query]):
+        raise UnsupportedError(
+            f"{whole[0]} needs a whole partition, and this one is spread over {shard.count} servers. "
+            "Do that after reading, or create the shuffle on one server."
+        )
+    parameters = {"from": start or None, "to": stop, **FRAMED}
     texts = {name: value if name == "latest" else json.dumps(value) for name, value in query.items()}
+    path = path_of(partitions)
     if len(urlencode(texts)) > MAX_URL_QUERY_CHARS:
-        return Request("POST", path, parameters, json_body(query), accept=accept, patient=True)
-    return Request("GET", path, parameters | texts, accept=accept, patient=True)
+        request = Request("POST", path, parameters, json_body(query), accept=accept, patient=True)
+    else:
+        request = Request("GET", path, parameters | texts, accept=accept, patient=True)
+    return shard.call(lambda _: request, lambda reply: _spool(reply, SPOOL_BYTES // shard.count))
 
 
 def _fetch(
     shards: Sequence[Shard], partition: int, starts: Sequence[int], query: Query, accept: str
-) -> list[IO[bytes]]:
-    if len(shards) > 1 and (whole := [name for name in ("sort", "latest") if name in query]):
-        raise UnsupportedError(
-            f"{whole[0]} needs a whole partition, and this one is spread over {len(shards)} servers. "
-            "Do that after reading, or create the shuffle on one server."
-        )
-
-    def fetch(shard: Shard) -> IO[bytes]:
-        request = _request(f"/partitions/{partition}", starts[shard.index], query, accept)
-        return shard.call(lambda _: request, lambda reply: _spool(reply, SPOOL_BYTES // shard.count))
-
-    return each(queried(shards), fetch)
+) -> list[Answer]:
+    return each(queried(shards), lambda shard: ask(shard, partition, query, accept, starts[shard.index]))
 
 
 def read_filtered(
     shards: Sequence[Shard], partition: int, starts: Sequence[int], query: Query
 ) -> pa.RecordBatchReader:
-    parts = [(pa.ipc.open_stream(file), file) for file in _fetch(shards, partition, starts, query, ARROW)]
-    schema = common_schema(reader.schema for reader, _ in parts)
-    return batch_reader(schema, (batch for part in parts for batch in _batches(*part)))
+    parts = [answer.rows() for answer in _fetch(shards, partition, starts, query, ARROW)]
+    schema = common_schema(schema for schema, _ in parts)
+    return batch_reader(schema, (batch for _, rows in parts for _, batch in rows))
 
 
 def _chunks(file: IO[bytes]) -> Iterator[bytes]:
@@ -147,4 +165,5 @@ def _chunks(file: IO[bytes]) -> Iterator[bytes]:
 def read_filtered_tuples(
     shards: Sequence[Shard], partition: int, starts: Sequence[int], query: Query
 ) -> Iterator[bytes]:
-    return (chunk for file in _fetch(shards, partition, starts, query, TUPLES) for chunk in _chunks(file))
+    answers = _fetch(shards, partition, starts, query, TUPLES)
+    return (chunk for answer in answers for chunk in _chunks(answer.file))

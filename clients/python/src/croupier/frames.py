@@ -32,6 +32,8 @@ class Contents:
 
     def __init__(self, response: HTTPResponse) -> None:
         self._response = response
+        self.partition = 0
+        """The partition of the bytes that were read last."""
         self._left_in_frame = 0
         self._ended = False
 
@@ -68,8 +70,8 @@ class Contents:
         while self._left_in_frame == 0 and not self._ended:
             header = bytearray(_HEADER.size)
             self._fill(memoryview(header))
-            partition, self._left_in_frame = _HEADER.unpack(header)
-            self._ended = partition == _END
+            self.partition, self._left_in_frame = _HEADER.unpack(header)
+            self._ended = self.partition == _END
         return not self._ended
 
     def _fill(self, rest: memoryview) -> None:

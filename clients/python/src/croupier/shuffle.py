@@ -6,16 +6,17 @@ import json
 import operator
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple, SupportsIndex
+from typing import Any, Literal, NamedTuple, SupportsIndex, cast
 
 import pyarrow as pa
 
 from .arrow_bodies import stream_bytes
 from .attempt import Attempt
 from .errors import CroupierError, InvalidRequestError, NotSealedError, ServerLostError
-from .filtering import Condition, filter_query, names, queried, read_filtered, read_filtered_tuples
+from .filtering import Condition, Query, filter_query, names, queried, read_filtered, read_filtered_tuples
 from .ids import check_id, fresh_id
 from .pages import Page
+from .ranges import RangeReader
 from .reading import Unforgetting, read_batches, read_page, read_pages, read_tuple_bytes
 from .schemas import fetch_schema, put_schema
 from .sealing import seal
@@ -27,6 +28,8 @@ from .writing import Progress, Sender, WriteSummary
 
 # A page number for each server.
 PageNumbers = int | Sequence[int]
+# One partition, or several such as `range(8, 16)`.
+Partitions = SupportsIndex | Iterable[SupportsIndex]
 
 
 class ServerRef(NamedTuple):
@@ -113,7 +116,7 @@ class Shuffle:
 
     def read(
         self,
-        partition: SupportsIndex,
+        partition: Partitions,
         *,
         follow: bool = False,
         start: PageNumbers | None = None,
@@ -122,16 +125,37 @@ class Shuffle:
         sort: str | Sequence[str] | None = None,
         latest: str | None = None,
     ) -> pa.RecordBatchReader:
-        """A partition's rows from all servers. Needs a sealed shuffle, or `follow`."""
-        if self.kind == "tuples":
-            raise InvalidRequestError(f'Shuffle "{self.id}" holds tuples. Use tuples, stream or pages.')
-        source = self._source(partition, start)
+        """A partition's rows from all servers. Needs a sealed shuffle, or `follow`.
+
+        Given several partitions, such as a `range`, it reads one after another, and a query applies to each.
+        """
+        self._check_arrow()
         query = filter_query(follow, columns, where, sort, latest)
+        # A NumPy array has `__index__` too, so only its dimensions tell a list from a number.
+        if isinstance(partition, Iterable) and getattr(partition, "ndim", 1) > 0:
+            if follow or start is not None:
+                raise InvalidRequestError("follow and start are for one partition. Read each by itself.")
+            return self._range_reader(partition, query).joined()
+        source = self._source(cast(SupportsIndex, partition), start)
         return read_filtered(*source, query) if query else read_batches(*source, follow)
 
-    def table(self, partition: SupportsIndex, **options: Any) -> pa.Table:
-        """A whole partition in memory. Takes the options of `read`."""
+    def table(self, partition: Partitions, **options: Any) -> pa.Table:
+        """One partition or several, whole and in memory. Takes the options of `read`."""
         return self.read(partition, **options).read_all()
+
+    def tables(
+        self,
+        partitions: Iterable[SupportsIndex],
+        *,
+        columns: str | Sequence[str] | None = None,
+        where: Sequence[Condition] | None = None,
+        sort: str | Sequence[str] | None = None,
+        latest: str | None = None,
+    ) -> Iterator[tuple[int, pa.Table]]:
+        """Each of these partitions with its table, in their order. Neighbours share a few requests."""
+        self._check_arrow()
+        query = filter_query(False, columns, where, sort, latest)
+        return Unforgetting(self._range_reader(partitions, query).tables())
 
     def stream(
         self,
@@ -220,6 +244,21 @@ class Shuffle:
     @property
     def _key_bytes(self) -> int:
         return int(self.spec.get("keyBytes", 4))
+
+    def _check_arrow(self) -> None:
+        if self.kind == "tuples":
+            raise InvalidRequestError(f'Shuffle "{self.id}" holds tuples. Use tuples, stream or pages.')
+
+    def _range_reader(self, partitions: Iterable[SupportsIndex], query: Query) -> RangeReader:
+        if not isinstance(partitions, Iterable):
+            raise InvalidRequestError(f"partitions is {partitions!r}. Give several, such as range(0, 8).")
+        numbers = [operator.index(partition) for partition in partitions]
+        for number in numbers:
+            if not 0 <= number < self.partitions:
+                raise InvalidRequestError(
+                    f"The partition is {number}, and must be from 0 to {self.partitions - 1}."
+                )
+        return RangeReader(self._shards, numbers, query)
 
     def _source(
         self, partition: SupportsIndex, start: PageNumbers | None

@@ -28,10 +28,12 @@ def each(items: Sequence[T], call: Callable[[T], R]) -> list[R]:
 
 
 def interleave(sources: Sequence[Iterator[T]]) -> Generator[T, None, None]:
-    """The items of all sources as they come, each source one item ahead. A failure of any is raised here."""
-    if len(sources) == 1:
-        yield from sources[0]
-        return
+    """The items of all sources as they come. A failure of any is raised here."""
+    yield from sources[0] if len(sources) == 1 else in_threads(sources)
+
+
+def in_threads(sources: Sequence[Iterator[T]]) -> Generator[T, None, None]:
+    """Like `interleave`, but even a single source is read one item ahead, by a thread of its own."""
     arrivals: queue.SimpleQueue[tuple[T, threading.Semaphore] | BaseException | None] = queue.SimpleQueue()
     turns = [threading.Semaphore(0) for _ in sources]
     closed = threading.Event()

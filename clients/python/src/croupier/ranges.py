@@ -1,0 +1,77 @@
+"""Reads several partitions of a sealed shuffle. Neighbours share a few requests to each server."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from operator import itemgetter
+
+import pyarrow as pa
+
+from .cursor import row_cursor
+from .filtering import Query, ask, queried
+from .reading import batch_reader
+from .schemas import common_schema, conform
+from .shard import Shard
+from .threads import each, in_threads
+from .transport import ARROW
+
+# Record batches, each after the number of its partition, in order of partition.
+Batches = Iterator[tuple[int, pa.RecordBatch]]
+
+
+def _ranges_of(partitions: Iterable[int]) -> list[range]:
+    """Joins neighbours into ranges, and keeps their order."""
+    ranges: list[range] = []
+    for partition in partitions:
+        first = ranges.pop().start if ranges and ranges[-1].stop == partition else partition
+        ranges.append(range(first, partition + 1))
+    return ranges
+
+
+def _plain_batches(shard: Shard, partitions: range) -> Batches:
+    cursor = row_cursor(shard, partitions, 0)
+    first = cursor.step()
+    replies = [first] if cursor.complete else in_threads([itertools.chain([first], cursor.rest())])
+    return (pair for rows in replies if rows for pair in zip(rows.partitions, rows.batches, strict=True))
+
+
+class RangeReader:
+    """A query applies to each partition."""
+
+    def __init__(self, shards: Sequence[Shard], partitions: Iterable[int], query: Query) -> None:
+        self._shards = queried(shards) if query else shards
+        self._ranges = _ranges_of(partitions)
+        self._query = query
+        self._schema = common_schema(each(self._shards, self._schema_of))
+
+    def joined(self) -> pa.RecordBatchReader:
+        batches = (batch for partitions in self._ranges for _, batch in self._batches(partitions))
+        return batch_reader(self._schema, batches)
+
+    def tables(self) -> Iterator[tuple[int, pa.Table]]:
+        empty = pa.Table.from_batches([], self._schema)
+        for partitions in self._ranges:
+            following = partitions.start
+            for partition, pairs in itertools.groupby(self._batches(partitions), itemgetter(0)):
+                yield from ((skipped, empty) for skipped in range(following, partition))
+                batches = [conform(batch, self._schema) for _, batch in pairs]
+                yield partition, pa.Table.from_batches(batches, self._schema)
+                following = partition + 1
+            yield from ((skipped, empty) for skipped in range(following, partitions.stop))
+
+    def _schema_of(self, shard: Shard) -> pa.Schema:
+        """Reads no pages, which fails if the shuffle is still open, and else gives the result's schema."""
+        projection = {name: value for name, value in self._query.items() if name == "columns"}
+        answer = ask(shard, range(1), projection, ARROW, stop=0)
+        with answer.file:
+            return answer.rows()[0]
+
+    def _batches(self, partitions: range) -> Batches:
+        def begin(shard: Shard) -> Batches:
+            if self._query:
+                return ask(shard, partitions, self._query, ARROW).rows()[1]
+            return _plain_batches(shard, partitions)
+
+        return iter(heapq.merge(*each(self._shards, begin), key=itemgetter(0)))

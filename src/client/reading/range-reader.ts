@@ -1,0 +1,187 @@
+import type { RecordBatch, Table } from "apache-arrow";
+import { itemAt } from "../../common/collections.js";
+import { HEADER } from "../../protocol/arrow/ipc/constants.js";
+import { checkNames } from "../../protocol/checks.js";
+import type { PartitionRange } from "../../protocol/types.js";
+import { tableOf, toRecordBatches } from "../arrow/arrow-js.js";
+import { type Message, messagesIn } from "../arrow/messages.js";
+import { SeekableInput } from "../bytes/input.js";
+import { inMemory, type Seekable, Spool } from "../bytes/seekable.js";
+import { ARROW, notCroupier } from "../http.js";
+import { onEach, type Server } from "../server.js";
+import type { RangeReadOptions } from "../types.js";
+import { cursorBytes, numberIn } from "./cursors.js";
+import { joinStreams } from "./join.js";
+import { merged } from "./merge.js";
+import { carrying, QUERY_OPTIONS, type Query, queriedServers, queryOf } from "./query.js";
+import { contentsOf, type FrameStart, unframed } from "./unframe.js";
+
+/** One whole reply: an Arrow stream, and where each partition starts in it. */
+interface RangeReply {
+  readonly stream: Seekable;
+  readonly starts: readonly FrameStart[];
+}
+
+interface Rows {
+  readonly partition: number;
+  readonly batch: RecordBatch;
+}
+
+/** The partitions from `start` up to `end`, which is left out. */
+export function range(start: number, end: number): number[] {
+  return Array.from({ length: end - start }, (_, index) => start + index);
+}
+
+/** Joins neighbours in a list of partitions into ranges, and keeps its order. */
+function rangesOf(partitions: readonly number[]): PartitionRange[] {
+  const ranges: { first: number; last: number }[] = [];
+  for (const partition of partitions) {
+    const open = ranges.at(-1);
+    if (open?.last === partition - 1) open.last = partition;
+    else ranges.push({ first: partition, last: partition });
+  }
+  return ranges;
+}
+
+/** Decodes a reply under the schema that all servers share. */
+async function* rowsIn({ stream, starts }: RangeReply, schema: Message): AsyncGenerator<Rows, void> {
+  const input = new SeekableInput(stream);
+  async function* messages() {
+    for await (const message of messagesIn(input)) yield message.kind === HEADER.schema ? schema : message;
+  }
+  let frame = 0;
+  for await (const batch of toRecordBatches(messages())) {
+    if (batch.numRows === 0) continue;
+    // The input stands at the end of this batch's message.
+    while (itemAt(starts, frame + 1).at < input.position) frame++;
+    yield { partition: itemAt(starts, frame).partition, batch };
+  }
+}
+
+/** Merges sources that are each in order of partition. */
+async function* inOrder(sources: readonly AsyncGenerator<Rows, void>[]): AsyncGenerator<Rows, void> {
+  try {
+    const heads = await Promise.all(sources.map(async (source) => ({ source, step: await source.next() })));
+    for (;;) {
+      const partition = Math.min(...heads.map(({ step }) => step.value?.partition ?? Infinity));
+      if (partition === Infinity) return;
+      for (const head of heads)
+        for (; head.step.value?.partition === partition; head.step = await head.source.next())
+          yield head.step.value;
+    }
+  } finally {
+    await Promise.all(sources.map((source) => source.return()));
+  }
+}
+
+/** Reads several partitions of a sealed Arrow shuffle, with a few requests to each server for each run of neighbours. */
+export class RangeReader {
+  readonly #servers: readonly Server[];
+  readonly #ranges: readonly PartitionRange[];
+  readonly #query: Query | undefined;
+  readonly #signal: AbortSignal | undefined;
+
+  constructor(servers: readonly Server[], partitions: readonly number[], options: RangeReadOptions) {
+    checkNames("A read of several partitions", options, ["signal", ...QUERY_OPTIONS]);
+    this.#servers = servers;
+    this.#ranges = rangesOf(partitions);
+    this.#query = queryOf(options, servers.length);
+    this.#signal = options.signal;
+  }
+
+  /** First a batch with the schema and no rows, and then the rows of one partition after another. */
+  async *batches(): AsyncGenerator<RecordBatch, void> {
+    const { empty, rowsOf } = await this.#begin();
+    yield empty;
+    for (const range of this.#ranges) for await (const { batch } of rowsOf(range)) yield batch;
+  }
+
+  async *tables(): AsyncGenerator<[number, Table], void> {
+    const { empty, rowsOf } = await this.#begin();
+    for (const range of this.#ranges) {
+      const batches: RecordBatch[] = [];
+      let next = range.first;
+      async function* tablesBefore(end: number): AsyncGenerator<[number, Table], void> {
+        while (next < end) yield [next++, await tableOf(batches.length > 0 ? batches.splice(0) : [empty])];
+      }
+      for await (const { partition, batch } of rowsOf(range)) {
+        yield* tablesBefore(partition);
+        batches.push(batch);
+      }
+      yield* tablesBefore(range.last + 1);
+    }
+  }
+
+  async #begin() {
+    const servers = this.#query ? await queriedServers(this.#servers, this.#signal) : this.#servers;
+    const schema = await this.#schema(servers);
+    const { value: empty } = await toRecordBatches([schema]).next();
+    if (!empty) throw notCroupier(itemAt(servers, 0).url, "with no schema");
+    const rowsOf = (range: PartitionRange) =>
+      inOrder(servers.map((server) => this.#rows(server, range, schema)));
+    return { empty, rowsOf };
+  }
+
+  /** Reads no pages, which fails if the shuffle is still open, and otherwise gives the schema of the result. */
+  async #schema(servers: readonly Server[]): Promise<Message> {
+    const carrier = carrying(this.#query?.columns ? { columns: this.#query.columns } : {});
+    const query = { ...carrier.query, from: 0, to: 0, framed: "true" };
+    const call = { ...carrier, path: "/partitions/0-0", query, accept: ARROW, signal: this.#signal };
+    const streams = await onEach(servers, (server) => server.call(call, (reply) => contentsOf(reply)));
+    for await (const schema of joinStreams(streams.map(inMemory))) return schema;
+    throw notCroupier(itemAt(servers, 0).url, "with no schema");
+  }
+
+  async *#rows(server: Server, range: PartitionRange, schema: Message): AsyncGenerator<Rows, void> {
+    const replies = this.#query
+      ? this.#answer(server, range, this.#query)
+      : merged((stopped) => [this.#cursor(server, range, stopped)], this.#signal);
+    for await (const reply of replies) yield* rowsIn(reply, schema);
+  }
+
+  /** A reply is passed on only once all of it has arrived, so after a cut the same request is simply repeated. */
+  async *#cursor(
+    server: Server,
+    range: PartitionRange,
+    signal: AbortSignal,
+  ): AsyncGenerator<RangeReply, void> {
+    const maxBytes = cursorBytes(server);
+    for (let { first } = range, from = 0, complete = false; !complete; ) {
+      const path = `/partitions/${first}-${range.last}/pages`;
+      const { headers, bytes, starts } = await server.call(
+        { method: "GET", path, query: { from, maxBytes, framed: "true" }, accept: ARROW, signal },
+        async (reply) => {
+          const starts: FrameStart[] = [];
+          return { headers: reply.headers, bytes: await contentsOf(reply, starts), starts };
+        },
+      );
+      first = numberIn(server, headers, "Croupier-Next-Partition");
+      from = numberIn(server, headers, "Croupier-Next-Page");
+      complete = headers["croupier-complete"] === "true";
+      if (bytes.length > 0) yield { stream: inMemory(bytes), starts };
+    }
+  }
+
+  /** A query's reply cannot be resumed, so it is buffered whole. */
+  async *#answer(
+    server: Server,
+    { first, last }: PartitionRange,
+    asked: Query,
+  ): AsyncGenerator<RangeReply, void> {
+    const carrier = carrying(asked);
+    const query = { ...carrier.query, framed: "true" };
+    const path = `/partitions/${first}-${last}`;
+    const spool = new Spool();
+    try {
+      yield await server.call(
+        { ...carrier, path, query, accept: ARROW, signal: this.#signal, patient: true },
+        async ({ chunks }) => {
+          const starts: FrameStart[] = [];
+          return { stream: await spool.hold(unframed(chunks, starts)), starts };
+        },
+      );
+    } finally {
+      await spool.close();
+    }
+  }
+}
