@@ -1135,6 +1135,15 @@ paths:
           description: The batch's number, from 0, in any order
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
+          in: query
+          name: nonce
+          required: false
+          description: "The nonce, which lets an attempt's id be used again after an abort
+            that had another nonce: 1 to 128 of A-Z a-z 0-9 . _ -, starting with
+            a letter or a digit"
+        - schema:
+            type: string
             minLength: 1
           in: query
           name: epoch
@@ -1275,6 +1284,15 @@ paths:
       parameters:
         - schema:
             type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
+          in: query
+          name: nonce
+          required: false
+          description: "The nonce, which lets an attempt's id be used again after an abort
+            that had another nonce: 1 to 128 of A-Z a-z 0-9 . _ -, starting with
+            a letter or a digit"
+        - schema:
+            type: string
             minLength: 1
           in: query
           name: epoch
@@ -1392,6 +1410,15 @@ paths:
         - Writing
       description: Answers `conflict` if the attempt has committed.
       parameters:
+        - schema:
+            type: string
+            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
+          in: query
+          name: nonce
+          required: false
+          description: "The nonce, which lets an attempt's id be used again after an abort
+            that had another nonce: 1 to 128 of A-Z a-z 0-9 . _ -, starting with
+            a letter or a digit"
         - schema:
             type: string
             minLength: 1

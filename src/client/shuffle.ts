@@ -77,7 +77,11 @@ export class Shuffle implements api.Handle {
     const [attempt = randomUUID(), task, options = {}] = given as [unknown, AttemptTask, api.SendOptions?];
     checkNames("An attempt", options, ["signal", "onProgress"]);
     if (typeof task !== "function") throw invalid("An attempt needs a function that writes its rows.");
-    const ids = { writer: checkId("writer", writer), attempt: checkId("attempt", attempt) };
+    const ids = {
+      writer: checkId("writer", writer),
+      attempt: checkId("attempt", attempt),
+      nonce: randomUUID(),
+    };
     return new Writer(this.#servers, this.spec, ids, options).runAttempt(ids.attempt, task);
   }
 

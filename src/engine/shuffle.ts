@@ -11,7 +11,7 @@ import { QUERY_OPTIONS } from "./query/plan/parse.js";
 import type { Queries } from "./query/queries.js";
 import { copies, pageByPage, type Reading, wholeChunk } from "./read/chunks.js";
 import { Reads } from "./read/reads.js";
-import { checkBatchIds, checkWriter } from "./write/batch-ids.js";
+import { checkBatchIds, checkNonce, checkWriter } from "./write/batch-ids.js";
 import { Ingest } from "./write/ingest.js";
 import type { Pipeline } from "./write/pipeline.js";
 
@@ -132,25 +132,27 @@ export class Shuffle {
   }
 
   /** Makes an attempt's batches 0 to `batches` - 1 visible, unless another attempt of the writer came first. */
-  commit(writer: string, attempt: string, batches: number): Promise<api.CommitResult> {
+  commit(writer: string, attempt: string, batches: number, nonce?: string): Promise<api.CommitResult> {
     return this.#change(async () => {
       checkId("attempt", attempt);
       checkWhole("The number of batches", batches);
       checkWriter(writer, this.spec);
-      const result = await this.#context.log.submit({ type: "commit", writer, attempt, batches });
+      checkNonce(nonce);
+      const result = await this.#context.log.submit({ type: "commit", writer, attempt, nonce, batches });
       if (result.outcome === "committed") await this.#ingest.settle();
       return result;
     });
   }
 
-  /** Drops what an attempt has staged, and refuses whatever it sends later. */
-  abort(writer: string, attempt: string): Promise<void> {
+  /** Drops what an attempt has staged, and refuses whatever it sends later, unless with another `nonce`. */
+  abort(writer: string, attempt: string, nonce?: string): Promise<void> {
     return this.#change(async () => {
       checkId("writer", writer);
       checkId("attempt", attempt);
+      checkNonce(nonce);
       // An abort is remembered even if the attempt has sent nothing. One that frees batches must never be refused.
       if (!this.#context.state.ledger.holds(writer, attempt)) this.#context.services.checkHeapRoom();
-      await this.#context.log.submit({ type: "abort", writer, attempt });
+      await this.#context.log.submit({ type: "abort", writer, attempt, nonce });
     });
   }
 

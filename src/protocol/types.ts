@@ -43,11 +43,13 @@ export interface Listing<Item> {
   readonly next?: string;
 }
 
-/** A batch has none of these ids, or `writer` and `batch`, or all three. */
+/** A batch has no ids, or `writer` and `batch`, or those and `attempt`. */
 export interface BatchIds {
   writer?: string;
   attempt?: string;
   batch?: number;
+  /** Lets an attempt's id be used again after an abort, with another nonce. */
+  nonce?: string;
 }
 
 export interface WriteResult {

@@ -16,6 +16,8 @@ import { Sender } from "./sender.js";
 interface Ids {
   readonly writer: string;
   readonly attempt?: string;
+  /** Tells this use of the attempt's id from an earlier one that was aborted. */
+  readonly nonce?: string;
 }
 
 /** One write, or one attempt, to the server that its writer belongs to. */
@@ -110,6 +112,7 @@ export class Writer {
     const { outcome, rows } = await this.#server.json<CommitResult>({
       method: "POST",
       path: `${this.#attemptPath}/commit`,
+      query: { nonce: this.#ids.nonce },
       json: { batches },
       signal,
       patient: true,
@@ -119,7 +122,12 @@ export class Writer {
 
   #abort(): Promise<unknown> {
     const signal = AbortSignal.timeout(ABORT_MS);
-    return this.#server.bytes({ method: "DELETE", path: this.#attemptPath, signal });
+    return this.#server.bytes({
+      method: "DELETE",
+      path: this.#attemptPath,
+      query: { nonce: this.#ids.nonce },
+      signal,
+    });
   }
 
   async *#batches(data: Data): AsyncGenerator<Batch, void> {

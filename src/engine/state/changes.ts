@@ -7,8 +7,9 @@ import { Blob, type Shelf } from "../buffers/blob.js";
 import type { RowFormat } from "../formats/format.js";
 import { restoreFormat } from "../formats/formats.js";
 import type { BlobKind } from "../storage/segments.js";
+import type { AttemptIds, SavedAborts } from "./aborts.js";
 import type { SavedLayouts } from "./cluster-layouts.js";
-import type { NumberedBatch, SavedAborts, SavedWriter } from "./ledger.js";
+import type { NumberedBatch, SavedWriter } from "./ledger.js";
 import type { SavedPageLists } from "./page-lists.js";
 
 /** The first record of a journal. */
@@ -63,10 +64,8 @@ export interface Snapshot {
   readonly layouts: SavedLayouts;
 }
 
-export interface CommitChange {
+export interface CommitChange extends AttemptIds {
   readonly type: "commit";
-  readonly writer: string;
-  readonly attempt: string;
   readonly batches: number;
 }
 
@@ -76,7 +75,7 @@ export type Change =
   | CheckpointChange
   | Snapshot
   | { readonly type: "format"; readonly format: RowFormat }
-  | { readonly type: "abort"; readonly writer: string; readonly attempt: string }
+  | ({ readonly type: "abort" } & AttemptIds)
   | { readonly type: "seal"; readonly writers?: number }
   | { readonly type: "cluster"; readonly layouts: SavedLayouts }
   | { readonly type: "release"; readonly partition: number; readonly before: number };

@@ -5,12 +5,14 @@ import { sum } from "../../common/collections.js";
 import { CroupierError } from "../../protocol/errors.js";
 import type { CommitResult, Listing, ListOptions, WriteResult, WriterStatus } from "../../protocol/types.js";
 import type { Blob } from "../buffers/blob.js";
+import { Aborts, type AttemptIds, type SavedAborts } from "./aborts.js";
 import { listing } from "./listing.js";
 import type { Rules } from "./rules.js";
 
 export interface NumberedBatch {
   readonly writer: string;
   readonly attempt?: string;
+  readonly nonce?: string;
   readonly batch: number;
 }
 
@@ -52,8 +54,6 @@ export type SavedWriter = [
   ][],
 ];
 
-export type SavedAborts = [writer: string, attempts: string[]][];
-
 function conflict(detail: string): CroupierError {
   return new CroupierError("conflict", detail);
 }
@@ -72,12 +72,12 @@ export function sealedError(): CroupierError {
 export class Ledger {
   commits = 0;
   readonly #writers = new Map<string, Writer>();
-  /** The aborted attempts of each writer. They are forgotten once a commit or the seal turns them away anyhow. */
-  readonly #aborted = new Map<string, Set<string>>();
+  readonly #aborts: Aborts;
   readonly #counter: BatchCounter;
 
   constructor(counter: BatchCounter) {
     this.#counter = counter;
+    this.#aborts = new Aborts(counter);
   }
 
   /**
@@ -117,7 +117,7 @@ export class Ledger {
         `Attempt "${attempt}" of writer "${id}" has committed ${writer.committed.batches} batches, and takes no more. Use another writer.`,
       );
     }
-    if (this.#aborted.get(id)?.has(attempt)) {
+    if (this.#aborts.refuses({ ...ids, attempt })) {
       throw conflict(
         `Attempt "${attempt}" of writer "${id}" has been aborted, and takes no more batches. Run the task again as another attempt.`,
       );
@@ -148,18 +148,13 @@ export class Ledger {
   }
 
   /** Returns the answer for a commit that changes nothing, or throws its refusal. Undefined means commit it. */
-  judgeCommit(
-    id: string,
-    attempt: string,
-    count: number,
-    sealed: boolean,
-    rules: Rules,
-  ): CommitResult | undefined {
+  judgeCommit(ids: AttemptIds, count: number, sealed: boolean, rules: Rules): CommitResult | undefined {
+    const { writer: id, attempt } = ids;
     const writer = this.#writers.get(id);
     this.#checkKind(id, attempt);
     if (writer?.committed && writer.committed.attempt !== attempt) return { outcome: "superseded", rows: 0 };
     if (sealed && !writer?.committed) throw sealedError();
-    if (this.#aborted.get(id)?.has(attempt)) {
+    if (this.#aborts.refuses(ids)) {
       throw new CroupierError(
         "incomplete",
         `Attempt "${attempt}" of writer "${id}" has been aborted, so its batches are gone. Run the task again as another attempt.`,
@@ -191,7 +186,7 @@ export class Ledger {
     const rows = sum(batches.receipts.values(), (receipt) => receipt.rows);
     writer.committed = { writer: id, attempt, batches: batches.receipts.size, rows };
     this.commits++;
-    this.#forgetAborts(id);
+    this.#aborts.forget(id);
     const rivals = [...writer.attempts.keys()].filter((other) => other !== attempt);
     return { rows, runs: batches.runs.splice(0), lost: rivals.flatMap((rival) => this.#forget(id, rival)) };
   }
@@ -202,7 +197,8 @@ export class Ledger {
   }
 
   /** Returns whether an abort would change anything. Throws if the attempt has committed. */
-  judgeAbort(id: string, attempt: string, sealed: boolean): boolean {
+  judgeAbort(ids: AttemptIds, sealed: boolean): boolean {
+    const { writer: id, attempt } = ids;
     const writer = this.#writers.get(id);
     this.#checkKind(id, attempt);
     if (writer?.committed?.attempt === attempt) {
@@ -210,21 +206,21 @@ export class Ledger {
         `Attempt "${attempt}" of writer "${id}" has committed, and its rows cannot be taken back. Delete the shuffle to start over.`,
       );
     }
-    return !sealed && !writer?.committed && !this.#aborted.get(id)?.has(attempt);
+    return !sealed && !writer?.committed && !this.#aborts.covers(ids);
   }
 
   /**
    * Ends an attempt, and returns its runs for the caller to free. The attempt may be unknown, since an abort can
    * overtake the first batch.
    */
-  abort(id: string, attempt: string, { remembersAborts }: Rules): Blob[] {
-    if (remembersAborts) this.#rememberAbort(id, attempt);
-    return this.#forget(id, attempt);
+  abort(ids: AttemptIds, { remembersAborts }: Rules): Blob[] {
+    if (remembersAborts) this.#aborts.add(ids);
+    return this.#forget(ids.writer, ids.attempt);
   }
 
   /** Aborts the attempts that have not committed or, with `everything`, forgets every writer. Returns their runs. */
   abortOpen(everything = false): Blob[] {
-    for (const id of this.#aborted.keys()) this.#forgetAborts(id);
+    this.#aborts.clear();
     return [...this.#writers].flatMap(([id, { attempts, committed }]) =>
       [...attempts.keys()]
         .filter((attempt) => everything || (attempt !== NO_ATTEMPT && !committed))
@@ -253,11 +249,11 @@ export class Ledger {
   }
 
   saveAborts(): SavedAborts {
-    return [...this.#aborted].map(([id, attempts]) => [id, [...attempts]]);
+    return this.#aborts.save();
   }
 
   restore(saved: readonly SavedWriter[], aborts: SavedAborts): void {
-    for (const [id, attempts] of aborts) for (const attempt of attempts) this.#rememberAbort(id, attempt);
+    for (const ids of aborts) this.#aborts.add(ids);
     for (const [id, committed, attempts] of saved) {
       for (const [attempt, highest, receipts, runs] of attempts) {
         const batches = Object.assign(this.#batches(id, attempt), { highest, runs });
@@ -284,16 +280,6 @@ export class Ledger {
     attempts?.delete(attempt);
     if (attempts?.size === 0) this.#writers.delete(id);
     return batches?.runs ?? [];
-  }
-
-  #rememberAbort(id: string, attempt: string): void {
-    this.#aborted.set(id, (this.#aborted.get(id) ?? new Set<string>()).add(attempt));
-    this.#counter.rememberedBatches++;
-  }
-
-  #forgetAborts(id: string): void {
-    this.#counter.rememberedBatches -= this.#aborted.get(id)?.size ?? 0;
-    this.#aborted.delete(id);
   }
 
   #checkKind(id: string, attempt: string): void {

@@ -74,12 +74,11 @@ export class ShuffleState {
         return outcome && { outcome };
       }
       case "commit": {
-        const { writer, attempt, batches } = change;
-        const outcome = this.ledger.judgeCommit(writer, attempt, batches, this.sealed, rules);
+        const outcome = this.ledger.judgeCommit(change, change.batches, this.sealed, rules);
         return outcome && { outcome };
       }
       case "abort":
-        return acceptedIf(this.ledger.judgeAbort(change.writer, change.attempt, this.sealed));
+        return acceptedIf(this.ledger.judgeAbort(change, this.sealed));
       case "format":
         if (this.sealed) throw sealedError();
         return undefined;
@@ -102,7 +101,7 @@ export class ShuffleState {
       case "commit":
         return this.#commit(change);
       case "abort":
-        this.#drop(this.ledger.abort(change.writer, change.attempt, rules));
+        this.#drop(this.ledger.abort(change, rules));
         break;
       case "format":
         this.format = change.format;

@@ -19,9 +19,13 @@ export function checkWriter(writer: unknown, { shard }: Spec): string {
   );
 }
 
+export function checkNonce(nonce: unknown): string | undefined {
+  return nonce === undefined ? undefined : checkId("nonce", nonce);
+}
+
 /** Checks a batch's ids. Returns undefined for a batch that has none. */
 export function checkBatchIds(ids: BatchIds, spec: Spec): NumberedBatch | undefined {
-  checkNames("A batch", ids, ["writer", "attempt", "batch"]);
+  checkNames("A batch", ids, ["writer", "attempt", "batch", "nonce"]);
   const { writer, attempt, batch } = ids;
   if (writer === undefined && attempt === undefined && batch === undefined) return undefined;
   if (writer === undefined || batch === undefined) {
@@ -34,5 +38,6 @@ export function checkBatchIds(ids: BatchIds, spec: Spec): NumberedBatch | undefi
     batch: checkWhole("The batch number", batch),
     attempt: attempt === undefined ? undefined : checkId("attempt", attempt),
     writer: checkWriter(writer, spec),
+    nonce: checkNonce(ids.nonce),
   };
 }

@@ -18,7 +18,10 @@ import { withBatch } from "../uploads/batch.js";
 import { readJson } from "../uploads/json.js";
 
 const tags = ["Writing"];
-const ofAttempt = { tags, params: AttemptParams, querystring: shuffleQuery({}) };
+const nonce = Type.Optional(
+  identifier("nonce, which lets an attempt's id be used again after an abort that had another nonce"),
+);
+const ofAttempt = { tags, params: AttemptParams, querystring: shuffleQuery({ nonce }) };
 
 const outcome = <const Outcomes extends string[]>(outcomes: Outcomes, description: string) =>
   Type.Object(
@@ -52,6 +55,7 @@ export const writeRoutes: Routes = async (app, { engine }) => {
           writer: Type.Optional(identifier("writer")),
           attempt: Type.Optional(identifier("attempt")),
           batch: Type.Optional(count("The batch's number, from 0, in any order")),
+          nonce,
         }),
         payload: BatchPayload,
         response: {
@@ -63,9 +67,9 @@ export const writeRoutes: Routes = async (app, { engine }) => {
         },
       },
     },
-    ({ params, query: { epoch, writer, attempt, batch } }, reply) => {
+    ({ params, query: { epoch, writer, attempt, batch, nonce } }, reply) => {
       const shuffle = engine.get(params.id, epoch);
-      const ids = { writer, attempt, batch };
+      const ids = { writer, attempt, batch, nonce };
       const known = shuffle.screen(ids);
       if (known !== undefined) return sendEarly(reply, 200, "application/json; charset=utf-8", known);
       const write = (parts: Uint8Array[]) => shuffle.write(parts, ids);
@@ -93,7 +97,7 @@ export const writeRoutes: Routes = async (app, { engine }) => {
       },
     },
     ({ params: { id, writer, attempt }, query, body }) =>
-      engine.get(id, query.epoch).commit(writer, attempt, body.batches),
+      engine.get(id, query.epoch).commit(writer, attempt, body.batches, query.nonce),
   );
 
   app.delete(
@@ -108,7 +112,7 @@ export const writeRoutes: Routes = async (app, { engine }) => {
       },
     },
     async ({ params: { id, writer, attempt }, query }, reply) => {
-      await engine.get(id, query.epoch).abort(writer, attempt);
+      await engine.get(id, query.epoch).abort(writer, attempt, query.nonce);
       return reply.code(204).send(null);
     },
   );

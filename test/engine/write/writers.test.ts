@@ -75,6 +75,27 @@ test("no late batch revives an aborted attempt, even one that the abort has over
   assert.equal((await write("started", 2)).outcome, "superseded");
 });
 
+test("another nonce frees an aborted attempt's id, and late requests of the first use change nothing", async (t) => {
+  const { shuffle } = await openKeys(t);
+  const write = (count, batch, nonce) =>
+    shuffle.write(manyKeys(count), { writer: "w", attempt: "a", batch, nonce });
+  await write(10, 0, "first");
+  await shuffle.abort("w", "a", "first");
+  await write(20, 0, "second");
+  for (const nonce of ["first", undefined]) {
+    await assert.rejects(write(10, 1, nonce), { code: "conflict", message: /aborted/ });
+    await assert.rejects(shuffle.commit("w", "a", 1, nonce), { code: "incomplete", message: /aborted/ });
+  }
+  await shuffle.abort("w", "a", "first");
+  assert.deepEqual(await shuffle.commit("w", "a", 1, "second"), { outcome: "committed", rows: 20 });
+
+  await shuffle.abort("v", "a");
+  await assert.rejects(
+    shuffle.write(keys(1), { writer: "v", attempt: "a", batch: 0, nonce: "any" }),
+    /aborted/,
+  );
+});
+
 test("pages do not grow as writers times partitions", async (t) => {
   const { shuffle } = await openKeys(t, { partitions: 50 });
   for (let writer = 0; writer < 100; writer++) {

@@ -28,6 +28,7 @@ class Attempt:
         self.rows = 0
         """The rows that its commit made visible."""
         self._path = f"/writers/{self.writer}/attempts/{attempt}"
+        self._query = {"nonce": sender.nonce}
         self._sender = sender
         self._turn = threading.RLock()
         self._broken = False
@@ -67,13 +68,13 @@ class Attempt:
     def _commit(self, shard: Shard, patient: bool) -> Literal["committed", "superseded"]:
         self.outcome = "unknown"
         body = json_body({"batches": self.batches})
-        reply = shard.json(Request("POST", f"{self._path}/commit", body=body, patient=patient))
+        reply = shard.json(Request("POST", f"{self._path}/commit", self._query, body, patient=patient))
         outcome: Literal["committed", "superseded"] = reply["outcome"]
         self.outcome, self.rows = outcome, reply["rows"]
         return outcome
 
     def _abort(self, shard: Shard) -> None:
-        shard.json(Request("DELETE", self._path))
+        shard.json(Request("DELETE", self._path, self._query))
         self.outcome = "aborted"
 
     @property

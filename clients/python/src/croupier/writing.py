@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from .arrow_bodies import arrow_bodies, arrow_halves, record_batches
 from .errors import TooLargeError
+from .ids import fresh_id
 from .schemas import agree_on_schema
 from .shard import Shard
 from .sharding import shard_of
@@ -61,6 +62,8 @@ class Sender:
         self._schema_agreed = self.shard.index == 0
         self._tuples = TupleFormat(spec) if "tupleBytes" in spec else None
         self._attempt = attempt
+        self.nonce = None if attempt is None else fresh_id()
+        """Tells this use of the attempt's id from an earlier one that was aborted."""
         self._on_progress = on_progress
         self._smallest_refused_bytes = math.inf
         self._stopped = threading.Event()
@@ -149,7 +152,7 @@ class Sender:
         def request(_: int) -> Request:
             if self._stopped.is_set():
                 raise CancelledError
-            query = {"writer": self.writer, "attempt": self._attempt, "batch": number}
+            query = {"writer": self.writer, "attempt": self._attempt, "batch": number, "nonce": self.nonce}
             return Request("POST", "/batches", query, body, TUPLES if self._tuples else ARROW)
 
         reply = self.shard.call(request, read_json)
