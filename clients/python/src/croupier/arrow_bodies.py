@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from .compaction import compact, dictionary_bytes
-from .errors import InvalidBatchError
+from .compaction import compact, dictionaries_of, is_slice_of_views
+from .limits import MAX_WIDENED_BYTES, REMEMBERED_DICTIONARY_BYTES
 from .transport import Body
 
 # Pieces are aimed below the limit, so that rows of uneven size seldom need a second cut.
 _FILL = 0.9
+# Every body repeats its dictionaries, so it may hold rows of this many times their size, whatever the limit.
+_ROWS_PER_DICTIONARY = 2
+# How much more may be sent for the sake of bodies within the limit.
+_PRUNING_COST = 1.15
 
 
 class _Sink:
@@ -56,74 +60,125 @@ def stream_bytes(reader: pa.RecordBatchReader) -> Iterator[bytes]:
     yield b"".join(stream.finish())
 
 
-def record_batches(data: Any) -> Iterator[pa.RecordBatch]:
-    """The batches of an Arrow source, or of an iterable of them. An empty source still gives its schema."""
-    if isinstance(data, pa.RecordBatch):
-        yield data
-    elif hasattr(data, "__arrow_c_stream__"):
-        if isinstance(data, pa.Table):
-            reader = data.to_reader()
-        else:
-            reader = (
-                data if isinstance(data, pa.RecordBatchReader) else pa.RecordBatchReader.from_stream(data)
-            )
-        empty = True
-        for batch in reader:
-            empty = False
-            yield batch
-        if empty:
-            yield pa.RecordBatch.from_arrays(
-                [pa.nulls(0, f.type) for f in reader.schema], schema=reader.schema
-            )
-    elif hasattr(data, "__arrow_c_array__"):
-        yield pa.record_batch(data)
-    elif isinstance(data, Iterable) and not isinstance(data, str | bytes | bytearray | memoryview | Mapping):
-        for item in data:
-            yield from record_batches(item)
-    else:
-        raise InvalidBatchError(
-            f"A value of type {type(data).__name__} is not Arrow data. Write a table, a data frame, "
-            "anything else with __arrow_c_stream__, or an iterable of those."
-        )
+class _Piece(NamedTuple):
+    batch: pa.RecordBatch
+    row_bytes: int
+    dictionaries: list[pa.Array]
+    dictionary_bytes: int
 
 
-def _split(batch: pa.RecordBatch, limit_bytes: int) -> Iterator[tuple[pa.RecordBatch, int]]:
-    """Pieces of at most `limit_bytes` with their sizes, as far as the batch can be cut."""
-    size = _size(batch)
+def _piece(batch: pa.RecordBatch) -> _Piece:
+    dictionaries = dictionaries_of(batch)
+    dictionary_bytes = sum(dictionary.get_total_buffer_size() for dictionary in dictionaries)
+    return _Piece(batch, pa.ipc.get_record_batch_size(batch), dictionaries, dictionary_bytes)
+
+
+def _split(batch: pa.RecordBatch, limit_bytes: int, prune_above_bytes: float = math.inf) -> Iterator[_Piece]:
+    """Pieces of at most `limit_bytes`, as far as the batch can be cut. Dictionaries count if pruned."""
+
+    def size_of(piece: _Piece) -> int:
+        return piece.row_bytes + (piece.dictionary_bytes if prune_above_bytes < math.inf else 0)
+
+    def part(start: int, rows: int) -> pa.RecordBatch:
+        return compact(batch.slice(start, rows), prune_above_bytes)
+
+    whole = _piece(batch)
+    size = size_of(whole)
     if size <= limit_bytes:
-        yield batch, size
+        yield whole
+        return
+    if batch.num_rows <= 1:
+        yield _piece(part(0, 1))
+        return
+    shared_bytes = min(size_of(_piece(part(row, 1))) for row in (0, batch.num_rows - 1))
+    if shared_bytes > size * _FILL:
+        # Its rows share what makes it large, so every piece would be as large as the whole.
+        yield whole
         return
     step = max(1, batch.num_rows // math.ceil(size / (limit_bytes * _FILL)))
-    if batch.num_rows <= 1:
-        batch = compact(batch, limit_bytes)
-        yield batch, _size(batch)
-        return
-    ends = (batch.slice(0, 1), batch.slice(batch.num_rows - 1))
-    if all(_size(compact(row, limit_bytes)) > size * _FILL for row in ends):
-        # Its rows share what makes it large, so every piece would be as large as the whole.
-        yield batch, size
-        return
     step = math.ceil(batch.num_rows / math.ceil(batch.num_rows / step))
     for start in range(0, batch.num_rows, step):
-        yield from _split(compact(batch.slice(start, step), limit_bytes), limit_bytes)
+        yield from _split(part(start, step), limit_bytes, prune_above_bytes)
 
 
-def _size(batch: pa.RecordBatch) -> int:
-    return int(pa.ipc.get_record_batch_size(batch)) + dictionary_bytes(batch)
+def _capacity(dictionary_bytes: int, limit_bytes: int) -> int:
+    return max(limit_bytes, (1 + _ROWS_PER_DICTIONARY) * dictionary_bytes)
+
+
+def _groups(pieces: Iterable[_Piece], limit_bytes: int, widen: bool) -> Iterator[tuple[list[_Piece], int]]:
+    """Pieces that can share a stream, and its size. A stream holds a dictionary again only if it changes."""
+    group: list[_Piece] = []
+    size = 0
+    for piece in pieces:
+        if group:
+            joins = piece.batch.schema.equals(group[-1].batch.schema, check_metadata=True)
+            same = joins and piece.dictionaries == group[-1].dictionaries
+            added = piece.row_bytes + (0 if same else piece.dictionary_bytes)
+            capacity = _capacity(piece.dictionary_bytes, limit_bytes) if same and widen else limit_bytes
+            if joins and size + added <= capacity:
+                group.append(piece)
+                size += added
+                continue
+            yield group, size
+        group, size = [piece], piece.row_bytes + piece.dictionary_bytes
+    if group:
+        yield group, size
+
+
+def _body(batches: Sequence[pa.RecordBatch]) -> Body:
+    stream = _Stream(batches[0].schema)
+    for batch in batches:
+        stream.writer.write_batch(batch)
+    return stream.finish()
+
+
+def _prune_above(limit_bytes: int) -> int:
+    """A smaller dictionary is left whole, so that the shuffle remembers its order and its unused entries."""
+    return min(REMEMBERED_DICTIONARY_BYTES, limit_bytes // 4)
+
+
+def _pruned(group: list[_Piece], limit_bytes: int, budget_bytes: float) -> list[list[_Piece]] | None:
+    """Groups within the limit, each with only the entries that it uses. None if they exceed the budget."""
+    above_bytes = _prune_above(limit_bytes)
+    kept_bytes = _piece(compact(group[-1].batch.slice(0, 0), above_bytes)).dictionary_bytes
+    if kept_bytes > limit_bytes * _FILL / 2:
+        return None  # The dictionaries that stay whole would leave too little room for rows.
+    pieces = (
+        piece
+        for whole in group
+        for piece in _split(compact(whole.batch, above_bytes), limit_bytes, above_bytes)
+    )
+    groups = []
+    for smaller, size in _groups(pieces, limit_bytes, widen=False):
+        budget_bytes -= size
+        if budget_bytes < 0:
+            return None
+        groups.append(smaller)
+    return groups
 
 
 def arrow_bodies(batches: Iterable[pa.RecordBatch], limit_bytes: int) -> Iterator[Body]:
-    """Arrow streams of about `limit_bytes`: large batches are cut, and small ones share a body."""
-    stream = None
-    for batch in batches:
-        for piece, size in _split(batch, limit_bytes):
-            if stream and (stream.sink.size + size > limit_bytes or piece.schema != stream.schema):
-                yield stream.finish()
-                stream = None
-            stream = stream or _Stream(piece.schema)
-            stream.writer.write_batch(piece)
-    if stream:
-        yield stream.finish()
+    """Arrow streams of about `limit_bytes`: large batches are cut, and small ones share a body.
+
+    A large dictionary is cut along with the rows. Where that would send its entries over and over, because
+    rows all over the data use them, the bodies grow instead.
+    """
+
+    def pieces() -> Iterator[_Piece]:
+        for batch in batches:
+            if is_slice_of_views(batch):
+                batch = min(batch, compact(batch), key=pa.ipc.get_record_batch_size)
+            shared_bytes = sum(dictionary.get_total_buffer_size() for dictionary in dictionaries_of(batch))
+            yield from _split(batch, _capacity(shared_bytes, limit_bytes) - shared_bytes)
+
+    for group, size in _groups(pieces(), limit_bytes, widen=True):
+        groups = None
+        if size > limit_bytes and group[-1].dictionaries:
+            groups = _pruned(group, limit_bytes, size * _PRUNING_COST)
+            if groups is None and size > MAX_WIDENED_BYTES > limit_bytes:
+                groups = _pruned(group, MAX_WIDENED_BYTES, math.inf)
+        for each in groups or [group]:
+            yield _body([piece.batch for piece in each])
 
 
 def arrow_halves(body: Body) -> list[Body]:
@@ -131,10 +186,6 @@ def arrow_halves(body: Body) -> list[Body]:
     table = pa.ipc.open_stream(b"".join(body)).read_all()
     if table.num_rows <= 1:
         return [body]
-    halves = []
-    for half in (table.slice(0, table.num_rows // 2), table.slice(table.num_rows // 2)):
-        stream = _Stream(table.schema)
-        for batch in half.to_batches():
-            stream.writer.write_batch(compact(batch, sum(map(len, body)) // 2))
-        halves.append(stream.finish())
-    return halves
+    above_bytes = _prune_above(sum(map(len, body)) // 2)
+    halves = (table.slice(0, table.num_rows // 2), table.slice(table.num_rows // 2))
+    return [_body([compact(batch, above_bytes) for batch in half.to_batches()]) for half in halves]

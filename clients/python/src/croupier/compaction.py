@@ -2,58 +2,83 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
-# A dictionary that takes less than this share of a body is sent whole, which keeps its unused entries.
-_DICTIONARY_SHARE = 0.5
+from .nested import child_fields, children_of, trimmed, types_within, with_children, with_fields
+
+_VIEWS = {pa.string_view().id: pa.large_string(), pa.binary_view().id: pa.large_binary()}
+_ALL_VIEWS = {*_VIEWS, pa.list_view(pa.null()).id, pa.large_list_view(pa.null()).id}
 
 
 def without_views(kind: pa.DataType) -> pa.DataType:
     """The type that holds the same values, with offsets in place of string and binary views."""
-
-    def child(field: pa.Field) -> pa.Field:
-        return field.with_type(without_views(field.type))
-
-    if pa.types.is_string_view(kind):
-        return pa.large_string()
-    if pa.types.is_binary_view(kind):
-        return pa.large_binary()
-    if pa.types.is_struct(kind):
-        return pa.struct([child(field) for field in kind])
-    if pa.types.is_map(kind):
-        return pa.map_(child(kind.key_field), child(kind.item_field), kind.keys_sorted)
-    if pa.types.is_list(kind):
-        return pa.list_(child(kind.value_field))
-    if pa.types.is_large_list(kind):
-        return pa.large_list(child(kind.value_field))
-    if pa.types.is_fixed_size_list(kind):
-        return pa.list_(child(kind.value_field), kind.list_size)
-    return kind
+    if kind.id in _VIEWS:
+        return _VIEWS[kind.id]
+    return with_fields(kind, [field.with_type(without_views(field.type)) for field in child_fields(kind)])
 
 
-def dictionary_bytes(batch: pa.RecordBatch) -> int:
-    """What the dictionaries of a batch's columns add to a body."""
-    positions = [i for i, kind in enumerate(batch.schema.types) if pa.types.is_dictionary(kind)]
-    return sum(batch.column(i).dictionary.get_total_buffer_size() for i in positions)
+def _has_dictionary(kind: pa.DataType) -> bool:
+    return any(map(pa.types.is_dictionary, types_within(kind)))
 
 
-def _used_entries(column: pa.DictionaryArray) -> pa.DictionaryArray:
-    used = pc.unique(column.indices).drop_null().sort()
-    indices = pc.index_in(column.indices, used).cast(column.type.index_type)
-    kind = column.type.value_type
-    entries = column.dictionary.cast(without_views(kind)).take(used).cast(kind)
-    return pa.DictionaryArray.from_arrays(indices, entries, ordered=column.type.ordered)
+def _has_views(kind: pa.DataType) -> bool:
+    return any(each.id in _ALL_VIEWS for each in types_within(kind))
 
 
-def compact(batch: pa.RecordBatch, limit_bytes: int) -> pa.RecordBatch:
-    """The same rows and schema. Only columns that need it are copied."""
-    prune = dictionary_bytes(batch) > limit_bytes * _DICTIONARY_SHARE
-    columns = []
-    for column in batch.columns:
-        if prune and pa.types.is_dictionary(column.type):
-            column = _used_entries(column)
-        elif (plain := without_views(column.type)) != column.type:
-            column = pa.concat_arrays([column]).cast(plain).cast(column.type)
-        columns.append(column)
+def is_slice_of_views(batch: pa.RecordBatch) -> bool:
+    kinds = batch.schema.types
+    return any(_has_views(kind) and batch.column(position).offset for position, kind in enumerate(kinds))
+
+
+def _dictionaries(array: pa.Array) -> Iterator[pa.Array]:
+    if isinstance(array.type, pa.BaseExtensionType):
+        yield from _dictionaries(array.storage)
+    elif pa.types.is_dictionary(array.type):
+        yield array.dictionary
+    else:
+        for child in children_of(array):
+            yield from _dictionaries(child)
+
+
+def dictionaries_of(batch: pa.RecordBatch) -> list[pa.Array]:
+    """The dictionaries of a batch's columns, and those inside their lists and structs."""
+    positions = [position for position, kind in enumerate(batch.schema.types) if _has_dictionary(kind)]
+    return [dictionary for position in positions for dictionary in _dictionaries(batch.column(position))]
+
+
+def _used_entries(array: pa.DictionaryArray, above_bytes: float) -> pa.DictionaryArray:
+    used = pc.unique(array.indices).drop_null().sort()
+    indices = pc.index_in(array.indices, used).cast(array.type.index_type)
+    kind = array.type.value_type
+    entries = array.dictionary.cast(without_views(kind)).take(used).cast(kind)
+    return pa.DictionaryArray.from_arrays(indices, _compact(entries, above_bytes))
+
+
+def _compact(array: pa.Array, above_bytes: float) -> pa.Array:
+    kind = array.type
+    prunes = above_bytes < math.inf and _has_dictionary(kind)
+    if not prunes and not _has_views(kind):
+        return array
+    if isinstance(kind, pa.BaseExtensionType):
+        return pa.ExtensionArray.from_storage(kind, _compact(array.storage, above_bytes))
+    if pa.types.is_dictionary(kind):
+        # The entries of an ordered dictionary are its order, whether or not a row uses them.
+        whole = kind.ordered or array.dictionary.get_total_buffer_size() <= above_bytes
+        return array if whole else _used_entries(array, above_bytes)
+    array = trimmed(array)
+    if kind.id in _VIEWS:
+        return array.cast(_VIEWS[kind.id]).cast(kind)
+    return with_children(array, [_compact(child, above_bytes) for child in children_of(array)])
+
+
+def compact(batch: pa.RecordBatch, prune_above_bytes: float = math.inf) -> pa.RecordBatch:
+    """The same rows and schema. Only columns that need it are copied.
+
+    An unordered dictionary of more than `prune_above_bytes` keeps only the entries that the rows use.
+    """
+    columns = [_compact(column, prune_above_bytes) for column in batch.columns]
     return pa.RecordBatch.from_arrays(columns, schema=batch.schema) if columns else batch

@@ -35,7 +35,7 @@ READ_BYTES = 16 * MIB
 MIN_READ_BYTES = 1 * MIB
 # How long a follower's poll waits, which is also how long its thread outlives a reader that is closed.
 POLL_MS = 5000
-# A filtered reply is held whole too, and what passes this size goes to a temporary file.
+# Of a filtered reply, or of a stream that must be counted first, what passes this goes to a temporary file.
 SPOOL_BYTES = 64 * MIB
 # Calls that go to every server use this many threads at most.
 MAX_CALLS_AT_ONCE = 32
@@ -43,3 +43,7 @@ MAX_CALLS_AT_ONCE = 32
 NAMED_WRITERS = 10
 # A longer query goes in a request's body, since proxies commonly refuse URLs of over 8 KiB.
 MAX_URL_QUERY_CHARS = 4096
+# The largest unordered dictionary that a server remembers.
+REMEMBERED_DICTIONARY_BYTES = 64 * KIB
+# How far a body grows beyond `batch_bytes`, so as not to repeat a large dictionary.
+MAX_WIDENED_BYTES = 64 * MIB

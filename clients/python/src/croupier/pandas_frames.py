@@ -45,6 +45,8 @@ def frame_to_arrow(frame: pd.DataFrame, schema: pa.Schema | None = None, *, inde
     if numbers_rows and index_names[0] not in hints:
         levels, index_names = [], []
     names, columns = [*names, *index_names], [*columns, *levels]
+    if not names:
+        return pa.table({"rows": pa.nulls(len(frame))}).select([])
     arrays = [
         column_to_arrow(column, name, hints.get(name)) for name, column in zip(names, columns, strict=True)
     ]

@@ -60,8 +60,9 @@ def _convert(values: list[Any], hint: pa.DataType) -> Any:
     hint = value_type(hint)
     classes = set(map(type, values))
     kinds = {_kind_of(cls) for cls in classes - _MISSING}
-    # Inside a list or a dict, NaN is a value among numbers, and stands for a missing one among all else.
-    nan_is_missing = "float" in kinds and not kinds <= {"int", "float"}
+    # Inside a list or a dict, NaN is a value among floats, and stands for a missing one among all else.
+    floats = kinds <= {"int", "float"} and (pa.types.is_null(hint) or pa.types.is_floating(hint))
+    nan_is_missing = "float" in kinds and not floats
     if nan_is_missing or classes & (_MISSING - {type(None)}):
         values = [
             None if type(v) in _MISSING or (nan_is_missing and isinstance(v, float) and v != v) else v

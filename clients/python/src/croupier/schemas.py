@@ -9,20 +9,13 @@ from http.client import HTTPResponse
 import pyarrow as pa
 
 from .arrow_bodies import schema_body
+from .casting import WIDEST_LAYOUT
 from .errors import CorruptError, NotFoundError, SchemaMismatchError, SealedError
 from .shard import Shard
 from .threads import each
 from .transport import ARROW, Request
 
 NO_COLUMNS = pa.schema([])
-
-# Types that differ only in how they lay out the same values, each with the one that can hold all.
-_WIDEST = {
-    pa.string(): pa.large_string(),
-    pa.string_view(): pa.large_string(),
-    pa.binary(): pa.large_binary(),
-    pa.binary_view(): pa.large_binary(),
-}
 
 
 def shard_schema(shard: Shard) -> pa.Schema:
@@ -44,7 +37,7 @@ def put_schema(shard: Shard, schema: pa.Schema) -> None:
     shard.json(Request("PUT", "/schema", body=schema_body(schema), content_type=ARROW))
 
 
-def agree_on_schema(first: Shard, own: Shard, proposed: pa.Schema) -> None:
+def agree_on_schema(first: Shard, own: Shard, proposed: pa.Schema) -> pa.Schema:
     """Gives a writer's server the schema of the first server, which takes `proposed` if it has none."""
     agreed = shard_schema(first)
     if len(agreed) == 0:
@@ -52,9 +45,10 @@ def agree_on_schema(first: Shard, own: Shard, proposed: pa.Schema) -> None:
         with suppress(SchemaMismatchError, SealedError):
             put_schema(first, proposed)
         agreed = shard_schema(first)
-    if len(agreed) > 0:
+    if len(agreed) > 0 and own.index != first.index:
         with suppress(SchemaMismatchError, SealedError):
             put_schema(own, agreed)
+    return agreed
 
 
 def _mismatch(first: object, second: object) -> SchemaMismatchError:
@@ -66,7 +60,7 @@ def _mismatch(first: object, second: object) -> SchemaMismatchError:
 def _common_field(first: pa.Field, second: pa.Field) -> pa.Field:
     kinds = [kind for kind in (first.type, second.type) if not pa.types.is_null(kind)] or [pa.null()]
     if kinds[0] != kinds[-1]:
-        kinds = [_WIDEST.get(kind, kind) if kind.num_fields == 0 else kind for kind in kinds]
+        kinds = [WIDEST_LAYOUT.get(kind, kind) if kind.num_fields == 0 else kind for kind in kinds]
     if kinds[0] != kinds[-1]:
         raise _mismatch(f"column {first.name!r} as {first.type}", f"as {second.type}")
     return first.with_type(kinds[0]).with_nullable(first.nullable or second.nullable)

@@ -16,6 +16,7 @@ from .errors import CroupierError, InvalidRequestError, NotSealedError, ServerLo
 from .filtering import Condition, Query, filter_query, names, queried, read_filtered, read_filtered_tuples
 from .ids import check_id, fresh_id
 from .pages import Page
+from .pandas_index import with_named_index
 from .ranges import RangeReader
 from .reading import Unforgetting, read_batches, read_page, read_pages, read_tuple_bytes
 from .schemas import fetch_schema, put_schema
@@ -72,7 +73,7 @@ class Shuffle:
 
     def set_schema(self, schema: Any) -> None:
         """Fixes the schema on every server. Without it, the first batch does."""
-        fixed = pa.schema(schema)
+        fixed = with_named_index(pa.schema(schema))
         # The first server settles a race between two schemas.
         put_schema(self._shards[0], fixed)
         each(self._shards[1:], lambda shard: put_schema(shard, fixed))

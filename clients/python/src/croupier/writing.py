@@ -12,12 +12,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import pyarrow as pa
-
-from .arrow_bodies import arrow_bodies, arrow_halves, record_batches
+from .arrow_bodies import arrow_bodies, arrow_halves
 from .errors import TooLargeError
 from .ids import fresh_id
-from .schemas import agree_on_schema
+from .intake import Intake
 from .shard import Shard
 from .sharding import shard_of
 from .transport import ARROW, TUPLES, Body, Request, read_json
@@ -58,8 +56,7 @@ class Sender:
         self.rows = 0
         self.superseded = False
         self.shard = shards[shard_of(writer, len(shards))]
-        self._first_shard = shards[0]
-        self._schema_agreed = self.shard.index == 0
+        self._intake = Intake(shards[0], self.shard, spec)
         self._tuples = TupleFormat(spec) if "tupleBytes" in spec else None
         self._attempt = attempt
         self.nonce = None if attempt is None else fresh_id()
@@ -136,17 +133,10 @@ class Sender:
         bodies = (
             tuple_bodies(data, self._tuples, limit_bytes)
             if self._tuples
-            else arrow_bodies(self._batches(data), limit_bytes)
+            else arrow_bodies(self._intake.batches(data), limit_bytes)
         )
         while not self.superseded and (body := next(bodies, None)) is not None:
             yield body
-
-    def _batches(self, data: Any) -> Iterator[pa.RecordBatch]:
-        for batch in record_batches(data):
-            if not self._schema_agreed:
-                agree_on_schema(self._first_shard, self.shard, batch.schema)
-                self._schema_agreed = True
-            yield batch
 
     def _post(self, body: Body, number: int) -> int:
         def request(_: int) -> Request:

@@ -1,0 +1,82 @@
+"""Turns what one writer is given into record batches that suit the shuffle's schema."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from .guessed_types import fit
+from .nested import types_within
+from .pandas_index import pandas_metadata, with_settled_index
+from .schemas import NO_COLUMNS, agree_on_schema, shard_schema
+from .shard import Shard
+from .sources import Frame, Stream, parts_of
+
+
+def _is_declared(schema: pa.Schema) -> bool:
+    """Whether the types of a part with no rows can be trusted. A guess from no values is null, or pandas'."""
+    guessed = any(pa.types.is_null(each) for kind in schema.types for each in types_within(kind))
+    return len(schema) > 0 and not guessed and pandas_metadata(schema) is None
+
+
+class Intake:
+    """It asks for the shuffle's schema only if it must: for data from pandas, or among several servers."""
+
+    def __init__(self, first: Shard, own: Shard, spec: Mapping[str, Any]) -> None:
+        self._first = first
+        self._own = own
+        key = spec.get("key") or []
+        self._keys = pa.schema([(name, pa.null()) for name in ([key] if isinstance(key, str) else key)])
+        self._agreed: pa.Schema | None = None
+
+    def batches(self, data: Any) -> Iterator[pa.RecordBatch]:
+        """Only batches that have rows. If there are none, declared types still give the shuffle a schema."""
+        declared, empty = None, True
+        for part in parts_of(data):
+            for batch in self._of_frame(part) if isinstance(part, Frame) else self._of_stream(part):
+                empty = False
+                yield batch
+            if empty and declared is None and isinstance(part, Stream) and _is_declared(part.schema):
+                declared = part.schema
+        if empty and declared is not None:
+            self._agree(declared)
+
+    def _of_frame(self, part: Frame) -> Iterable[pa.RecordBatch]:
+        from .pandas_frames import frame_to_arrow
+
+        if len(part.frame) == 0:
+            return []
+        return self._fitted(frame_to_arrow(part.frame, self._expected()).to_batches())
+
+    def _of_stream(self, stream: Stream) -> Iterator[pa.RecordBatch]:
+        rest = (batch for batch in stream.batches if batch.num_rows > 0)
+        first = next(rest, None)
+        if first is None:
+            return
+        stream = stream._replace(batches=itertools.chain([first], rest))
+        if pandas_metadata(stream.schema) is not None:
+            yield from self._fitted(with_settled_index(stream, self._expected().names))
+            return
+        if self._own.index != self._first.index:
+            self._agree(stream.schema)
+        yield from stream.batches
+
+    def _fitted(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        return (fit(batch, self._agree(batch.schema)) for batch in batches)
+
+    def _expected(self) -> pa.Schema:
+        """The shuffle's schema. Until it has one, all that is known is the names of the keys."""
+        schema = shard_schema(self._first) if self._agreed is None else self._agreed
+        if len(schema) > 0 and self._own.index == self._first.index:
+            self._agreed = schema
+        return schema if len(schema) > 0 else self._keys
+
+    def _agree(self, proposed: pa.Schema) -> pa.Schema:
+        """The shuffle's schema, which is `proposed` unless a writer came before."""
+        if self._agreed is None:
+            agreed = agree_on_schema(self._first, self._own, proposed)
+            self._agreed = agreed if len(agreed) > 0 else None
+        return NO_COLUMNS if self._agreed is None else self._agreed
