@@ -63,6 +63,7 @@ struct Request {
   std::shared_ptr<const Partitioner> partitioner;
   uint64_t ordinal;
   SizeLimits limits;
+  MutableBytes labelRoom;
   std::vector<bool> wanted;
   RememberLimits rememberLimits;
 
@@ -75,6 +76,7 @@ struct Request {
         rememberLimits{sizeOf(from.Get("unorderedBytes")), sizeOf(from.Get("rememberBytes"))} {
     const auto inputs = from.Get("inputs").As<Napi::Array>();
     for (uint32_t i = 0; i < inputs.Length(); ++i) streams.push_back({unwrap<Input>(inputs.Get(i)), {}});
+    if (!from.Get("labels").IsUndefined()) labelRoom = bytesOf(from.Get("labels"));
     const Bytes flags = bytesOf(from.Get("wanted"));
     wanted.assign(flags.begin(), flags.end());
   }
@@ -99,7 +101,7 @@ Napi::Value arrowPrepare(const Napi::CallbackInfo& info) {
       streams.at(messages.stream[index]).messages.push_back(messages.at(index, request->regions));
     }
     auto source = std::make_shared<ArrowSource>(streams, request->partitioner, request->ordinal,
-                                                request->limits, worker);
+                                                request->limits, worker, request->labelRoom);
     auto found = firstDictionaries(source->batches(), request->wanted, request->rememberLimits);
     return [source, found = std::move(found)](Napi::Env env) {
       auto dictionaries = Napi::Array::New(env);

@@ -23,6 +23,7 @@ constexpr EnumName<Nulls> kNulls[] = {
     {"allowed", Nulls::kAllowed},
     {"mismatch", Nulls::kMismatch},
     {"malformed", Nulls::kMalformed},
+    {"floats", Nulls::kFloats},
 };
 
 // An absent list is empty.
@@ -62,6 +63,14 @@ Match matchOf(Napi::Value value) {
   return match;
 }
 
+std::optional<RowLabels> labelsOf(Napi::Value value) {
+  if (value.IsUndefined()) return {};
+  const auto number = [from = value.As<Napi::Object>()](const char* name) {
+    return from.Get(name).As<Napi::Number>().Int64Value();
+  };
+  return RowLabels{number("start"), number("step"), static_cast<uint64_t>(number("rows"))};
+}
+
 Napi::Value arrowRowLayout(const Napi::CallbackInfo& info) {
   const auto layout = std::make_shared<RowLayout>(typeOf(info[0]));
   auto shape = Napi::Object::New(info.Env());
@@ -77,7 +86,7 @@ Napi::Value arrowRowLayout(const Napi::CallbackInfo& info) {
 Napi::Value arrowInput(const Napi::CallbackInfo& info) {
   auto keys = eachOf(info[3], [](Napi::Value column) { return static_cast<uint32_t>(sizeOf(column)); });
   return wrap(info.Env(), std::make_shared<Input>(unwrap<RowLayout>(info[0]), typeOf(info[1]),
-                                                  matchOf(info[2]), std::move(keys)));
+                                                  matchOf(info[2]), std::move(keys), labelsOf(info[2].As<Napi::Object>().Get("labels"))));
 }
 
 Napi::Value arrowRemembered(const Napi::CallbackInfo& info) {

@@ -16,11 +16,12 @@ constexpr uint32_t kMaxMorselRows = 32 * 1024;
 }  // namespace
 
 ArrowSource::ArrowSource(const std::vector<Stream>& streams, std::shared_ptr<const Partitioner> partitioner,
-                         uint64_t ordinal, SizeLimits limits, Worker& worker)
+                         uint64_t ordinal, SizeLimits limits, Worker& worker, MutableBytes labelRoom)
     : Source(streams[0].input->layout().shape()), partitioner_(std::move(partitioner)), ordinal_(ordinal) {
   uint64_t bodyBytes = 0;
   for (const auto& [input, messages] : streams) {
     inputs_.push_back(input);
+    const size_t firstBatch = batches_.size();
     loader_->startStream(input->posted());
     for (const Message& message : messages) {
       bodyBytes += message.body.size();
@@ -30,6 +31,9 @@ ArrowSource::ArrowSource(const std::vector<Stream>& streams, std::shared_ptr<con
       batches_.push_back({input.get(), batch, 0, batch->length});
       batchStarts_.push_back(batchStarts_.back() + batch->length);
     }
+    if (!input->labels()) continue;
+    if (!labels_) labels_.emplace(labelRoom);
+    labels_->addTo(std::span(batches_).subspan(firstBatch));
   }
   if (batchStarts_.back() > limits.batchBytes / shape_.slotBytes()) batchTooLarge(limits);
   validate(loader_->arrays(), limits, worker);
@@ -141,6 +145,7 @@ void ArrowSource::forEachPiece(size_t index, MorselBuffers& buffers, const Visit
 
 void ArrowSource::release() {
   loader_.reset();
+  labels_.reset();
   inputs_.clear();
   batches_ = std::vector<Rows>();
   batchStarts_ = std::vector<uint64_t>();

@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "arrow/encode/row_labels.h"
 #include "arrow/encode/rows.h"
 #include "arrow/read/loader.h"
 #include "partitioners/partitioner.h"
@@ -19,8 +20,9 @@ struct Stream {
 class ArrowSource : public Source {
  public:
   // Validates and measures everything, on idle workers too. Throws Error. There is at least one stream.
+  // `labelRoom` is borrowed, and has 8 bytes for each row whose input has labels.
   ArrowSource(const std::vector<Stream>& streams, std::shared_ptr<const Partitioner> partitioner,
-              uint64_t ordinal, SizeLimits limits, Worker& worker);
+              uint64_t ordinal, SizeLimits limits, Worker& worker, MutableBytes labelRoom = {});
 
   Morsel load(size_t index, MorselBuffers& buffers) const override;
   void forEachPiece(size_t index, MorselBuffers& buffers, const Visit& visit) const override;
@@ -44,6 +46,7 @@ class ArrowSource : public Source {
   std::shared_ptr<const Partitioner> partitioner_;
   uint64_t ordinal_;
   std::unique_ptr<Loader> loader_ = std::make_unique<Loader>();
+  std::optional<LabelColumns> labels_;
   std::vector<Rows> batches_;
   std::vector<uint64_t> batchStarts_ = {0};  // one more than there are batches
   std::vector<uint64_t> morselStarts_;

@@ -42,6 +42,13 @@ void complete(Match& match, const Type& type) {
 
 void Match::foundNull() const {
   if (nulls == Nulls::kMalformed) malformed(*type, "has a null, which a map's entries and keys cannot be");
+  if (nulls == Nulls::kFloats) {
+    throw Error("schema-mismatch",
+                sentence("Column \"", type->name,
+                         "\" has a null and a nullable pandas dtype in this batch, and a NumPy dtype in the "
+                         "shuffle's schema, so pandas would read its integers back as floats. Give the column "
+                         "a nullable dtype, such as Int64, in the first frame too."));
+  }
   if (nulls == Nulls::kMismatch) {
     throw Error(
         "schema-mismatch",
@@ -51,11 +58,11 @@ void Match::foundNull() const {
   }
 }
 
-Input::Input(std::shared_ptr<const RowLayout> layout, Type posted, Match match, std::vector<uint32_t> keys)
+Input::Input(std::shared_ptr<const RowLayout> layout, Type posted, Match match, std::vector<uint32_t> keys, std::optional<RowLabels> labels)
     : layout_(std::move(layout)),
       posted_(std::move(posted)),
       match_(std::move(match)),
-      keys_(std::move(keys)) {
+      keys_(std::move(keys)), labels_(labels) {
   complete(match_, layout_->schema());
   for (const Type& column : posted_.children) {
     mayExpand_ |= column.kind != Kind::kFlat || column.is(FlatKind::kView);

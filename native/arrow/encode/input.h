@@ -3,6 +3,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "arrow/row_layout.h"
 
@@ -12,6 +13,7 @@ enum class Nulls : uint8_t {
   kAllowed,
   kMismatch,   // the posted field is nullable and the shuffle's is not
   kMalformed,  // a map's entries and keys
+  kFloats,     // under the shuffle's metadata, pandas would read the integers as floats
 };
 
 // What a value takes when it is an Arrow array again, apart from the bytes of strings.
@@ -36,17 +38,27 @@ struct Match {
   void foundNull() const;
 };
 
+// The labels that pandas gives the rows of a stream with no index column: `start`, and on by `step`, if the
+// stream has `rows` rows, and else 0, 1, 2 and so on.
+struct RowLabels {
+  int64_t start, step;
+  uint64_t rows;
+};
+
 // Immutable.
 class Input {
  public:
-  // `keys` are positions in the shuffle's schema. Children that `match` lacks are filled in.
-  Input(std::shared_ptr<const RowLayout> layout, Type posted, Match match, std::vector<uint32_t> keys);
+  // `keys` are positions in the shuffle's schema. Children that `match` lacks are filled in. With
+  // `labels`, one column is made from those, and its source is one past the last posted column.
+  Input(std::shared_ptr<const RowLayout> layout, Type posted, Match match, std::vector<uint32_t> keys,
+        std::optional<RowLabels> labels = {});
 
   const RowLayout& layout() const { return *layout_; }
   const Type& posted() const { return posted_; }
   // In the order of the shuffle's schema.
   const std::vector<Match>& columns() const { return match_.children; }
   const std::vector<uint32_t>& keys() const { return keys_; }
+  const std::optional<RowLabels>& labels() const { return labels_; }
   // Whether a small body can take long to measure: it has nested values, or views that share bytes.
   bool mayExpand() const { return mayExpand_; }
 
@@ -55,6 +67,7 @@ class Input {
   Type posted_;
   Match match_;
   std::vector<uint32_t> keys_;
+  std::optional<RowLabels> labels_;
   bool mayExpand_ = false;
 };
 

@@ -1,7 +1,6 @@
 #include "arrow/read/validate.h"
 
 #include "arrow/read/utf8.h"
-#include "arrow/read/value_checks.h"
 #include "common/cpu.h"
 
 namespace croupier::arrow {
@@ -20,6 +19,17 @@ struct Stretch {
 [[noreturn]] void notUtf8(const Array& array, size_t index) {
   malformed(*array.type,
             sentence("has a string that is not UTF-8 and so should be binary, at index ", index));
+}
+
+// Throws Error with fault(i) for the first element that is not null and fails legal(i), which must be safe
+// to ask of nulls too. The usual case, where all pass, has no branch.
+template <class Legal, class Fault>
+void requireAll(const Array& array, size_t first, size_t end, Legal legal, Fault fault) {
+  unsigned failed = 0;
+  for (size_t i = first; i < end; ++i) failed |= !legal(i);
+  for (size_t i = first; failed && i < end; ++i) {
+    if (!legal(i) && !array.isNull(i)) fault(i);
+  }
 }
 
 // Offsets must ascend under nulls too.
@@ -148,7 +158,6 @@ void check(const Stretch& stretch, Budget& budget) {
   const size_t first = stretch.first, end = stretch.end;
   if (type.is(FlatKind::kBinary)) return checkStrings(array, first, end);
   if (type.is(FlatKind::kView)) return checkViews(stretch, budget);
-  if (type.kind == Kind::kFlat) return checkValues(array, first, end);
   if (type.kind == Kind::kList) return checkOffsets(array, first, end, type.width, array.children[0].length);
   if (type.kind == Kind::kListView) return checkListViews(array, first, end);
   if (type.kind == Kind::kDictionary) return checkIndexes(array, first, end);
@@ -163,7 +172,7 @@ class Checks {
     for (const Array& child : array.children) add(child);
     const Type& type = *array.type;
     if (type.kind == Kind::kStruct || type.kind == Kind::kFixedList) return;
-    if (type.kind == Kind::kFlat && !type.isString() && !hasIllegalValues(type)) return;
+    if (type.kind == Kind::kFlat && !type.isString()) return;
     const size_t count = type.kind == Kind::kRunEnd ? array.children[0].length : array.length;
     if (count == 0 && array.length > 0) malformed(type, "has values but no runs");
     const bool* ascii = nullptr;

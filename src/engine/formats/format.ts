@@ -58,8 +58,8 @@ export interface FormatSchema {
   stream(): Uint8Array;
   /** How its rows are encoded, for native code that writes record batches. */
   readonly rowLayout: RowLayoutHandle;
-  /** Whether another format has columns of the same names, order, types and nullability. Metadata may differ. */
-  matches(other: RowFormat): boolean;
+  /** Throws `schema-mismatch` unless the other's columns have the same names, order, types, nullability and meaning. */
+  checkSame(other: RowFormat): void;
   /** The bytes that a journal keeps of the format, for `restoreFormat`. */
   save(): Uint8Array;
 }

@@ -1,6 +1,6 @@
 /** From posted Arrow to rows, and from pages back to Arrow: `native/binding/arrow_*.cpp`. */
 import type { BatchHeader } from "../../protocol/arrow/ipc/write.js";
-import type { Match } from "../../protocol/arrow/schema/match.js";
+import type { SchemaMatch } from "../../protocol/arrow/schema/match.js";
 import type { FlatType } from "../../protocol/flat-type.js";
 import type {
   ArraysHandle,
@@ -72,6 +72,8 @@ export interface PrepareRequest {
   readonly messages: PostedMessages;
   /** The schema of each stream. */
   readonly inputs: readonly InputHandle[];
+  /** Room for 8 bytes for each row whose input has `labels`. It too must stay valid until `arrowRelease`. */
+  readonly labels: Uint8Array | undefined;
   readonly partitioner: PartitionerHandle;
   /** The number of the batch's first row, for partitioners without a key. */
   readonly ordinal: number;
@@ -113,7 +115,7 @@ export interface ArrowFunctions {
   arrowInput(
     rowLayout: RowLayoutHandle,
     posted: NativeType,
-    match: Match,
+    match: SchemaMatch,
     keys: readonly number[],
   ): InputHandle;
   arrowRemembered(rowLayout: RowLayoutHandle, entries: readonly Uint8Array[]): RememberedHandle;

@@ -1,6 +1,6 @@
 import { sum } from "../../common/collections.js";
 import { ignore, Mutex } from "../../common/concurrency.js";
-import { CroupierError, hasCode } from "../../protocol/errors.js";
+import { hasCode } from "../../protocol/errors.js";
 import { traitsOf } from "../../protocol/partitioners.js";
 import type { WriteResult } from "../../protocol/types.js";
 import type { ShuffleContext } from "../context/shuffle-context.js";
@@ -63,11 +63,7 @@ export class Ingest {
     return this.#schemaLock.run(async () => {
       const format = formatOfBody([bytes], identity.spec);
       if (!state.format) return this.#context.log.submit({ type: "format", format });
-      if (state.format.schema?.matches(format)) return;
-      throw new CroupierError(
-        "schema-mismatch",
-        "The shuffle's schema is fixed, and this one differs. Compare it with the shuffle's own, or create another shuffle.",
-      );
+      state.format.schema?.checkSame(format);
     });
   }
 

@@ -2,6 +2,7 @@ import { defined } from "../../../common/assert.js";
 import type { Frame } from "../../../protocol/arrow/ipc/framing.js";
 import { readSchema } from "../../../protocol/arrow/ipc/read-schema.js";
 import { schemaMessage } from "../../../protocol/arrow/ipc/write.js";
+import { withoutPositions } from "../../../protocol/arrow/metadata/positions.js";
 import { type Schema, unshareDictionaries } from "../../../protocol/arrow/schema/field.js";
 import { findKeyColumn, keyFieldOf } from "../../../protocol/arrow/schema/keys.js";
 import { matchSchemas } from "../../../protocol/arrow/schema/match.js";
@@ -29,7 +30,7 @@ export class FixedSchema {
   #last: { readonly metadata: Buffer; readonly root: number; readonly input: Input } | undefined;
 
   constructor(posted: Schema, spec: Spec) {
-    const { schema, dictionaries } = unshareDictionaries(posted);
+    const { schema, dictionaries } = unshareDictionaries(withoutPositions(posted));
     this.keys = keyNames(spec).map((name) => findKeyColumn(schema, name));
     const keyFields = this.keys.map((column) => keyFieldOf(defined(schema.fields[column], "a key column")));
     this.partitioner = createPartitioner(spec, keyFields);
@@ -50,6 +51,7 @@ export class FixedSchema {
     const match = matchSchemas(this.schema, schema);
     const input = {
       schema,
+      needsLabels: match.labels !== undefined,
       handle: addon().arrowInput(this.rowLayout, nativeType(schema), match, this.keys),
     };
     this.#last = { metadata: Buffer.from(metadata), root, input };

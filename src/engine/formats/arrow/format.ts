@@ -1,13 +1,16 @@
-import { defined } from "../../../common/assert.js";
+import { assert, defined } from "../../../common/assert.js";
 import { readSchema } from "../../../protocol/arrow/ipc/read-schema.js";
 import { endOfStream, schemaMessage } from "../../../protocol/arrow/ipc/write.js";
-import type { Field } from "../../../protocol/arrow/schema/field.js";
+import { refuseNamedRange } from "../../../protocol/arrow/metadata/positions.js";
+import { mismatch } from "../../../protocol/arrow/refusals.js";
+import type { Field, Schema } from "../../../protocol/arrow/schema/field.js";
 import { keyFieldOf } from "../../../protocol/arrow/schema/keys.js";
-import { sameFields } from "../../../protocol/arrow/schema/match.js";
+import { matchSchemas, sameFields } from "../../../protocol/arrow/schema/match.js";
 import { KEYLESS_PARTITIONER } from "../../../protocol/partitioners.js";
 import type { Spec } from "../../../protocol/spec.js";
 import { parseSpec } from "../../../protocol/spec.js";
 import type { Codec } from "../../../protocol/types.js";
+import type { Block } from "../../memory/pool.js";
 import { addon } from "../../native/addon.js";
 import type { RememberedHandle, TableHandle } from "../../native/handles.js";
 import { lending } from "../../native/lending.js";
@@ -20,8 +23,11 @@ import { MAX_REMEMBERED_BYTES, MAX_REMEMBERED_UNORDERED_BYTES, maxEncodedBytes }
 import { ArrowRenderer } from "./render/renderer.js";
 import { restoreSections, type Section, saveSections } from "./saved.js";
 
-function fixSchema(part: Uint8Array = new Uint8Array(), spec: Spec): FixedSchema {
-  return new FixedSchema(readSchema(arrowFrames(part).next().value), spec);
+/** A row label is an integer of up to 64 bits. */
+const LABEL_BYTES = 8;
+
+function schemaOf(part: Uint8Array = new Uint8Array()): Schema {
+  return readSchema(arrowFrames(part).next().value);
 }
 
 /**
@@ -43,13 +49,15 @@ export class ArrowFormat implements RowFormat {
 
   /** Makes a format from the schema that starts a body. Throws `schema-mismatch` if it does not suit the key. */
   static fromSchema(parts: readonly Uint8Array[], spec: Spec): ArrowFormat {
-    return new ArrowFormat(fixSchema(parts[0], spec), []);
+    const schema = schemaOf(parts[0]);
+    refuseNamedRange(schema);
+    return new ArrowFormat(new FixedSchema(schema, spec), []);
   }
 
   /** Reads the bytes that `save` returned. Throws `corrupt` if they are damaged. */
   static restore(saved: Uint8Array, spec: Spec): ArrowFormat {
     const [schema, ...dictionaries] = restoreSections(saved);
-    return new ArrowFormat(fixSchema(schema, spec), dictionaries);
+    return new ArrowFormat(new FixedSchema(schemaOf(schema), spec), dictionaries);
   }
 
   get shape(): RowShape {
@@ -64,7 +72,10 @@ export class ArrowFormat implements RowFormat {
     return {
       rowLayout: this.#fixed.rowLayout,
       stream: () => this.schemaStream(),
-      matches: (other) => other instanceof ArrowFormat && this.sameSchema(other),
+      checkSame: (other) => {
+        assert(other instanceof ArrowFormat, "only an Arrow format has a schema");
+        this.#checkSame(other.#fixed.schema);
+      },
       save: () => this.save(),
     };
   }
@@ -98,19 +109,21 @@ export class ArrowFormat implements RowFormat {
     return Buffer.concat([this.#fixed.message, endOfStream()]);
   }
 
-  /** Whether the columns have the same names, order, types and nullability. Metadata may differ. */
-  sameSchema(other: ArrowFormat): boolean {
-    return this.#fixed === other.#fixed || sameFields(this.#fixed.schema.fields, other.#fixed.schema.fields);
-  }
-
   async prepare(parts: readonly Uint8Array[], ordinal: number, workspace: Workspace): Promise<PreparedBatch> {
     const metadata = await readMetadata(parts, (frame, part) => this.#fixed.inputOf(frame, part));
     const { block, bodyBytes } = await unpack(parts, metadata, workspace);
+    let labels: Block | undefined;
+    const free = () => {
+      block?.free();
+      labels?.free();
+    };
     try {
+      if (metadata.unlabelledRows > 0) labels = await workspace.allocate(LABEL_BYTES * metadata.unlabelledRows);
       const request = {
         regions: block ? [...parts, block.bytes] : parts,
         messages: metadata.messages.arrays,
         inputs: metadata.inputs,
+        labels: labels?.bytes,
         partitioner: this.#fixed.partitioner,
         ordinal,
         rows: metadata.rows,
@@ -130,11 +143,11 @@ export class ArrowFormat implements RowFormat {
       );
       const release = () => {
         addon().arrowRelease(arrays);
-        block?.free();
+        free();
       };
       return { source, format: this.#remembering(dictionaries), release };
     } catch (error) {
-      block?.free();
+      free();
       throw error;
     }
   }
@@ -145,6 +158,15 @@ export class ArrowFormat implements RowFormat {
       this.#dictionaries.map((entries) => entries ?? new Uint8Array()),
     );
     return new ArrowRenderer(this.#fixed.message, this.#remembered, codecs[0]);
+  }
+
+  #checkSame(other: Schema): void {
+    const { schema } = this.#fixed;
+    matchSchemas(schema, other);
+    if (sameFields(schema.fields, other.fields)) return;
+    mismatch(
+      "The shuffle's schema is fixed, and this one differs. Compare it with the shuffle's own, or create another shuffle.",
+    );
   }
 
   /** This format, with the dictionaries that a batch has been the first to bring. */

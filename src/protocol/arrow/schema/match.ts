@@ -2,6 +2,9 @@
 import { isDeepStrictEqual } from "node:util";
 import { itemAt } from "../../../common/collections.js";
 import { quote } from "../../../common/wording.js";
+import { checkColumnMetadata, checkFieldMetadata, nullsMakeFloats } from "../metadata/agreement.js";
+import { type RowLabels, rowLabelsOf, unnamedIndexOf } from "../metadata/pandas.js";
+import { refuseNamedRange } from "../metadata/positions.js";
 import { mismatch } from "../refusals.js";
 import {
   type DataType,
@@ -13,6 +16,7 @@ import {
   valuesOf,
 } from "./field.js";
 import { typeName } from "./type-name.js";
+import { sameZone } from "./zones.js";
 
 /**
  * Says which posted field supplies a field of the shuffle's schema, and what a null in it means. It mirrors
@@ -21,8 +25,16 @@ import { typeName } from "./type-name.js";
 export interface Match {
   readonly source: number;
   /** Whether this field may hold a null, and if not, which refusal one gets. */
-  readonly nulls: "allowed" | "mismatch" | "malformed";
+  readonly nulls: "allowed" | "mismatch" | "malformed" | "floats";
   readonly children: readonly Match[];
+}
+
+export interface SchemaMatch extends Match {
+  /**
+   * Set if the shuffle has a column for an unnamed pandas index, and the posted schema has none. The column is made
+   * from these labels, and its `source` is one past the last posted column.
+   */
+  readonly labels?: RowLabels;
 }
 
 /** Types that differ only in how they lay out the same values. */
@@ -36,10 +48,16 @@ const PLAIN_TYPES: Partial<Record<TypeName, TypeName>> = {
   large_list_view: "list",
 };
 
+function sameType(a: DataType, b: DataType): boolean {
+  if (a.name === "timestamp" && b.name === "timestamp")
+    return a.unit === b.unit && sameZone(a.timezone, b.timezone);
+  return isDeepStrictEqual(a, b);
+}
+
 function fits(fixed: DataType, posted: DataType): boolean {
   if (fixed.name === "map" && posted.name === "map") return !fixed.keysSorted || Boolean(posted.keysSorted);
   const plain = (type: DataType) => ({ ...type, name: PLAIN_TYPES[type.name] ?? type.name });
-  return isDeepStrictEqual(plain(fixed), plain(posted));
+  return sameType(plain(fixed), plain(posted));
 }
 
 /**
@@ -100,6 +118,7 @@ function matchField(fixed: Field, posted: Field, source: number, place: Place): 
   if (!fits(target.type, given.type) || target.children.length !== given.children.length || tooManyValues) {
     refuse(fixed, posted, place.path);
   }
+  checkFieldMetadata(fixed, posted, place.path);
   const { name } = target.type;
   const byName = name === "struct" && place.role !== "entries";
   const sources = byName ? pairByName(target.children, given.children) : [...target.children.keys()];
@@ -114,41 +133,56 @@ function matchField(fixed: Field, posted: Field, source: number, place: Place): 
   return { source, nulls, children };
 }
 
+function matchColumn(fixed: Schema, field: Field, posted: Schema, source: number): Match {
+  const given = itemAt(posted.fields, source);
+  const match = matchField(field, given, source, { path: pathOf(undefined, field.name), inList: false });
+  checkColumnMetadata(fixed, field, posted, given);
+  return match.nulls === "allowed" && nullsMakeFloats(fixed, posted, field)
+    ? { ...match, nulls: "floats" }
+    : match;
+}
+
 /**
  * Matches each column of the shuffle's schema to a posted one, or throws `schema-mismatch`. Nulls in a column
  * that allows none are found later, when the rows are read.
  */
-export function matchSchemas(fixed: Schema, posted: Schema): Match {
+export function matchSchemas(fixed: Schema, posted: Schema): SchemaMatch {
+  refuseNamedRange(posted);
   const sources = pairByName(fixed.fields, posted.fields);
-  const children = fixed.fields.map((field, position) => {
-    const source =
-      sources[position] ??
-      mismatch(
-        `The batch lacks the column ${quote(field.name)}, which is ${typeName(field)} in the shuffle's schema. ` +
-          "Send every column in every batch.",
-      );
-    const place = { path: pathOf(undefined, field.name), inList: false };
-    return matchField(field, itemAt(posted.fields, source), source, place);
+  let labels: RowLabels | undefined;
+  const children = fixed.fields.map((field, position): Match => {
+    const source = sources[position];
+    if (source !== undefined) return matchColumn(fixed, field, posted, source);
+    labels = field === unnamedIndexOf(fixed) ? rowLabelsOf(posted) : undefined;
+    if (labels) return { source: posted.fields.length, nulls: "allowed", children: [] };
+    return mismatch(
+      `The batch lacks the column ${quote(field.name)}, which is ${typeName(field)} in the shuffle's schema. ` +
+        "Send every column in every batch.",
+    );
   });
   const used = new Set(sources);
-  const extra = posted.fields.find((_, position) => !used.has(position));
+  const extra = posted.fields.find((field, position) => !used.has(position) && field !== unnamedIndexOf(posted));
   if (extra) {
     mismatch(
       `The batch has a column ${quote(extra.name)} of type ${typeName(extra)} that the shuffle's schema lacks. ` +
         "Drop it before sending.",
     );
   }
-  return { source: 0, nulls: "allowed", children };
+  return { source: 0, nulls: "allowed", children, labels };
 }
 
-/** Whether names, types and nullability are all the same. Metadata may differ. */
+/** Whether names, types and nullability are all the same. Metadata is not compared. */
 export function sameFields(a: readonly Field[], b: readonly Field[]): boolean {
-  const own = ({ name, nullable, type, dictionary }: Field) => ({ name, nullable, type, dictionary });
+  const own = ({ name, nullable, dictionary }: Field) => ({ name, nullable, dictionary });
   return (
     a.length === b.length &&
     a.every((field, position) => {
       const other = itemAt(b, position);
-      return isDeepStrictEqual(own(field), own(other)) && sameFields(field.children, other.children);
+      return (
+        isDeepStrictEqual(own(field), own(other)) &&
+        sameType(field.type, other.type) &&
+        sameFields(field.children, other.children)
+      );
     })
   );
 }

@@ -22,6 +22,8 @@ import { type BatchMessage, MessageList } from "./message-list.js";
 /** A posted schema that has been matched to the shuffle's. */
 export interface Input {
   readonly schema: PostedSchema;
+  /** Whether a column of row labels must be made for it: see `SchemaMatch`. */
+  readonly needsLabels: boolean;
   readonly handle: InputHandle;
 }
 
@@ -32,6 +34,8 @@ export interface BodyMetadata {
   /** The messages that must be unpacked, being compressed or big-endian, by their index in `messages`. */
   readonly packed: Map<number, BatchMessage>;
   readonly rows: number;
+  /** How many of the rows need a label. */
+  readonly unlabelledRows: number;
 }
 
 /** The IPC messages of one part of a body. If it is not Arrow at all, the error says what it looks like. */
@@ -130,6 +134,7 @@ export async function readMetadata(
   const totals = new Totals();
   const pacer = new Pacer();
   let input: Input | undefined;
+  let unlabelledRows = 0;
   for (const [number, part] of (parts.length > 0 ? parts : [new Uint8Array()]).entries()) {
     for (const frame of arrowFrames(part)) {
       if (frame.kind === HEADER.schema || !input) {
@@ -140,11 +145,12 @@ export async function readMetadata(
         const message = batchOf(frame, input.schema, number, inputs.length - 1);
         const rows = message.dictionary === undefined ? message.rows : 0;
         totals.add(message.nodes.bytes / PAIR_BYTES, message.buffers.bytes / PAIR_BYTES, rows);
+        if (input.needsLabels) unlabelledRows += rows;
         const index = messages.add(message);
         if (message.codec || message.bigEndian) packed.set(index, message);
       }
       if (pacer.due()) await pacer.pause();
     }
   }
-  return { inputs, messages, packed, rows: totals.rows };
+  return { inputs, messages, packed, rows: totals.rows, unlabelledRows };
 }
