@@ -47,6 +47,13 @@ struct Type {
     return *type;
   }
 
+  // The outermost dictionary between this type and its values, or null.
+  const Type* outerDictionary() const {
+    const Type* type = this;
+    while (type->kind == Kind::kRunEnd) type = &type->children[1];
+    return type->kind == Kind::kDictionary ? type : nullptr;
+  }
+
   // Whether each value takes fixedBytes(), null or not, in a slot or in a list.
   bool isPacked() const { return kind == Kind::kFlat && !isString() && flat.width <= kMaxPackedBytes; }
   uint32_t fixedBytes() const { return flat.kind == FlatKind::kBool ? 1 : flat.width; }

@@ -9,8 +9,15 @@ namespace {
 
 using namespace arrow;
 
+Finish describe(const std::deque<OutputMessage>& messages) {
+  MessagePlan plan;
+  for (const OutputMessage& message : messages) plan.add(message.dictionary, message.rows, message.arrays);
+  return std::move(plan).finish();
+}
+
 Napi::Value arrowDecoder(const Napi::CallbackInfo& info) {
-  return wrap(info.Env(), std::make_shared<Decoder>(unwrap<RememberedDictionaries>(info[0])));
+  const bool sharesStart = info[1].As<Napi::Boolean>();
+  return wrap(info.Env(), std::make_shared<Decoder>(unwrap<RememberedDictionaries>(info[0]), sharesStart));
 }
 
 Napi::Value arrowFeed(const Napi::CallbackInfo& info) {
@@ -28,11 +35,13 @@ Napi::Value arrowPlan(const Napi::CallbackInfo& info) {
   const auto decoder = unwrap<Decoder>(info[1]);
   const size_t targetBytes = sizeOf(info[2]);
   return startJob(info[0], decoder->costBytes(), [decoder, targetBytes](Worker& worker) -> Finish {
-    MessagePlan plan;
-    for (const OutputMessage& message : decoder->plan(targetBytes, worker))
-      plan.add(message.dictionary, message.rows, message.arrays);
-    return std::move(plan).finish();
+    return describe(decoder->plan(targetBytes, worker));
   });
+}
+
+Napi::Value arrowPlanStart(const Napi::CallbackInfo& info) {
+  const auto decoder = unwrap<Decoder>(info[1]);
+  return startJob(info[0], SIZE_MAX, [decoder](Worker&) -> Finish { return describe(decoder->planStart()); });
 }
 
 Napi::Value arrowWrite(const Napi::CallbackInfo& info) {
@@ -57,6 +66,7 @@ void registerArrowDecode(Napi::Object exports) {
   define(exports, "arrowFeed", arrowFeed);
   define(exports, "arrowDone", arrowDone);
   define(exports, "arrowPlan", arrowPlan);
+  define(exports, "arrowPlanStart", arrowPlanStart);
   define(exports, "arrowWrite", arrowWrite);
   define(exports, "arrowAbandon", arrowAbandon);
 }

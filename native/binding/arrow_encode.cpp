@@ -64,7 +64,7 @@ struct Request {
   uint64_t ordinal;
   SizeLimits limits;
   MutableBytes labelRoom;
-  std::vector<bool> wanted;
+  std::shared_ptr<const RememberedDictionaries> remembered;
   RememberLimits rememberLimits;
 
   explicit Request(Napi::Object from)
@@ -73,12 +73,11 @@ struct Request {
         partitioner(unwrap<Partitioner>(from.Get("partitioner"))),
         ordinal(sizeOf(from.Get("ordinal"))),
         limits{sizeOf(from.Get("rowBytes")), sizeOf(from.Get("batchBytes"))},
+        remembered(unwrap<RememberedDictionaries>(from.Get("remembered"))),
         rememberLimits{sizeOf(from.Get("unorderedBytes")), sizeOf(from.Get("rememberBytes"))} {
     const auto inputs = from.Get("inputs").As<Napi::Array>();
     for (uint32_t i = 0; i < inputs.Length(); ++i) streams.push_back({unwrap<Input>(inputs.Get(i)), {}});
     if (!from.Get("labels").IsUndefined()) labelRoom = bytesOf(from.Get("labels"));
-    const Bytes flags = bytesOf(from.Get("wanted"));
-    wanted.assign(flags.begin(), flags.end());
   }
 
   // Only a body of plain columns says how much work it is.
@@ -102,7 +101,8 @@ Napi::Value arrowPrepare(const Napi::CallbackInfo& info) {
     }
     auto source = std::make_shared<ArrowSource>(streams, request->partitioner, request->ordinal,
                                                 request->limits, worker, request->labelRoom);
-    auto found = firstDictionaries(source->batches(), request->wanted, request->rememberLimits);
+    auto found =
+        firstDictionaries(source->batches(), *request->remembered, request->rememberLimits, request->limits);
     return [source, found = std::move(found)](Napi::Env env) {
       auto dictionaries = Napi::Array::New(env);
       for (uint32_t i = 0; i < found.size(); ++i) {

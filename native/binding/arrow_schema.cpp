@@ -1,6 +1,6 @@
 // The handles that describe Arrow schemas. src/engine/native/arrow.ts declares these functions.
-#include "arrow/decode/entry_table.h"
 #include "arrow/encode/input.h"
+#include "arrow/remembered.h"
 #include "binding/values.h"
 
 namespace croupier::binding {
@@ -85,15 +85,28 @@ Napi::Value arrowRowLayout(const Napi::CallbackInfo& info) {
 
 Napi::Value arrowInput(const Napi::CallbackInfo& info) {
   auto keys = eachOf(info[3], [](Napi::Value column) { return static_cast<uint32_t>(sizeOf(column)); });
-  return wrap(info.Env(), std::make_shared<Input>(unwrap<RowLayout>(info[0]), typeOf(info[1]),
-                                                  matchOf(info[2]), std::move(keys), labelsOf(info[2].As<Napi::Object>().Get("labels"))));
+  return wrap(info.Env(),
+              std::make_shared<Input>(unwrap<RowLayout>(info[0]), typeOf(info[1]), matchOf(info[2]),
+                                      std::move(keys), labelsOf(info[2].As<Napi::Object>().Get("labels"))));
+}
+
+Napi::Value arrowDictionary(const Napi::CallbackInfo& info) {
+  const auto layout = unwrap<RowLayout>(info[0]);
+  const size_t number = sizeOf(info[1]);
+  const Bytes entries = bytesOf(info[2]);
+  auto result = Napi::Object::New(info.Env());
+  result["handle"] = wrap(info.Env(), std::make_shared<RememberedDictionary>(
+                                          layout, number, std::vector(entries.begin(), entries.end())));
+  result["bytes"] = static_cast<double>(EntryTable::bytesFor(*layout->dictionaries()[number], entries));
+  return result;
 }
 
 Napi::Value arrowRemembered(const Napi::CallbackInfo& info) {
-  std::vector<std::vector<uint8_t>> entries;
-  for (const Bytes bytes : bytesOfEach(info[1])) entries.emplace_back(bytes.begin(), bytes.end());
+  auto list = eachOf(info[1], [](Napi::Value item) -> RememberedDictionaries::List::value_type {
+    return item.IsUndefined() ? nullptr : unwrap<RememberedDictionary>(item);
+  });
   return wrap(info.Env(),
-              std::make_shared<RememberedDictionaries>(unwrap<RowLayout>(info[0]), std::move(entries)));
+              std::make_shared<RememberedDictionaries>(unwrap<RowLayout>(info[0]), std::move(list)));
 }
 
 }  // namespace
@@ -101,6 +114,7 @@ Napi::Value arrowRemembered(const Napi::CallbackInfo& info) {
 void registerArrowSchema(Napi::Object exports) {
   define(exports, "arrowRowLayout", arrowRowLayout);
   define(exports, "arrowInput", arrowInput);
+  define(exports, "arrowDictionary", arrowDictionary);
   define(exports, "arrowRemembered", arrowRemembered);
 }
 

@@ -83,16 +83,15 @@ bool tryInput(Bytes input) {
   std::vector<OwnedMessage> messages;
   while (!from.left.empty()) messages.push_back(readMessage(from, dictionaries));
   std::unique_ptr<ArrowSource> source;
+  FoundDictionaries found;
   try {
     source = shuffle.open(messages, kLimits);
+    found = firstDictionaries(source->batches(), shuffle.nothingRemembered(), {1'000, 4'000}, kLimits);
   } catch (const Error&) {
     return false;
   }
   std::vector<Data> remembered;
-  for (auto& entries :
-       firstDictionaries(source->batches(), std::vector(dictionaries, true), {1'000, 4'000})) {
-    remembered.push_back(entries.value_or(Data()));
-  }
+  for (const auto& entries : found) remembered.push_back(entries.value_or(Data()));
   const std::vector<Row> rows = shuffle.rowsOf(*source);
   require(shuffle.encode(shuffle.decode(rows, 50, 4'096, 0xee, remembered)) == rows,
           "rows survive a round trip");

@@ -1,4 +1,6 @@
 // Croupier's own hash, as docs/hash.md defines it. Nothing here may ever change its result.
+#include <utility>
+
 #include "columns/blocks.h"
 #include "common/cpu.h"
 #include "partitioners/factory.h"
@@ -60,6 +62,50 @@ bool isOwnDigest(const FlatColumn& key) {
   return key.type.kind == FlatKind::kUint && key.type.width == 4 && !mayHaveNulls(key);
 }
 
+// The word of a struct or a list is that of the bytes of its values' words.
+class NestedHasher final : public NestedKeyHasher {
+ public:
+  explicit NestedHasher(uint32_t partitions) : partitions_(partitions) {}
+
+  void addFlat(const FlatColumn& column, size_t count) override {
+    forEachBlock(count, [&](size_t firstRow, size_t rows) {
+      const FlatColumn block = fromRow(column, firstRow);
+      alignas(64) uint64_t words[kBlockRows];
+      readWords(block, rows, words);
+      forEachNull(block, rows, [&](size_t row) { words[row] = kNullWord; });
+      for (size_t row = 0; row < rows; ++row) addWord(words[row]);
+    });
+  }
+
+  void addNull() override { addWord(kNullWord); }
+
+  void open(size_t count) override {
+    states_.push_back(startOfBytes(8 * count));
+    if (count == 0) addWord(0);  // no bytes are padded to 8
+  }
+
+  void close() override {
+    const uint64_t word = states_.back();
+    states_.pop_back();
+    addWord(word);
+  }
+
+  PartitionId finish() override { return uint64_t{std::exchange(hash_, 0)} * partitions_ >> 32; }
+
+ private:
+  void addWord(uint64_t word) {
+    if (states_.empty()) {
+      hash_ = mix(hash_ + kSeed + digestOf(word));
+    } else {
+      states_.back() = absorb(states_.back(), word);
+    }
+  }
+
+  uint32_t partitions_;
+  uint32_t hash_ = 0;
+  std::vector<uint64_t> states_;  // of the structs and lists that are open
+};
+
 class HashPartitioner final : public Partitioner {
  public:
   explicit HashPartitioner(uint32_t partitions) : count_(partitions) {}
@@ -76,6 +122,10 @@ class HashPartitioner final : public Partitioner {
       for (const FlatColumn& key : keys.subspan(1)) addColumn(fromRow(key, firstRow), rows, sums);
       finish(reinterpret_cast<const uint8_t*>(sums), rows, partitions + firstRow);
     });
+  }
+
+  std::unique_ptr<NestedKeyHasher> nestedKeyHasher() const override {
+    return std::make_unique<NestedHasher>(count_);
   }
 
  private:

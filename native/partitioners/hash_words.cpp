@@ -8,12 +8,8 @@ namespace croupier {
 namespace {
 
 uint64_t wordOfBytes(Bytes bytes) {
-  const auto absorb = [](uint64_t state, uint64_t chunk) {
-    const residue::Wide product = residue::Wide{state ^ chunk} * 0xD6E8FEB86659FD93;
-    return static_cast<uint64_t>(product) ^ static_cast<uint64_t>(product >> 64);
-  };
   const size_t size = bytes.size();
-  uint64_t state = (size + 1) * 0x9E3779B97F4A7C15;
+  uint64_t state = startOfBytes(size);
   if (size <= 8) return absorb(state, loadPadded(bytes));
   size_t at = 0;
   for (; at + 8 < size; at += 8) state = absorb(state, load<uint64_t>(bytes.data() + at));

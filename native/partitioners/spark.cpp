@@ -1,4 +1,6 @@
 // Spark's HashPartitioning: pmod(hash(keys), partitions), where each column's hash seeds the next.
+#include <utility>
+
 #include "common/cpu.h"
 #include "partitioners/factory.h"
 #include "partitioners/java.h"
@@ -95,7 +97,36 @@ class SparkPartitioner final : public Partitioner {
     });
   }
 
+  std::unique_ptr<NestedKeyHasher> nestedKeyHasher() const override {
+    return std::make_unique<NestedHasher>(*this);
+  }
+
  private:
+  // Within a struct or a list too, each value's hash seeds the next. Nulls and the nesting leave no trace.
+  class NestedHasher final : public NestedKeyHasher {
+   public:
+    explicit NestedHasher(const SparkPartitioner& partitioner) : partitioner_(partitioner) {}
+
+    void addFlat(const FlatColumn& column, size_t count) override {
+      for (size_t row = 0; row < count; ++row) {
+        const uint32_t seed = hash_;
+        if (!column.isNull(row)) partitioner_.hashColumn({fromRow(column, row), 1, &seed, &hash_});
+      }
+    }
+
+    void addNull() override {}
+    void open(size_t) override {}
+    void close() override {}
+
+    PartitionId finish() override {
+      return partitioner_.modulus_.of(static_cast<int32_t>(std::exchange(hash_, kSeed)));
+    }
+
+   private:
+    const SparkPartitioner& partitioner_;
+    uint32_t hash_ = kSeed;
+  };
+
   void hashColumn(const Step& step) const {
     const FlatType& type = step.key.type;
     switch (type.kind) {

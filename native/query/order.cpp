@@ -1,6 +1,7 @@
 #include "query/order.h"
 
 #include "query/limits.h"
+#include "query/nested_keys.h"
 
 namespace croupier::query {
 namespace {
@@ -12,6 +13,20 @@ uint64_t wordOfString(Bytes value, size_t depth) {
   const Bytes rest = value.subspan(std::min(depth * kWordBytes, value.size()));
   return (__builtin_bswap64(loadPadded(rest)) & ~uint64_t{0xff}) |
          std::min<uint64_t>(rest.size() + 1, kMoreFollows);
+}
+
+uint64_t wordOfNested(const arrow::Type& type, Bytes payload, size_t depth) {
+  const size_t offset = std::min(depth * kWordBytes, payload.size());
+  uint8_t bytes[kWordBytes + 1];
+  const MutableBytes window(bytes, std::min(sizeof bytes, payload.size() - offset));
+  copyNormalized(type, payload, offset, window);
+  return wordOfString(window, 0);
+}
+
+bool holdsFloats(const arrow::Type& type) {
+  bool found = false;
+  type.walk([&](const arrow::Type& part) { found |= part.is(FlatKind::kFloat); });
+  return found;
 }
 
 // The most significant limb is 0.
@@ -56,7 +71,9 @@ void Order::readWords(const Rows& rows, const RowRef* refs, size_t count, Level 
   const auto& [column, descending] = keys_[level.key];
   Values values(column);
   values.readEach(rows, refs, count);
-  if (column.ranking == Column::Ranking::kBytes) {
+  if (column.nested && holdsFloats(*column.nested)) {
+    for (size_t i = 0; i < count; ++i) words[i] = wordOfNested(*column.nested, values[i], level.depth);
+  } else if (column.nested || column.ranking == Column::Ranking::kBytes) {
     for (size_t i = 0; i < count; ++i) words[i] = wordOfString(values[i], level.depth);
   } else if (level.depth == 0) {
     values.ranks(words);
@@ -73,7 +90,7 @@ Level Order::after(Level level, uint64_t word) const {
   const auto& [column, descending] = keys_[level.key];
   if (descending) word = ~word;
   bool more = false;
-  if (column.ranking == Column::Ranking::kBytes) {
+  if (column.nested || column.ranking == Column::Ranking::kBytes) {
     more = (word & 0xff) == kMoreFollows;
   } else if (column.ranking == Column::Ranking::kWideDecimal) {
     more = level.depth == 0 ? word == 0 || word == UINT64_MAX : level.depth <= column.width / 8;

@@ -3,6 +3,7 @@
 //
 //   a number         | rank |, and if that is 0 or all ones, | not null | and a wide decimal's limbs
 //   a string         | 7 bytes, 1 + how many are left, up to 8 | again while that is 9; null is 0
+//   a struct or list as the string of its payload, which brings equal keys together and means no more
 //   a curve          | the interleaved bits of each column's quantile |
 #pragma once
 

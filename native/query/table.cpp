@@ -28,7 +28,11 @@ Table Table::ofArrow(const arrow::RowLayout& layout) {
     column.at = from.at;
     column.width = from.packed ? from.values->fixedBytes() : 0;
     column.nullBit = from.index;
-    if (from.values->kind == arrow::Kind::kFlat) setType(column, from.values->flat);
+    if (from.values->kind == arrow::Kind::kFlat) {
+      setType(column, from.values->flat);
+    } else {
+      column.nested = std::make_shared<arrow::Type>(*from.values);
+    }
   }
   return table;
 }

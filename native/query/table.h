@@ -1,6 +1,7 @@
 // What a query knows of rows: where their columns lie, and how it names a row.
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "arrow/row_layout.h"
@@ -23,6 +24,7 @@ struct Column {
   FlatType type;  // as stored: a boolean is an unsigned byte
   uint32_t at = 0, width = 0;
   uint32_t nullBit = kNeverNull;
+  std::shared_ptr<const arrow::Type> nested;  // the type of a column that is not flat
 };
 
 struct Table {

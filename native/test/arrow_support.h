@@ -33,6 +33,7 @@ class Shuffle {
         input_(std::make_shared<Input>(layout_, schema, identity(schema), keysOf(schema))) {}
 
   const RowLayout& layout() const { return *layout_; }
+  RememberedDictionaries nothingRemembered() const { return {layout_, {}}; }
 
   std::unique_ptr<ArrowSource> open(const std::vector<OwnedMessage>& messages, SizeLimits limits) const {
     Stream stream = {input_, {}};
@@ -79,20 +80,26 @@ class Shuffle {
       pages.push_back(pageOf(rows.subspan(first, std::min(rowsPerPage, rows.size() - first))));
       runs.push_back(PageRows::of(pages.back()));
     }
-    Decoder decoder(std::make_shared<RememberedDictionaries>(layout_, std::move(remembered)));
-    decoder.feed(runs);
+    RememberedDictionaries::List list;
+    for (Data& entries : remembered)
+      list.push_back(std::make_shared<RememberedDictionary>(layout_, list.size(), std::move(entries)));
+    const auto dictionaries = std::make_shared<RememberedDictionaries>(layout_, list);
     Worker worker;
     std::vector<OwnedMessage> messages;
-    while (!decoder.done()) {
+    const auto write = [&](Decoder& decoder, const std::deque<OutputMessage>& plan) {
       size_t next = messages.size();
-      for (const OutputMessage& planned : decoder.plan(targetBytes, worker))
-        messages.push_back(ownedOf(planned));
+      for (const OutputMessage& planned : plan) messages.push_back(ownedOf(planned));
       Data bodies(decoder.plannedBytes(), stale);
       decoder.write(bodies.data(), worker);
       for (auto at = bodies.begin(); next < messages.size(); at += messages[next++].body.size()) {
         std::copy_n(at, messages[next].body.size(), messages[next].body.begin());
       }
-    }
+    };
+    const bool sharesStart = !list.empty();
+    Decoder first(dictionaries), decoder(dictionaries, sharesStart);
+    if (sharesStart) write(first, first.planStart());
+    decoder.feed(runs);
+    while (!decoder.done()) write(decoder, decoder.plan(targetBytes, worker));
     return messages;
   }
 
@@ -107,7 +114,9 @@ class Shuffle {
   }
 
   static std::vector<uint32_t> keysOf(const Type& schema) {
-    if (schema.children[0].values().kind == Kind::kFlat) return {0};
+    bool hasUnion = false;
+    schema.children[0].walk([&](const Type& type) { hasUnion |= type.isUnion(); });
+    if (!hasUnion) return {0};
     return {};
   }
 

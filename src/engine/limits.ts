@@ -32,6 +32,8 @@ export const MAX_WAITING_READERS = 16_384;
 export const CURSOR_FOLLOWS_MS = 10_000;
 /** The JavaScript heap to allow for each blob or remembered batch, with room for the garbage collector to work. */
 export const HEAP_BYTES_PER_ENTRY = 512;
+/** What the remembered dictionaries of all shuffles may take beside the pool, so that a small pool can have some. */
+export const FORMAT_BYTES_OUTSIDE_POOL = 64 * MIB;
 
 /** How long a writer waits for memory while none is being freed, before it is told to come back. */
 export const MEMORY_WAIT_MS = 2000;

@@ -33,8 +33,10 @@ export interface KeyField {
   readonly name: string;
   /** The column's whole type, as a message should print it. */
   readonly typeName: string;
-  /** Undefined for a nested column, which cannot be a key. */
+  /** Undefined for a nested column. */
   readonly type: FlatType | undefined;
+  /** For a column that nests only structs and lists, the flat types inside it. */
+  readonly leaves?: readonly FlatType[];
   /** The name of its extension type, such as `arrow.uuid`. */
   readonly extension?: string;
 }

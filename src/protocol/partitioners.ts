@@ -15,6 +15,8 @@ const MAX_JVM_PRECISION = 38;
 interface KeyRule {
   /** Whether the key may have several columns. */
   readonly composite?: boolean;
+  /** Whether a key column may be a struct or a list, at any depth, of the flat types that it takes. */
+  readonly nested?: boolean;
   takes(type: FlatType): boolean;
   /** The types that it takes, in the words of an error message. */
   readonly taken: string;
@@ -40,13 +42,16 @@ const isHugeDecimal = ({ kind, precision = 0 }: FlatType) =>
 const INTEGERS: KeyRule = { takes: isInteger, taken: "integers" };
 
 const TRAITS = {
-  hash: { key: { composite: true, takes: () => true, taken: "any type that is not nested" } },
+  hash: {
+    key: { composite: true, nested: true, takes: () => true, taken: "any type without a map or a union" },
+  },
   modulo: { key: INTEGERS },
   spark: {
     key: {
       composite: true,
+      nested: true,
       takes: (type) => !isHalfFloat(type) && !isDayInterval(type) && !isHugeDecimal(type),
-      taken: `flat types other than half floats, intervals with days, and decimals of over ${MAX_JVM_PRECISION} digits`,
+      taken: `flat types other than half floats, intervals with days, and decimals of over ${MAX_JVM_PRECISION} digits, and structs and lists of those`,
     },
   },
   kafka: {
@@ -88,13 +93,16 @@ export function partitionersWith(hasTrait: (traits: PartitionerTraits) => boolea
 }
 
 /** Throws `schema-mismatch` unless the partitioner takes this key. A column typed null suits them all. */
-export function checkKeyType(partitioner: PartitionerName, { name, typeName, type }: KeyField): void {
+export function checkKeyType(partitioner: PartitionerName, { name, typeName, type, leaves }: KeyField): void {
   const rule = traitsOf(partitioner).key;
-  if (!rule || (type && (type.kind === "null" || rule.takes(type)))) return;
+  if (!rule) return;
+  const types = type ? [type] : rule.nested ? leaves : undefined;
+  if (types?.every((each) => each.kind === "null" || rule.takes(each))) return;
+  const remedy = type || leaves ? 'Cast the column, or choose "hash".' : "Choose another column as the key.";
   throw new CroupierError(
     "schema-mismatch",
     `The key column ${quote(name)} is of type ${typeName}, and the ${partitioner} partitioner takes ` +
-      `${rule.taken}. ${type ? 'Cast the column, or choose "hash".' : "Choose a flat column as the key."}`,
+      `${rule.taken}. ${remedy}`,
   );
 }
 

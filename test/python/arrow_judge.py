@@ -70,6 +70,25 @@ def same_dictionary(shuffled: Shuffled) -> None:
             )
 
 
+def dictionaries_in(array: pa.Array) -> list[pa.Array]:
+    """The entries of each ordered dictionary, at any depth."""
+    kind = array.type
+    if pa.types.is_dictionary(kind):
+        own = [array.dictionary] if kind.ordered else []
+        return own + dictionaries_in(array.dictionary)
+    if pa.types.is_struct(kind):
+        return [x for i in range(len(kind)) for x in dictionaries_in(array.field(i))]
+    return dictionaries_in(array.values) if pa.types.is_nested(kind) else []
+
+
+def same_order(shuffled: Shuffled) -> None:
+    def orders(batch: pa.RecordBatch) -> list[list[Hashable]]:
+        return [values(each) for each in dictionaries_in(batch.to_struct_array())]
+
+    wanted = orders(shuffled.sent[0])
+    assert wanted and all(orders(batch) == wanted for batch in shuffled.received)
+
+
 def pages_hold_the_rows(shuffled: Shuffled) -> None:
     for path, partition in zip(
         shuffled.case["pages"], shuffled.partitions, strict=True
@@ -117,6 +136,7 @@ def few_batches(shuffled: Shuffled) -> None:
 CHECKS: dict[str, Callable[[Shuffled], None]] = {
     "large": same_rows_of_many,
     "same-dictionary": same_dictionary,
+    "same-order": same_order,
     "pages": pages_hold_the_rows,
     "polars": polars_reads,
     "pandas": pandas_gets_its_types,
@@ -126,16 +146,27 @@ CHECKS: dict[str, Callable[[Shuffled], None]] = {
 }
 
 
+def without_range_index(schema: pa.Schema) -> pa.Schema:
+    frame = schema.pandas_metadata
+    if not frame:
+        return schema
+    frame["index_columns"] = [x for x in frame["index_columns"] if isinstance(x, str)]
+    return schema.with_metadata(schema.metadata | {b"pandas": json.dumps(frame)})
+
+
 def judge(case: dict[str, Any]) -> None:
     checks = case.get("checks", [])
     received = [read(path) for path in case["streams"]]
     for _, batches in received:
         for batch in batches:
-            batch.validate(full=True)
+            batch.validate(full="any-values" not in checks)
     if checks == ["only-valid"]:
         return
     sent = [read(path) for path in case.get("expected", case["batches"])]
-    schema = sent[0][0]
+    if not sent:
+        assert not any(batches for _, batches in received)
+        return
+    schema = without_range_index(sent[0][0])
     for other, _ in received:
         assert other.equals(schema, check_metadata=True), f"{other}\nis not\n{schema}"
     shuffled = Shuffled(
@@ -148,7 +179,7 @@ def judge(case: dict[str, Any]) -> None:
         same_rows(shuffled)
     if "key" in case["spec"]:
         keys_meet(shuffled, case["spec"]["key"], "large" in checks)
-    for check in checks:
+    for check in set(checks) - {"any-values"}:
         CHECKS[check](shuffled)
 
 

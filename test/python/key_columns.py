@@ -9,6 +9,7 @@ from typing import Any
 
 import pyarrow as pa
 from pyarrow import types
+from reference_hash import interval_bytes
 
 ROWS = 600
 NANOS_PER_DAY = 86_400 * 10**9
@@ -155,11 +156,17 @@ class Column:
         ]
 
     def exact(self, value: Any) -> Any:
-        """What a value means: a decimal as a fraction, and a time in nanoseconds."""
+        """What a value means: a decimal as a fraction, a time in nanoseconds, an interval as bytes."""
+        if isinstance(value, tuple):
+            return interval_bytes(*value)
         if value is not None and types.is_decimal(self.kind):
             return value / Fraction(10) ** self.kind.scale
         step = nanos_per_step(self.kind)
         return value * step if step and value is not None else value
+
+    @property
+    def meanings(self) -> list[Any]:
+        return [self.exact(value) for value in self.values]
 
     def plain(self) -> pa.Array:
         array = array_of(self.kind, self.stored)

@@ -27,6 +27,7 @@ from key_columns import (
     nanos_per_step,
     random_column,
 )
+from nested_key_columns import nested_columns
 from pyarrow import types
 
 Case = dict[str, Any]
@@ -77,22 +78,9 @@ def fits_jvm(kind: pa.DataType) -> bool:
 
 
 def hash_cases() -> Iterator[Case]:
-    def meaning(column: Column, value: Any) -> Any:
-        return (
-            reference_hash.interval_bytes(*value)
-            if isinstance(value, tuple)
-            else column.exact(value)
-        )
-
-    for columns in alone_and_together(COLUMNS):
+    for columns in alone_and_together(COLUMNS + nested_columns(COLUMNS)):
         count = next(COUNTS)
-        keys = zip(
-            *(
-                [meaning(column, value) for value in column.values]
-                for column in columns
-            ),
-            strict=True,
-        )
+        keys = zip(*(column.meanings for column in columns), strict=True)
         yield from cases(
             columns,
             {"partitions": count},
@@ -225,6 +213,11 @@ def spark_cases() -> Iterator[Case]:
         for column in COLUMNS
         if fits_jvm(column.kind) and getattr(column.kind, "scale", 0) >= 0
     ]
+    # Spark reads these from Parquet as they are, so they need no conversion inside a struct or a list.
+    leaves = [pa.bool_(), pa.int8(), pa.int32(), pa.int64(), pa.uint32(), pa.date32()]
+    leaves += [pa.float32(), pa.float64(), pa.decimal128(9, 3), pa.decimal128(38, 11)]
+    leaves += [pa.string(), pa.binary(), pa.timestamp("us", "Asia/Tokyo")]
+    columns += nested_columns([random_column(kind) for kind in leaves])
     keys = [(key, next(COUNTS)) for key in alone_and_together(columns)]
     for (key, count), expected in zip(
         keys, spark_partitions(columns, keys), strict=True

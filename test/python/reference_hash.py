@@ -10,12 +10,15 @@ MASK32 = 2**32 - 1
 MASK64 = 2**64 - 1
 
 # Dates, times, timestamps and durations come as nanoseconds, and intervals as their 16 bytes.
-Value = None | int | float | Fraction | bytes | str
+# A struct comes as the list of its fields.
+Value = None | int | float | Fraction | bytes | str | list["Value"]
 
 
 def word(value: Value) -> int:
     if value is None:
         return P
+    if isinstance(value, list):
+        return word_of_bytes(b"".join(struct.pack("<Q", word(part)) for part in value))
     if isinstance(value, str):
         return word_of_bytes(value.encode())
     if isinstance(value, bytes):

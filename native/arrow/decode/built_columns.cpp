@@ -17,6 +17,16 @@ BuiltColumns::BuiltColumns(const RememberedDictionaries& remembered) : layout_(r
   }
 }
 
+std::vector<uint32_t> BuiltColumns::startDictionaries() {
+  std::vector<uint32_t> numbers;
+  for (const auto& dictionary : context_.dictionaries) {
+    if (!dictionary->outermost() || !dictionary->remembers()) continue;
+    dictionary->beginBatch();
+    dictionary->listNumbers(numbers);
+  }
+  return numbers;
+}
+
 void BuiltColumns::appendRow(const PageRows& stretch, size_t row) {
   const uint8_t* slot = stretch.slot(row);
   const uint8_t* cell = layout_.shape().variable ? stretch.data(row) : nullptr;

@@ -2,6 +2,7 @@
 
 #include "arrow/decode/output_dictionary.h"
 #include "arrow/decode/page_rows.h"
+#include "arrow/remembered.h"
 
 namespace croupier::arrow {
 
@@ -10,6 +11,10 @@ class BuiltColumns {
  public:
   // `remembered` must outlive it.
   explicit BuiltColumns(const RememberedDictionaries& remembered);
+
+  // Before the first build(): puts the remembered dictionaries in the state that every stream starts from.
+  // Returns their numbers, with those of any that they contain or are contained in, in an order to send them.
+  std::vector<uint32_t> startDictionaries();
 
   // Builds the first rows of `stretches`, and returns how many: at least one, and no more than fit the types
   // of indexes and run ends. It stops at the first row that takes it past `limitBytes`.

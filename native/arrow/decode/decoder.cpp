@@ -10,8 +10,11 @@ constexpr size_t kMaxPlannedBuffers = 4096;
 
 }  // namespace
 
-Decoder::Decoder(std::shared_ptr<const RememberedDictionaries> remembered)
-    : remembered_(std::move(remembered)), layout_(remembered_->layout()), allDirect_(allDirect(layout_)) {
+Decoder::Decoder(std::shared_ptr<const RememberedDictionaries> remembered, bool sharesStart)
+    : remembered_(std::move(remembered)),
+      layout_(remembered_->layout()),
+      allDirect_(allDirect(layout_)),
+      sharesStart_(sharesStart) {
   for (const RowColumn& column : layout_.columns()) {
     if (column.type->isString()) rowOverheadBytes_ += column.type->flat.width;
   }
@@ -75,18 +78,40 @@ std::vector<PageRows> Decoder::take(size_t rows) {
   return stretches;
 }
 
+void Decoder::makeBuiltColumns() {
+  built_.emplace(*remembered_);
+  if (!sharesStart_) return;
+  for (const uint32_t number : built_->startDictionaries()) built_->dictionaries()[number]->markSent();
+}
+
+// Returns the bytes of its body.
+size_t Decoder::planDictionary(uint32_t number) {
+  OutputDictionary& dictionary = *built_->dictionaries()[number];
+  OutputMessage& message = messages_.emplace_back();
+  message.dictionary = number;
+  message.rows = dictionary.emit(message.arrays);
+  // A plan may wait long for the memory to be written into, and many readers' plans may wait at once.
+  if (sharesStart_) message.deferred = dictionary.deferredEmit();
+  if (message.deferred) {
+    for (OutputArrays::Part& buffer : message.arrays.buffers) buffer.built = std::vector<uint8_t>();
+  }
+  return message.arrays.bodyBytes;
+}
+
 // Returns the bytes of their bodies.
 size_t Decoder::planDictionaries() {
   size_t bytes = 0;
   for (uint32_t number = 0; number < built_->dictionaries().size(); ++number) {
-    OutputDictionary& dictionary = *built_->dictionaries()[number];
-    if (!dictionary.changed()) continue;
-    OutputMessage& message = messages_.emplace_back();
-    message.dictionary = number;
-    message.rows = dictionary.emit(message.arrays);
-    bytes += message.arrays.bodyBytes;
+    if (built_->dictionaries()[number]->changed()) bytes += planDictionary(number);
   }
   return bytes;
+}
+
+const std::deque<OutputMessage>& Decoder::planStart() {
+  built_.emplace(*remembered_);
+  for (const uint32_t number : built_->startDictionaries()) planDictionary(number);
+  built_.reset();
+  return finishPlan();
 }
 
 const std::deque<OutputMessage>& Decoder::plan(size_t targetBytes, Worker& worker) {
@@ -95,7 +120,7 @@ const std::deque<OutputMessage>& Decoder::plan(size_t targetBytes, Worker& worke
     std::vector<PageRows> stretches;
     std::vector<OutputArrays> built;
   };
-  if (!allDirect_ && !built_) built_.emplace(*remembered_);
+  if (!allDirect_ && !built_) makeBuiltColumns();
   // Batches of equal size, so that the last is no stub.
   const size_t waiting = waitingBytes();
   const size_t batchBytes = waiting / (waiting / std::min(kBatchBytes, targetBytes) + 1) + 1;
@@ -135,6 +160,13 @@ const std::deque<OutputMessage>& Decoder::plan(size_t targetBytes, Worker& worke
       }
     }
   });
+  return finishPlan();
+}
+
+const std::deque<OutputMessage>& Decoder::finishPlan() {
+  if (sharesStart_ && built_) {
+    for (const auto& dictionary : built_->dictionaries()) dictionary->dropArrays();
+  }
   plannedBytes_ = 0;
   for (OutputMessage& message : messages_) {
     message.bodyAt = plannedBytes_;
@@ -147,6 +179,7 @@ void Decoder::write(uint8_t* bodies, Worker& worker) {
   worker.parallelFor(messages_.size(), [&](size_t index, Worker&) {
     const OutputMessage& message = messages_[index];
     if (message.arrays.bodyBytes == 0) return;
+    if (message.deferred) return message.deferred().write(bodies + message.bodyAt);
     if (message.direct) message.direct->write(bodies + message.bodyAt);
     message.arrays.write(bodies + message.bodyAt);
   });

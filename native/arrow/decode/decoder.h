@@ -16,13 +16,20 @@ struct OutputMessage {
   OutputArrays arrays;
   size_t bodyAt = 0;  // among the bodies of its plan
   std::optional<DirectColumns> direct;
+  std::function<OutputArrays()>
+      deferred;  // if set, it makes the buffers, and `arrays` only says where they lie
 };
 
 // Turns pages into the message bodies of one Arrow stream: feed(), then plan() and write() until done().
 // Calls come one after another, from any thread.
 class Decoder {
  public:
-  explicit Decoder(std::shared_ptr<const RememberedDictionaries> remembered);
+  // With `sharesStart`, the stream has been given the messages of another decoder's planStart(), and this
+  // decoder holds no copy of the remembered dictionaries from one call to the next.
+  explicit Decoder(std::shared_ptr<const RememberedDictionaries> remembered, bool sharesStart = false);
+
+  // Lays out the remembered dictionaries, which all streams can start with. It is a new decoder's only plan.
+  const std::deque<OutputMessage>& planStart();
 
   // The rows must stay valid until the last write() for them.
   void feed(std::span<const PageRows> stretches);
@@ -43,11 +50,14 @@ class Decoder {
   size_t waitingBytes() const;
   std::vector<PageRows> peek(size_t limitBytes) const;
   std::vector<PageRows> take(size_t rows);
+  void makeBuiltColumns();
+  size_t planDictionary(uint32_t number);
   size_t planDictionaries();
+  const std::deque<OutputMessage>& finishPlan();
 
   std::shared_ptr<const RememberedDictionaries> remembered_;
   const RowLayout& layout_;
-  const bool allDirect_;
+  const bool allDirect_, sharesStart_;
   size_t rowOverheadBytes_ = 0;  // of offsets and views
   std::optional<BuiltColumns> built_;
   std::deque<PageRows> waiting_;

@@ -126,7 +126,11 @@ Morsel ArrowSource::encode(uint64_t first, MorselSize size, MorselBuffers& buffe
   done = 0;
   KeyColumns keys;
   forEachStretch(first, end, size.rows, [&](const Rows& rows) {
-    partitioner_->route(keys.of(rows), rows.count, ordinal_ + first + done, partitions + done);
+    if (rows.input->hasNestedKey()) {
+      routeNestedKeys(*partitioner_, rows, partitions + done);
+    } else {
+      partitioner_->route(keys.of(rows), rows.count, ordinal_ + first + done, partitions + done);
+    }
     done += rows.count;
   });
   return {encoded, offsets, partitions, size.rows};

@@ -8,13 +8,6 @@ namespace {
 // Each record batch leads again through all the fields inside its dictionaries, so the search needs an end.
 constexpr size_t kMaxVisits = 1 << 20;
 
-// The outermost dictionary between a field and its values, if there is one.
-const Type* dictionaryOf(const Type& field) {
-  const Type* type = &field;
-  while (type->kind == Kind::kRunEnd) type = &type->children[1];
-  return type->kind == Kind::kDictionary ? type : nullptr;
-}
-
 std::vector<uint8_t> encodeEntries(const Match& match, const Dictionary& dictionary, uint64_t limitBytes) {
   ValueMeter meter({limitBytes, limitBytes}, limitBytes);
   std::vector<uint8_t> entries;
@@ -34,14 +27,15 @@ std::vector<uint8_t> encodeEntries(const Match& match, const Dictionary& diction
   return entries;
 }
 
+// For the dictionaries that are not ordered.
 class Finder {
  public:
-  Finder(std::vector<bool> wanted, RememberLimits limits)
-      : found(wanted.size()), wanted_(std::move(wanted)), limits_(limits) {}
+  Finder(FoundDictionaries& found, std::vector<bool> wanted, RememberLimits limits)
+      : found_(found), wanted_(std::move(wanted)), limits_(limits) {}
 
   void visit(const Match& match, const Array& posted) {
     ++visits;
-    const Type* target = dictionaryOf(*match.type);
+    const Type* target = match.type->outerDictionary();
     const Array* array = &posted;
     while (array->type->isIndirect()) {
       if (array->type->kind == Kind::kRunEnd) {
@@ -56,37 +50,46 @@ class Finder {
     for (const Match& child : match.children) visit(child, array->children[child.source]);
   }
 
-  std::vector<std::optional<std::vector<uint8_t>>> found;
   size_t visits = 0;
 
  private:
   void remember(const Match& match, const Type& target, const Dictionary& dictionary) {
     wanted_[target.dictionary] = false;
-    std::vector<uint8_t>& entries = found[target.dictionary].emplace();
-    const uint64_t limit = std::min(limits_.totalBytes, target.ordered ? UINT64_MAX : limits_.unorderedBytes);
+    std::vector<uint8_t>& entries = found_[target.dictionary].emplace();
+    const uint64_t limit = std::min(limits_.totalBytes, limits_.unorderedBytes);
     if (dictionary.length > std::min(limit, target.indexCapacity())) return;
     entries = encodeEntries(match, dictionary, limit);
     // A failed try is paid for too: many fields may share one large dictionary.
     limits_.totalBytes -= entries.empty() ? limit / 4 : entries.size();
   }
 
+  FoundDictionaries& found_;
   std::vector<bool> wanted_;
   RememberLimits limits_;
 };
 
 }  // namespace
 
-std::vector<std::optional<std::vector<uint8_t>>> firstDictionaries(const std::vector<Rows>& batches,
-                                                                   std::vector<bool> wanted,
-                                                                   RememberLimits limits) {
+FoundDictionaries firstDictionaries(const std::vector<Rows>& batches,
+                                    const RememberedDictionaries& remembered, RememberLimits limits,
+                                    SizeLimits sizeLimits) {
+  const std::vector<const Type*>& types = remembered.layout().dictionaries();
+  if (types.empty()) return {};
+  // The ordered ones go first, because they cannot do without the room.
+  FoundDictionaries found = keepOrders(batches, remembered, limits.totalBytes, sizeLimits);
+  std::vector<bool> wanted(types.size());
+  for (size_t number = 0; number < types.size(); ++number) {
+    wanted[number] = !types[number]->ordered && !remembered.has(number);
+    if (found[number]) limits.totalBytes -= found[number]->size();
+  }
   const bool any = std::find(wanted.begin(), wanted.end(), true) != wanted.end();
-  Finder finder(std::move(wanted), limits);
+  Finder finder(found, std::move(wanted), limits);
   for (size_t i = 0; any && i < batches.size() && finder.visits < kMaxVisits; ++i) {
     for (const Match& column : batches[i].input->columns()) {
       finder.visit(column, batches[i].batch->children[column.source]);
     }
   }
-  return std::move(finder.found);
+  return found;
 }
 
 }  // namespace croupier::arrow

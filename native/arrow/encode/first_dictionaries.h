@@ -1,10 +1,7 @@
-// Rows hold values, not codes. So that a dictionary can come back in its order and with its unused
-// entries, a shuffle remembers the first that it is sent for each field.
+// Finds the dictionaries that a batch is the first to bring: see arrow/remembered.h.
 #pragma once
 
-#include <optional>
-
-#include "arrow/encode/rows.h"
+#include "arrow/encode/ordered_dictionaries.h"
 
 namespace croupier::arrow {
 
@@ -13,10 +10,11 @@ struct RememberLimits {
   uint64_t totalBytes;      // of all that are still to be found
 };
 
-// For each dictionary of the layout that is `wanted` and that `batches` have entries for: those entries, as
-// encoded values end to end, or none of them if they pass a limit or do not fit the field.
-std::vector<std::optional<std::vector<uint8_t>>> firstDictionaries(const std::vector<Rows>& batches,
-                                                                   std::vector<bool> wanted,
-                                                                   RememberLimits limits);
+// Gives the entries of each dictionary that is not remembered yet and that `batches` have entries for. An
+// unordered one that passes a limit, or does not fit its field, is given with none. Throws Error if the order
+// of an ordered one cannot be kept. The batches must have been measured.
+FoundDictionaries firstDictionaries(const std::vector<Rows>& batches,
+                                    const RememberedDictionaries& remembered, RememberLimits limits,
+                                    SizeLimits sizeLimits);
 
 }  // namespace croupier::arrow

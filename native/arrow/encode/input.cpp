@@ -29,9 +29,11 @@ void complete(Match& match, const Type& type) {
     if (outer->kind == Kind::kRunEnd && outer->children[0].flat.width == 2) match.present.shortRuns = 1;
   }
   match.absent = match.present;
+  match.holdsOrder = type.outerDictionary() && type.outerDictionary()->ordered;
   match.children.resize(values.children.size());
   for (size_t i = 0; i < match.children.size(); ++i) {
     complete(match.children[i], values.children[i]);
+    match.holdsOrder |= match.children[i].holdsOrder;
     if (values.kind == Kind::kList || values.kind == Kind::kListView) continue;
     add(match.absent, match.children[i].absent, values.kind == Kind::kFixedList ? values.width : 1);
   }
@@ -43,11 +45,12 @@ void complete(Match& match, const Type& type) {
 void Match::foundNull() const {
   if (nulls == Nulls::kMalformed) malformed(*type, "has a null, which a map's entries and keys cannot be");
   if (nulls == Nulls::kFloats) {
-    throw Error("schema-mismatch",
-                sentence("Column \"", type->name,
-                         "\" has a null and a nullable pandas dtype in this batch, and a NumPy dtype in the "
-                         "shuffle's schema, so pandas would read its integers back as floats. Give the column "
-                         "a nullable dtype, such as Int64, in the first frame too."));
+    throw Error(
+        "schema-mismatch",
+        sentence("Column \"", type->name,
+                 "\" has a null and a nullable pandas dtype in this batch, and a NumPy dtype in the "
+                 "shuffle's schema, so pandas would read its integers back as floats. Give the column "
+                 "a nullable dtype, such as Int64, in the first frame too."));
   }
   if (nulls == Nulls::kMismatch) {
     throw Error(
@@ -58,12 +61,15 @@ void Match::foundNull() const {
   }
 }
 
-Input::Input(std::shared_ptr<const RowLayout> layout, Type posted, Match match, std::vector<uint32_t> keys, std::optional<RowLabels> labels)
+Input::Input(std::shared_ptr<const RowLayout> layout, Type posted, Match match, std::vector<uint32_t> keys,
+             std::optional<RowLabels> labels)
     : layout_(std::move(layout)),
       posted_(std::move(posted)),
       match_(std::move(match)),
-      keys_(std::move(keys)), labels_(labels) {
+      keys_(std::move(keys)),
+      labels_(labels) {
   complete(match_, layout_->schema());
+  for (const uint32_t key : keys_) hasNestedKey_ |= columns()[key].values->kind != Kind::kFlat;
   for (const Type& column : posted_.children) {
     mayExpand_ |= column.kind != Kind::kFlat || column.is(FlatKind::kView);
   }

@@ -33,6 +33,7 @@ struct Match {
   const Type* values = nullptr;  // type->values()
   Footprint present;             // of a value, without its children
   Footprint absent;              // of a null, with the children that it drags along
+  bool holdsOrder = false;       // it is an ordered dictionary, or has one inside it
 
   // Throws Error unless nulls are allowed.
   void foundNull() const;
@@ -59,6 +60,7 @@ class Input {
   const std::vector<Match>& columns() const { return match_.children; }
   const std::vector<uint32_t>& keys() const { return keys_; }
   const std::optional<RowLabels>& labels() const { return labels_; }
+  bool hasNestedKey() const { return hasNestedKey_; }
   // Whether a small body can take long to measure: it has nested values, or views that share bytes.
   bool mayExpand() const { return mayExpand_; }
 
@@ -68,7 +70,7 @@ class Input {
   Match match_;
   std::vector<uint32_t> keys_;
   std::optional<RowLabels> labels_;
-  bool mayExpand_ = false;
+  bool mayExpand_ = false, hasNestedKey_ = false;
 };
 
 }  // namespace croupier::arrow

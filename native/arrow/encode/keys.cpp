@@ -2,8 +2,41 @@
 
 #include "arrow/encode/strings.h"
 #include "arrow/encode/values.h"
+#include "common/assert.h"
 
 namespace croupier::arrow {
+namespace {
+
+void addKey(const Match& match, Element element, NestedKeyHasher& hasher) {
+  if (!element) return hasher.addNull();
+  if (match.values->kind == Kind::kFlat) return hasher.addFlat(element.array->flat(element.index), 1);
+  if (match.values->kind == Kind::kStruct) {
+    hasher.open(match.children.size());
+    for (const Match& field : match.children) addKey(field, fieldOf(element, field), hasher);
+    return hasher.close();
+  }
+  const auto [first, count] = element.array->elements(element.index);
+  const Array& items = element.array->children[0];
+  hasher.open(count);
+  if (items.type->kind == Kind::kFlat) {
+    hasher.addFlat(items.flat(first), count);
+  } else {
+    for (size_t i = 0; i < count; ++i) addKey(match.children[0], resolve(items, first + i), hasher);
+  }
+  hasher.close();
+}
+
+}  // namespace
+
+void routeNestedKeys(const Partitioner& partitioner, const Rows& rows, PartitionId* partitions) {
+  const auto hasher = partitioner.nestedKeyHasher();
+  CROUPIER_ASSERT(hasher);
+  for (size_t row = 0; row < rows.count; ++row) {
+    for (const uint32_t key : rows.input->keys())
+      addKey(rows.match(key), resolve(rows.array(key), rows.first + row), *hasher);
+    partitions[row] = hasher->finish();
+  }
+}
 
 FlatColumn KeyColumns::Gathered::fill(const Array& array, size_t first, size_t count) {
   const Type& type = array.type->values();

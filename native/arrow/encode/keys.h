@@ -1,10 +1,14 @@
 #pragma once
 
 #include "arrow/encode/rows.h"
+#include "partitioners/partitioner.h"
 
 namespace croupier::arrow {
 
-// The key columns of some rows, as a partitioner takes them. For one thread at a time.
+// Gives the partitions of measured rows whose key has a struct or a list. The partitioner must take those.
+void routeNestedKeys(const Partitioner& partitioner, const Rows& rows, PartitionId* partitions);
+
+// The flat key columns of some rows, as a partitioner takes them. For one thread at a time.
 class KeyColumns {
  public:
   // Valid until the next call. The rows must have been measured.

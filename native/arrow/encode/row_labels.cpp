@@ -19,10 +19,11 @@ template <class T>
 void writeLabels(const Type& type, int64_t first, int64_t step, size_t rows, uint8_t* to) {
   const int64_t last = first + step * static_cast<int64_t>(rows - 1);
   if (!std::in_range<T>(first) || !std::in_range<T>(last)) {
-    throw Error("schema-mismatch",
-                sentence("The batch's pandas index runs from ", first, " to ", last, ", and the column \"",
-                         type.name, "\" that holds it in the shuffle's schema is too narrow for that. Write "
-                         "every frame with preserve_index=False, or with an index of int64."));
+    throw Error(
+        "schema-mismatch",
+        sentence("The batch's pandas index runs from ", first, " to ", last, ", and the column \"", type.name,
+                 "\" that holds it in the shuffle's schema is too narrow for that. Write "
+                 "every frame with preserve_index=False, or with an index of int64."));
   }
   for (size_t row = 0; row < rows; ++row)
     store(to + row * sizeof(T), static_cast<T>(first + step * static_cast<int64_t>(row)));

@@ -3,22 +3,6 @@
 namespace croupier::arrow {
 namespace {
 
-struct Variant {
-  size_t child;
-  Element element;
-};
-
-Variant variantOf(Element element) {
-  const auto& [array, index] = element;
-  const size_t child = array->type->childWithId(array->values[index]);
-  const bool dense = array->type->kind == Kind::kDenseUnion;
-  return {child, resolve(array->children[child], dense ? unsignedAt(array->data.data(), index, 4) : index)};
-}
-
-Element fieldOf(Element element, const Match& field) {
-  return resolve(element.array->children[field.source], element.index);
-}
-
 uint8_t* writePackedElements(const Type& type, const Array& array, Array::Range range, uint8_t* to) {
   const size_t width = type.fixedBytes();
   uint8_t* values = to + bitmapBytes(range.count);

@@ -7,6 +7,23 @@
 
 namespace croupier::arrow {
 
+// What an element of a union holds.
+struct Variant {
+  size_t child;
+  Element element;
+};
+
+inline Variant variantOf(Element element) {
+  const auto& [array, index] = element;
+  const size_t child = array->type->childWithId(array->values[index]);
+  const bool dense = array->type->kind == Kind::kDenseUnion;
+  return {child, resolve(array->children[child], dense ? unsignedAt(array->data.data(), index, 4) : index)};
+}
+
+inline Element fieldOf(Element element, const Match& field) {
+  return resolve(element.array->children[field.source], element.index);
+}
+
 // Measures values, and refuses those that cannot be stored or served. Each step is paid for in bytes
 // before it is taken, so the time is bounded by the limits. Throws Error.
 class ValueMeter {

@@ -9,6 +9,7 @@ import { MappedTier } from "../buffers/mapped-tier.js";
 import type { Workspace } from "../formats/format.js";
 import { HEAP_BYTES_PER_ENTRY, IDLE_MS } from "../limits.js";
 import { Budget, type Purpose } from "../memory/budget.js";
+import { FormatMemory } from "../memory/format-memory.js";
 import { Gate } from "../memory/gate.js";
 import { Pool } from "../memory/pool.js";
 import { addon } from "../native/addon.js";
@@ -22,6 +23,7 @@ export class Services {
   readonly settings: Settings;
   readonly pool: Pool;
   readonly budget: Budget;
+  readonly formatMemory: FormatMemory;
   readonly gates: Record<"feed" | "render", Gate>;
   readonly buffers: BufferManager;
   readonly evictor: Evictor;
@@ -50,6 +52,7 @@ export class Services {
     }
     this.pool = new Pool(this.#runtime, memoryBytes);
     this.budget = new Budget(this.pool, settings.memoryWaitMs);
+    this.formatMemory = new FormatMemory(this.budget);
     const { shares } = this.budget;
     this.gates = { feed: new Gate(shares.feedGate), render: new Gate(shares.renderGate) };
     this.folder = new Folder(settings.disk ?? new TemporaryDisk(), diskBytes);
@@ -65,6 +68,7 @@ export class Services {
       runtime: this.pool.runtime,
       maxBatchBytes: this.settings.maxBatchBytes,
       allocate: (bytes) => this.budget.allocate(bytes, purpose, signal),
+      isShortOfFormatMemory: () => this.formatMemory.isShort,
     };
   }
 

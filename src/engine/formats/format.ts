@@ -12,6 +12,8 @@ export interface Workspace {
   readonly maxBatchBytes: number;
   /** Waits for room, and rejects with `busy` or `storage-full` if none comes. */
   allocate(bytes: number): Promise<Block>;
+  /** Whether formats hold so much memory that they should take on only what they cannot do without. */
+  isShortOfFormatMemory(): boolean;
 }
 
 /** A piece of a reply. Its buffers may be pool memory, and are valid until `release`. */
@@ -67,6 +69,8 @@ export interface FormatSchema {
 /** How one shuffle's rows are read from batches, laid out on pages and rendered. It is immutable. */
 export interface RowFormat {
   readonly shape: RowShape;
+  /** The memory that it keeps for as long as the shuffle exists, if that is worth counting. */
+  readonly heldBytes?: number;
   /** Undefined for tuples, whose format follows from the spec alone. */
   readonly schema: FormatSchema | undefined;
   /**
@@ -74,8 +78,11 @@ export interface RowFormat {
    * result is released. `ordinal` is the number of the batch's first row, for partitioners that count rows.
    */
   prepare(parts: readonly Uint8Array[], ordinal: number, workspace: Workspace): Promise<PreparedBatch>;
-  /** `codecs` are those that the reader accepts, the preferred one first. */
-  renderer(codecs: readonly Codec[]): Renderer;
+  /**
+   * `codecs` are those that the reader accepts, the preferred one first. `latest` gives the format that has taken this
+   * one's place, for a reader of a shuffle whose batches may still bring dictionaries.
+   */
+  renderer(codecs: readonly Codec[], latest?: () => RowFormat | undefined): Renderer;
   /** The length of a rendered reply, for formats where it follows from these two figures. */
   renderedBytes?(rows: number, dataBytes: number): number;
 

@@ -30,6 +30,8 @@ const SHARES = {
   feedStep: { fraction: 1 / 16, mostBytes: 64 * MIB },
   /** The runs that all feeders together may have pinned while they wait for memory for pages. */
   feedGate: { fraction: 1 / 8 },
+  /** The remembered dictionaries of all shuffles, once they have outgrown their room beside the pool. */
+  formats: { fraction: 1 / 8 },
 
   // Pages
 

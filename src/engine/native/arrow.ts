@@ -5,6 +5,7 @@ import type { FlatType } from "../../protocol/flat-type.js";
 import type {
   ArraysHandle,
   DecoderHandle,
+  DictionaryHandle,
   InputHandle,
   PartitionerHandle,
   RememberedHandle,
@@ -83,9 +84,8 @@ export interface PrepareRequest {
   /** The most that one encoded row may take, and the most that all may. */
   readonly rowBytes: number;
   readonly batchBytes: number;
-  /** 1 for each dictionary whose entries the shuffle has yet to remember. */
-  readonly wanted: Uint8Array;
-  /** The most that those entries may take together, and the most for one dictionary that is not ordered. */
+  readonly remembered: RememberedHandle;
+  /** The most that the entries of new dictionaries may take together, and the most for one dictionary that is not ordered. */
   readonly rememberBytes: number;
   readonly unorderedBytes: number;
 }
@@ -93,7 +93,7 @@ export interface PrepareRequest {
 interface Prepared {
   readonly source: NativeSource;
   readonly arrays: ArraysHandle;
-  /** The entries of the wanted dictionaries that the batch has, by dictionary number. */
+  /** The entries of the dictionaries that the batch is the first to bring, by dictionary number. */
   readonly dictionaries: readonly (Uint8Array | undefined)[];
 }
 
@@ -118,7 +118,16 @@ export interface ArrowFunctions {
     match: SchemaMatch,
     keys: readonly number[],
   ): InputHandle;
-  arrowRemembered(rowLayout: RowLayoutHandle, entries: readonly Uint8Array[]): RememberedHandle;
+  /** Copies the entries. `bytes` is the memory that the dictionary takes once it has been used. */
+  arrowDictionary(
+    rowLayout: RowLayoutHandle,
+    number: number,
+    entries: Uint8Array,
+  ): { handle: DictionaryHandle; bytes: number };
+  arrowRemembered(
+    rowLayout: RowLayoutHandle,
+    dictionaries: readonly (DictionaryHandle | undefined)[],
+  ): RememberedHandle;
 
   /** Validates a whole batch, and measures its rows. */
   arrowPrepare(runtime: RuntimeHandle, request: PrepareRequest): Promise<Prepared>;
@@ -133,8 +142,13 @@ export interface ArrowFunctions {
     totalBytes: number,
   ): Promise<void>;
 
-  /** To use a decoder, feed it pages, and then plan and write until it is done. */
-  arrowDecoder(remembered: RememberedHandle): DecoderHandle;
+  /**
+   * To use a decoder, feed it pages, and then plan and write until it is done. With `sharesStart`, its stream must
+   * first be given the messages of `arrowPlanStart`.
+   */
+  arrowDecoder(remembered: RememberedHandle, sharesStart: boolean): DecoderHandle;
+  /** Plans the remembered dictionaries, as the only plan of a new decoder. */
+  arrowPlanStart(runtime: RuntimeHandle, decoder: DecoderHandle): Promise<MessagePlan>;
   /** The decoder borrows the pages until it is done or abandons them. */
   arrowFeed(decoder: DecoderHandle, pages: readonly Uint8Array[]): void;
   arrowDone(decoder: DecoderHandle): boolean;

@@ -25,6 +25,8 @@ export type RowLayoutHandle = Handle<"arrow-row-layout">;
 export type InputHandle = Handle<"arrow-input">;
 /** The arrays of a posted batch, which its source reads from. */
 export type ArraysHandle = Handle<"arrow-arrays">;
+/** One remembered dictionary: see `native/arrow/remembered.h`. */
+export type DictionaryHandle = Handle<"arrow-dictionary">;
 /** The dictionaries that a shuffle remembers, indexed for its readers. */
 export type RememberedHandle = Handle<"arrow-remembered">;
 /** Turns pages into one Arrow stream: see `native/arrow/decode/decoder.h`. */

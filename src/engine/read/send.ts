@@ -52,7 +52,8 @@ export async function* send(
 ): AsyncGenerator<PartitionChunk, void> {
   const workspace = services.workspace("read", cancellation);
   let renderer: Renderer | undefined;
-  const getRenderer = () => (renderer ??= contents.format()?.renderer(codecs) ?? NO_SCHEMA_RENDERER);
+  const getRenderer = () =>
+    (renderer ??= contents.format()?.renderer(codecs, () => contents.format()) ?? NO_SCHEMA_RENDERER);
   // The start of the stream goes in the chunk of the first rows, so that a read which cannot start gets an error status.
   let started = form === "pages";
   const outgoing = (partition: number, { buffers, release }: Chunk): PartitionChunk => {

@@ -6,12 +6,15 @@ import type { WriteResult } from "../../protocol/types.js";
 import type { ShuffleContext } from "../context/shuffle-context.js";
 import type { PreparedBatch, RowFormat, Workspace } from "../formats/format.js";
 import { formatOfBody } from "../formats/formats.js";
+import type { FormatGrant } from "../memory/format-memory.js";
 import type { BatchChange } from "../state/changes.js";
 import type { NumberedBatch } from "../state/ledger.js";
 import { checksumParts } from "../storage/checksums.js";
 import { batchTooLarge } from "./body.js";
 import type { Pipeline } from "./pipeline.js";
 import { stage } from "./runs.js";
+
+type BatchIdentity = Pick<BatchChange, "ids" | "fingerprint">;
 
 /**
  * Accepts a batch whole or not at all. Everything that can fail comes first: validating the batch, and then either
@@ -21,8 +24,8 @@ export class Ingest {
   readonly #context: ShuffleContext;
   readonly #pipeline: Pipeline;
   readonly #workspace: Workspace;
-  /** Held by a request that might fix the schema, so that only one does. */
-  readonly #schemaLock = new Mutex();
+  /** Held by a request that might change the shuffle's format, so that no change undoes another. */
+  readonly #formatLock = new Mutex();
   /** A partitioner that counts rows goes on from where the last batch ended, so its batches are prepared one at a time. */
   readonly #numberingLock: Mutex | undefined;
   /** The number of the next row, for such a partitioner. */
@@ -45,12 +48,7 @@ export class Ingest {
     // into the 53 bits that a JavaScript number holds exactly.
     const fingerprint =
       ids && (await checksumParts(services.pool.runtime, parts)) + 2 ** 32 * (bytes % 2 ** 21);
-    const accept = () => state.judgeBatch(ids, fingerprint) ?? this.#accept(parts, { ids, fingerprint });
-    // Until there is a schema, batches go one at a time. Once one has fixed it, those that waited go on in parallel.
-    const first = state.format
-      ? undefined
-      : await this.#schemaLock.run(() => (state.format ? undefined : accept()));
-    const result = first ?? (await accept());
+    const result = await this.#decide(parts, { ids, fingerprint });
     if (result.outcome === "stored" || result.outcome === "staged") {
       services.totals.rowsIn += result.rows;
       services.totals.bytesIn += bytes;
@@ -60,7 +58,7 @@ export class Ingest {
 
   setSchema(bytes: Uint8Array): Promise<void> {
     const { state, identity } = this.#context;
-    return this.#schemaLock.run(async () => {
+    return this.#formatLock.run(async () => {
       const format = formatOfBody([bytes], identity.spec);
       if (!state.format) return this.#context.log.submit({ type: "format", format });
       state.format.schema?.checkSame(format);
@@ -75,21 +73,47 @@ export class Ingest {
     if (!log.durable || health.reason?.code !== "lost") health.check();
   }
 
+  /**
+   * A batch changes the format if it fixes the schema or brings a dictionary's first entries. Such batches go one at a
+   * time, and all others in parallel. Which kind a batch is may show only once it has been prepared.
+   */
+  async #decide(parts: readonly Uint8Array[], about: BatchIdentity): Promise<WriteResult> {
+    const { state } = this.#context;
+    for (;;) {
+      const known = state.format;
+      const result =
+        (known && (await this.#accept(parts, about, false))) ??
+        // If the format has changed meanwhile, the batch may have nothing to add to it any more.
+        (await this.#formatLock.run(() =>
+          state.format === known ? this.#accept(parts, about, true) : undefined,
+        ));
+      if (result) return result;
+    }
+  }
+
+  /** Gives undefined, and has no effect, if the batch would change the format and may not. */
   async #accept(
     parts: readonly Uint8Array[],
-    about: Pick<BatchChange, "ids" | "fingerprint">,
-  ): Promise<WriteResult> {
+    about: BatchIdentity,
+    mayChangeFormat: boolean,
+  ): Promise<WriteResult | undefined> {
     const context = this.#context;
     const { state, services } = context;
     const { pages } = this.#pipeline;
+    const settled = state.judgeBatch(about.ids, about.fingerprint);
+    if (settled) return settled;
     services.checkHeapRoom();
     const known = state.format;
     const format = known ?? formatOfBody(parts, context.identity.spec);
-    const prepared = await (this.#numberingLock?.run(() => this.#prepare(format, parts)) ??
-      this.#prepare(format, parts));
+    const prepare = () => this.#prepare(format, parts, mayChangeFormat);
+    const prepared = await (this.#numberingLock?.run(prepare) ?? prepare());
+    if (!prepared) return undefined;
     let result: WriteResult;
+    let grant: FormatGrant | undefined;
     try {
       const { source } = prepared;
+      const addedBytes = (prepared.format.heldBytes ?? 0) - (format.heldBytes ?? 0);
+      if (addedBytes > 0) grant = await services.formatMemory.grant(addedBytes, context.health);
       const change: BatchChange = {
         type: "batch",
         ...about,
@@ -111,13 +135,23 @@ export class Ingest {
       throw error;
     } finally {
       prepared.release();
+      if (grant && state.format === prepared.format) this.#pipeline.formatGrants.push(grant);
+      else grant?.release();
     }
     if (result.outcome === "stored") await this.settle();
     return result;
   }
 
-  async #prepare(format: RowFormat, parts: readonly Uint8Array[]): Promise<PreparedBatch> {
+  async #prepare(
+    format: RowFormat,
+    parts: readonly Uint8Array[],
+    mayChangeFormat: boolean,
+  ): Promise<PreparedBatch | undefined> {
     const prepared = await format.prepare(parts, this.#ordinal, this.#workspace);
+    if (prepared.format !== format && !mayChangeFormat) {
+      prepared.release();
+      return undefined;
+    }
     this.#ordinal += prepared.source.rows;
     return prepared;
   }

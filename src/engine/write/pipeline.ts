@@ -3,6 +3,7 @@ import { ignore } from "../../common/concurrency.js";
 import type { PartitionStatus } from "../../protocol/types.js";
 import type { Blob } from "../buffers/blob.js";
 import type { ShuffleContext } from "../context/shuffle-context.js";
+import type { FormatGrant } from "../memory/format-memory.js";
 import { Checkpoints } from "./checkpoints.js";
 import { Feeder } from "./feeder.js";
 import { OpenPages, type PageSink } from "./open-pages.js";
@@ -16,6 +17,8 @@ import { OpenPages, type PageSink } from "./open-pages.js";
 export class Pipeline implements PageSink {
   readonly pages: OpenPages;
   readonly feeder: Feeder;
+  /** The memory of the shuffle's format. It is released when the pipeline is closed. */
+  readonly formatGrants: FormatGrant[];
   /** Whether the shuffle is sealed, and every row is on a published page. */
   complete = false;
   readonly #context: ShuffleContext;
@@ -24,6 +27,7 @@ export class Pipeline implements PageSink {
 
   constructor(context: ShuffleContext) {
     this.#context = context;
+    this.formatGrants = [context.services.formatMemory.grantAnyway(context.state.format?.heldBytes ?? 0)];
     this.pages = new OpenPages(context, this);
     this.feeder = new Feeder(context, this.pages, () => this.#checkpoints?.onFed());
     this.#checkpoints = context.log.durable
@@ -99,5 +103,6 @@ export class Pipeline implements PageSink {
     this.feeder.close();
     await this.pages.close();
     this.#checkpoints?.close();
+    for (const grant of this.formatGrants.splice(0)) grant.release();
   }
 }

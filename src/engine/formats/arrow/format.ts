@@ -12,7 +12,7 @@ import { parseSpec } from "../../../protocol/spec.js";
 import type { Codec } from "../../../protocol/types.js";
 import type { Block } from "../../memory/pool.js";
 import { addon } from "../../native/addon.js";
-import type { RememberedHandle, TableHandle } from "../../native/handles.js";
+import type { TableHandle } from "../../native/handles.js";
 import { lending } from "../../native/lending.js";
 import type { RowShape } from "../../native/rows.js";
 import type { Columns, FormatSchema, PreparedBatch, Renderer, RowFormat, Workspace } from "../format.js";
@@ -20,6 +20,8 @@ import { FixedSchema } from "./fixed-schema.js";
 import { arrowFrames, readMetadata } from "./ingest/metadata.js";
 import { unpack } from "./ingest/unpack.js";
 import { MAX_REMEMBERED_BYTES, MAX_REMEMBERED_UNORDERED_BYTES, maxEncodedBytes } from "./limits.js";
+import { Remembered } from "./remembered.js";
+import { RememberedStart } from "./render/remembered-start.js";
 import { ArrowRenderer } from "./render/renderer.js";
 import { restoreSections, type Section, saveSections } from "./saved.js";
 
@@ -30,38 +32,40 @@ function schemaOf(part: Uint8Array = new Uint8Array()): Schema {
   return readSchema(arrowFrames(part).next().value);
 }
 
-/**
- * The format of a shuffle of Arrow rows. It is immutable.
- *
- * Rows hold values and not dictionary indexes. So that a dictionary comes back in its order and with its unused
- * entries, the format remembers the first that it is sent for each field. A batch that brings one gives a new format.
- */
+/** The format of a shuffle of Arrow rows. It is immutable: a batch that brings a dictionary gives a new format. */
 export class ArrowFormat implements RowFormat {
   readonly #fixed: FixedSchema;
-  /** The remembered entries of each dictionary: undefined until a batch has some, and empty if they were too large. */
-  readonly #dictionaries: readonly Section[];
-  #remembered: RememberedHandle | undefined;
+  readonly #remembered: Remembered;
+  readonly #start: RememberedStart;
 
-  private constructor(fixed: FixedSchema, dictionaries: readonly Section[]) {
+  private constructor(
+    fixed: FixedSchema,
+    remembered = Remembered.none(fixed.rowLayout, fixed.dictionaryCount),
+  ) {
     this.#fixed = fixed;
-    this.#dictionaries = Array.from({ length: fixed.dictionaryCount }, (_, number) => dictionaries[number]);
+    this.#remembered = remembered;
+    this.#start = new RememberedStart(remembered);
   }
 
   /** Makes a format from the schema that starts a body. Throws `schema-mismatch` if it does not suit the key. */
   static fromSchema(parts: readonly Uint8Array[], spec: Spec): ArrowFormat {
     const schema = schemaOf(parts[0]);
     refuseNamedRange(schema);
-    return new ArrowFormat(new FixedSchema(schema, spec), []);
+    return new ArrowFormat(new FixedSchema(schema, spec));
   }
 
   /** Reads the bytes that `save` returned. Throws `corrupt` if they are damaged. */
   static restore(saved: Uint8Array, spec: Spec): ArrowFormat {
     const [schema, ...dictionaries] = restoreSections(saved);
-    return new ArrowFormat(new FixedSchema(schemaOf(schema), spec), dictionaries);
+    return new ArrowFormat(new FixedSchema(schemaOf(schema), spec)).#remembering(dictionaries);
   }
 
   get shape(): RowShape {
     return this.#fixed.shape;
+  }
+
+  get heldBytes(): number {
+    return this.#remembered.heldBytes;
   }
 
   get fields(): readonly Field[] {
@@ -90,18 +94,18 @@ export class ArrowFormat implements RowFormat {
 
   project(columns: readonly number[]): ArrowFormat {
     const fields = columns.map((column) => defined(this.fields[column], "a projected column"));
-    const dictionariesOf = ({ children, dictionary }: Field): Section[] => [
+    const dictionariesOf = ({ children, dictionary }: Field): number[] => [
       ...children.flatMap(dictionariesOf),
-      ...(dictionary ? [this.#dictionaries[dictionary.number]] : []),
+      ...(dictionary ? [dictionary.number] : []),
     ];
     const keyless = parseSpec({ partitions: 1, partitioner: KEYLESS_PARTITIONER });
     const fixed = new FixedSchema({ ...this.#fixed.schema, fields }, keyless);
-    return new ArrowFormat(fixed, fields.flatMap(dictionariesOf));
+    return new ArrowFormat(fixed, this.#remembered.project(fixed.rowLayout, fields.flatMap(dictionariesOf)));
   }
 
   /** Serializes the schema and the remembered dictionaries, for the journal. */
   save(): Uint8Array {
-    return saveSections([this.schemaStream(), ...this.#dictionaries]);
+    return saveSections([this.schemaStream(), ...this.#remembered.sections]);
   }
 
   /** An Arrow stream with no rows. */
@@ -118,7 +122,8 @@ export class ArrowFormat implements RowFormat {
       labels?.free();
     };
     try {
-      if (metadata.unlabelledRows > 0) labels = await workspace.allocate(LABEL_BYTES * metadata.unlabelledRows);
+      if (metadata.unlabelledRows > 0)
+        labels = await workspace.allocate(LABEL_BYTES * metadata.unlabelledRows);
       const request = {
         regions: block ? [...parts, block.bytes] : parts,
         messages: metadata.messages.arrays,
@@ -130,12 +135,9 @@ export class ArrowFormat implements RowFormat {
         bodyBytes,
         rowBytes: workspace.maxBatchBytes,
         batchBytes: maxEncodedBytes(bodyBytes, workspace.maxBatchBytes),
-        wanted: Uint8Array.from(this.#dictionaries, (entries) => Number(entries === undefined)),
-        rememberBytes: this.#dictionaries.reduce(
-          (left, entries) => left - (entries?.length ?? 0),
-          MAX_REMEMBERED_BYTES,
-        ),
-        unorderedBytes: MAX_REMEMBERED_UNORDERED_BYTES,
+        remembered: this.#remembered.handle,
+        rememberBytes: MAX_REMEMBERED_BYTES - this.#remembered.bytes,
+        unorderedBytes: workspace.isShortOfFormatMemory() ? 0 : MAX_REMEMBERED_UNORDERED_BYTES,
       };
       const { source, arrays, dictionaries } = await lending(
         request,
@@ -152,12 +154,12 @@ export class ArrowFormat implements RowFormat {
     }
   }
 
-  renderer(codecs: readonly Codec[]): Renderer {
-    this.#remembered ??= addon().arrowRemembered(
-      this.#fixed.rowLayout,
-      this.#dictionaries.map((entries) => entries ?? new Uint8Array()),
-    );
-    return new ArrowRenderer(this.#fixed.message, this.#remembered, codecs[0]);
+  renderer(codecs: readonly Codec[], latest?: () => RowFormat | undefined): Renderer {
+    const start = () => {
+      const format = latest?.();
+      return (format instanceof ArrowFormat ? format : this).#start;
+    };
+    return new ArrowRenderer(this.#fixed.message, start, codecs[0]);
   }
 
   #checkSame(other: Schema): void {
@@ -171,9 +173,7 @@ export class ArrowFormat implements RowFormat {
 
   /** This format, with the dictionaries that a batch has been the first to bring. */
   #remembering(found: readonly Section[]): ArrowFormat {
-    if (found.length === 0) return this;
-    const dictionaries = this.#dictionaries.map((entries, number) => entries ?? found[number]);
-    return new ArrowFormat(this.#fixed, dictionaries);
+    return found.length === 0 ? this : new ArrowFormat(this.#fixed, this.#remembered.with(found));
   }
 }
 

@@ -16,10 +16,13 @@ export const MAX_CODEC_THREADS = 4;
 /** A WebAssembly heap never shrinks, so a codec thread that has been idle this long is ended. */
 export const CODEC_IDLE_MS = 2_000;
 
-/** A shuffle keeps its first dictionaries outside the pool, and sends them with every partition. */
+/** A shuffle keeps its first dictionaries for as long as it exists, and sends them with every partition. */
 export const MAX_REMEMBERED_BYTES = 4 * MIB;
 /** The limit for one unordered dictionary. It is lower, because the order of its entries means nothing. */
 export const MAX_REMEMBERED_UNORDERED_BYTES = 64 * KIB;
+
+/** Remembered dictionaries above this size are rendered once for all readers. Smaller ones are not worth the step. */
+export const SHARED_DICTIONARY_BYTES = 64 * KIB;
 
 /** How much Arrow is written for a reader in one step. It is held in the pool, so it must be a small part of it. */
 export function renderStepBytes(maxBatchBytes: number): number {

@@ -56,7 +56,13 @@ export function checkColumnMetadata(fixed: Schema, target: Field, posted: Schema
   const [ours, theirs] = [pandasFrameOf(fixed), pandasFrameOf(posted)];
   const [our, their] = [ours?.columns.get(target.name), theirs?.columns.get(given.name)];
   if (!ours || !theirs || !our || !their) return;
-  checkAspect(path, "place in the pandas frame", roleOf(our), roleOf(their), "Give every frame the same index.");
+  checkAspect(
+    path,
+    "place in the pandas frame",
+    roleOf(our),
+    roleOf(their),
+    "Give every frame the same index.",
+  );
   if (ours.labelKinds.length === 0 || theirs.labelKinds.length === 0) return;
   const remedy = "Give every frame the same column labels.";
   checkAspect(path, "kind of pandas label", ours.labelKinds.join(", "), theirs.labelKinds.join(", "), remedy);

@@ -74,7 +74,9 @@ function sparkOnlyOfField(field: unknown, path: string, depth: number): string[]
 const spark: Library = (schema) => {
   const { fields } = jsonOf(schema, "org.apache.spark.sql.parquet.row.metadata");
   const byName = new Map(itemsOf(fields).map((field) => [membersOf(field).name, field]));
-  return ({ name }) => [["Spark type", sparkOnlyOfField(byName.get(name), "", 0).sort().join(", ") || undefined]];
+  return ({ name }) => [
+    ["Spark type", sparkOnlyOfField(byName.get(name), "", 0).sort().join(", ") || undefined],
+  ];
 };
 
 /** Lists the names that a Hugging Face feature gives to integers. */

@@ -1,11 +1,21 @@
 import { didYouMean, quote } from "../../../common/wording.js";
-import type { KeyField } from "../../flat-type.js";
+import type { FlatType, KeyField } from "../../flat-type.js";
 import { mismatch } from "../refusals.js";
 import { type Field, type Schema, valuesOf } from "./field.js";
-import { flatTypeOf } from "./flat-types.js";
+import { flatTypeOf, isFlat } from "./flat-types.js";
 import { typeName } from "./type-name.js";
 
 const NAMES_TO_SHOW = 20;
+
+/** Undefined if the field is or holds a map, whose equal values may differ in order, or a union. */
+function leavesOf(field: Field): FlatType[] | undefined {
+  const { type, children } = valuesOf(field);
+  const flat = flatTypeOf(type);
+  if (flat) return [flat];
+  if (type.name === "map" || type.name === "union") return undefined;
+  const leaves = children.map(leavesOf);
+  return leaves.every((each) => each !== undefined) ? leaves.flat() : undefined;
+}
 
 export function keyFieldOf(field: Field): KeyField {
   const values = valuesOf(field);
@@ -14,6 +24,7 @@ export function keyFieldOf(field: Field): KeyField {
     name: field.name,
     typeName: typeName(field),
     type: flatTypeOf(values.type),
+    leaves: isFlat(values.type) ? undefined : leavesOf(field),
     extension: extension?.[1],
   };
 }

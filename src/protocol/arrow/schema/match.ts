@@ -86,6 +86,10 @@ function pairByName(fixed: readonly Field[], posted: readonly Field[]): (number 
   return fixed.map(({ name }) => positions.get(name)?.pop());
 }
 
+function isOrdered(field: Field): boolean {
+  return layersOf(field).some(({ dictionary }) => dictionary?.ordered);
+}
+
 interface Place {
   readonly path: string;
   readonly inList: boolean;
@@ -119,6 +123,12 @@ function matchField(fixed: Field, posted: Field, source: number, place: Place): 
     refuse(fixed, posted, place.path);
   }
   checkFieldMetadata(fixed, posted, place.path);
+  if (isOrdered(posted) && !isOrdered(fixed)) {
+    mismatch(
+      `Column ${quote(place.path)} is an ordered dictionary in this batch and ${typeName(fixed)} in the shuffle's ` +
+        "schema, so its order would be lost. Make it unordered, or start a shuffle in which it is ordered.",
+    );
+  }
   const { name } = target.type;
   const byName = name === "struct" && place.role !== "entries";
   const sources = byName ? pairByName(target.children, given.children) : [...target.children.keys()];
@@ -161,7 +171,9 @@ export function matchSchemas(fixed: Schema, posted: Schema): SchemaMatch {
     );
   });
   const used = new Set(sources);
-  const extra = posted.fields.find((field, position) => !used.has(position) && field !== unnamedIndexOf(posted));
+  const extra = posted.fields.find(
+    (field, position) => !used.has(position) && field !== unnamedIndexOf(posted),
+  );
   if (extra) {
     mismatch(
       `The batch has a column ${quote(extra.name)} of type ${typeName(extra)} that the shuffle's schema lacks. ` +

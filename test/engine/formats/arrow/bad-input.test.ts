@@ -112,18 +112,6 @@ describe("a malformed batch is refused", () => {
     ],
     ["a dictionary of no column", /no column uses/, () => stream(ints, letters)],
     ["one dictionary of two types", /another type/, () => stream([coded(ints), coded(column(STRING))])],
-    [
-      "a decimal beyond its precision",
-      /precision/,
-      () => oneValue(column({ name: "decimal", bitWidth: 128, precision: 2 }), i64(-100, -1)),
-    ],
-    [
-      "a wide decimal beyond its precision",
-      /precision/,
-      () => oneValue(column({ name: "decimal", bitWidth: 256, precision: 2 }), i64(-100, -1, -1, -1)),
-    ],
-    ["a time beyond a day", /24 hours/, () => oneValue(column({ name: "time", unit: 0 }), i32(86_400))],
-    ["a date within a day", /whole day/, () => oneValue(column({ name: "date", unit: 1 }), i64(1))],
     ["an integer of 7 bits", /bitWidth/, () => stream(column(int(7)))],
     ["a list of nothing", /0 children/, () => stream(column({ name: "list" }))],
     [

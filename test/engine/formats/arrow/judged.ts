@@ -9,7 +9,7 @@ import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import type { SpecInput } from "../../../../src/protocol/spec-schema.js";
 import type { Codec } from "../../../../src/protocol/types.js";
-import { joined, type Shuffler, streamOf } from "./support.js";
+import { joined, refusal, type Shuffler, streamOf } from "./support.js";
 
 export interface Case {
   readonly name: string;
@@ -18,6 +18,8 @@ export interface Case {
   readonly batches: readonly string[];
   /** Files with the rows that should come out, if not `batches`. */
   readonly expected?: readonly string[];
+  /** A pattern for the `schema-mismatch` that the last batch must get. The rows of the others should come out. */
+  readonly refused?: string;
   readonly codecs?: readonly Codec[];
   /** Of those in test/python/arrow_judge.py, beside the schema, the rows and that equal keys meet. */
   readonly checks?: readonly string[];
@@ -60,11 +62,16 @@ export async function judge(outcomes: readonly Outcome[], folder: string): Promi
 
 function run(shuffler: Shuffler, given: Case, prefix: string): Promise<Outcome> {
   return shuffler.with(given.spec, async (shuffle) => {
-    for (const path of given.batches) {
+    const taken = given.refused ? given.batches.slice(0, -1) : given.batches;
+    for (const path of taken) {
       const batch = await readFile(path);
       const copy = Buffer.from(batch);
       await shuffle.write(batch);
       assert.ok(batch.equals(copy), "a batch is never written to");
+    }
+    if (given.refused) {
+      const batch = await readFile(given.batches.at(-1) as string);
+      await assert.rejects(shuffle.write(batch), refusal("schema-mismatch", new RegExp(given.refused)));
     }
     await shuffle.seal();
     const streams: string[] = [];
@@ -77,7 +84,7 @@ function run(shuffler: Shuffler, given: Case, prefix: string): Promise<Outcome> 
       pages.push(`${path}.pages`);
       await writeFile(`${path}.pages`, await joined(shuffle.pages(partition)));
     }
-    return { ...given, streams, pages };
+    return { ...given, batches: taken, streams, pages };
   });
 }
 

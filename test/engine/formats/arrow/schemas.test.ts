@@ -21,6 +21,13 @@ describe("a batch whose values do not fit the schema is refused, naming the colu
     ["another width", /"id" is int64 in this batch and int32 in/, [id], [field("id", int(64))]],
     ["binary for a string", /"name" is binary .* string in/, [name], [field("name", { name: "binary" })]],
     ["another zone", /tz=UTC.*timestamp\[us\] in/, [field("at", instant(""))], [field("at", instant("UTC"))]],
+    ["another offset", /tz=\+01:00.*tz=UTC/, [field("at", instant("UTC"))], [field("at", instant("+01:00"))]],
+    [
+      "a zone that is UTC in winter",
+      /London/,
+      [field("at", instant("UTC"))],
+      [field("at", instant("Europe/London"))],
+    ],
     ["a first batch typed null", /"id" is int32 .* null in .*PUT \/schema/, [field("id", NULL)], [id]],
     ["a missing column", /lacks the column "name"/, [id, name], [id]],
     ["an extra column", /"name" of type string/, [id], [id, name]],
@@ -49,6 +56,55 @@ describe("a batch whose values do not fit the schema is refused, naming the colu
     shuffler.refuses("schema-mismatch", /lacks/, Buffer.concat([stream(id), stream(name)])));
 });
 
+test("the names of one time zone are taken for each other", async () => {
+  for (const zones of [
+    [
+      "UTC",
+      "Etc/UTC",
+      "+00:00",
+      "-00:00",
+      "+0000",
+      "Z",
+      "utc",
+      "GMT",
+      "Etc/GMT",
+      "Etc/GMT+0",
+      "Zulu",
+      "Etc/UCT",
+    ],
+    ["+05:00", "+0500", "Etc/GMT-5"],
+    ["Asia/Kolkata", "Asia/Calcutta"],
+    ["America/New_York", "US/Eastern"],
+  ]) {
+    const row = { rows: 1, buffers: [NONE, i64(7)] };
+    const batches = zones.map((timezone) =>
+      stream(field("at", { name: "timestamp", unit: 1, timezone }), row),
+    );
+    const table = tableFromIPC(await shuffler.roundTrip(...batches));
+    assert.equal(table.schema.fields[0].type.timezone, zones[0]);
+    assert.deepEqual(
+      [...table.getChild("at")],
+      zones.map(() => 7),
+    );
+  }
+});
+
+describe("a value that its type rules out is carried as it is", () => {
+  const cases: [string, DataType, Buffer][] = [
+    ["a decimal beyond its precision", { name: "decimal", bitWidth: 128, precision: 2 }, i64(-12_345, -1)],
+    ["a wide one", { name: "decimal", bitWidth: 256, precision: 2 }, i64(-12_345, 7, 8, 9)],
+    ["a time beyond a day", { name: "time", unit: 0 }, i32(86_400)],
+    ["a date within a day", { name: "date", unit: 1 }, i64(1)],
+  ];
+  for (const [title, type, value] of cases) {
+    test(title, async () => {
+      const body = stream(field("v", type), { rows: 1, buffers: [NONE, value] });
+      const { values } = tableFromIPC(await shuffler.roundTrip(body)).getChild("v").data[0];
+      assert.deepEqual(Buffer.from(values.buffer, values.byteOffset, value.length), value);
+    });
+  }
+});
+
 describe("a key", () => {
   const refuses = (key: string, detail: RegExp, fields: Field[]) =>
     shuffler.with({ partitions: 2, key }, (shuffle) =>
@@ -57,7 +113,10 @@ describe("a key", () => {
   test("must be there", () =>
     refuses("Name", /"Name" is not in the schema.*Did you mean "name"/, [id, name]));
   test("must be one column", () => refuses("id", /ambiguous/, [id, id]));
-  test("must be flat", () => refuses("tags", /"tags".*list<id: int32>/, [listOf(id)]));
+  test("must hold no map", () => {
+    const map = field("pairs", { name: "map" }, field("entries", { name: "struct" }, name, id));
+    return refuses("tags", /"tags".*list<pairs: map.*without a map/, [listOf(map)]);
+  });
 
   test("that its partitioner refuses leaves the batch out whole", () =>
     shuffler.with({ partitions: 3, partitioner: "column", key: "id" }, async (shuffle) => {
@@ -101,10 +160,16 @@ describe("a format", () => {
   const spec = parseSpec(KEYLESS);
   const formatOf = (...fields: Field[]) => ArrowFormat.fromSchema([stream(fields)], spec);
 
-  test("has the same schema as one that differs only in metadata", () => {
-    assert.ok(formatOf(id, name).sameSchema(formatOf({ ...id, metadata: [["a", "b"]] }, name)));
-    assert.ok(!formatOf(id, name).sameSchema(formatOf(name, id)));
-    assert.ok(!formatOf(id).sameSchema(formatOf(required(id))));
+  test("has the same schema as one that differs only in remarks", () => {
+    const check = (ours: Field[], theirs: Field[]) => () =>
+      formatOf(...ours).schema.checkSame(formatOf(...theirs));
+    assert.doesNotThrow(check([id, name], [{ ...id, metadata: [["a", "b"]] }, name]));
+    assert.throws(check([id, name], [name, id]), { code: "schema-mismatch" });
+    assert.throws(check([id], [required(id)]), { code: "schema-mismatch" });
+    assert.throws(
+      check([id], [{ ...id, metadata: [["ARROW:extension:name", "b"]] }]),
+      /"id".*extension type/,
+    );
   });
 
   test("is restored as it was saved, or not at all", () => {

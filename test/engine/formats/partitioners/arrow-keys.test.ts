@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import * as arrow from "apache-arrow";
 import type { SpecInput } from "../../../../src/protocol/spec-schema.js";
+import { collect } from "../../../support/pages.js";
 import { arrowRows, placement, useShuffles } from "./placement.js";
 
 const withShuffle = useShuffles();
@@ -53,6 +54,29 @@ test("hash reads a dictionary's values, not its codes", async () => {
   assert.deepEqual(await place({ partitions: 200 }, first, second), [193, 132, 108, 132, 194, 193]);
 });
 
+function listOf(items: arrow.DataType, ...lists: (unknown[] | null)[]): arrow.Vector {
+  return arrow.vectorFromArray(lists, new arrow.List(new arrow.Field("item", items, true)));
+}
+
+test("hash gives lists the partitions of its test vectors, and takes a batch that types them null", async () => {
+  const keys = listOf(new arrow.Int32(), [], [1, 2], [null], null);
+  const untyped = arrow.vectorFromArray([null], new arrow.Null());
+  assert.deepEqual(await place({ partitions: 200 }, keys, untyped), [194, 5, 49, 108, 108]);
+});
+
+test("latest tells nested keys apart, and counts all zeros and all NaNs as one", () =>
+  withShuffle({ partitions: 1, key: "k" }, async (shuffle) => {
+    const otherNan = new Float64Array(BigUint64Array.of(0xfff8000000000123n).buffer)[0];
+    const long = Array.from({ length: 40 }, (_, at) => at);
+    const older = [[0, 1], [Number.NaN], [], null, [null], [...long, 0]];
+    const newer = [[-0, 1], [otherNan], [], null, [null], [...long, -0]];
+    const others = [[1, 0], [0], [0, 1, null], [...long, 1]];
+    await shuffle.write(batchOf(listOf(new arrow.Float64(), ...older, ...newer, ...others)));
+    await shuffle.seal();
+    const rows = arrowRows(Buffer.concat(await collect(shuffle.stream(0, { latest: "row", sort: ["row"] }))));
+    assert.deepEqual([...rows], [6, 7, 8, 9, 10, 11, 12, 13, 14, 15]);
+  }));
+
 test("range takes ISO dates, and puts nulls first", async () => {
   const days = ["2023-12-31", "2024-01-01", "2024-07-01", "2024-07-02"].map((day) => new Date(day));
   const keys = arrow.vectorFromArray([...days, null], new arrow.DateDay());
@@ -72,10 +96,12 @@ test("column follows the key, and refuses a null or a negative one", async () =>
 const strings = arrow.vectorFromArray(["a"], new arrow.Utf8());
 const floats = arrow.makeVector(Float64Array.of(1));
 const halves = arrow.vectorFromArray([1], new arrow.Float16());
-const lists = arrow.vectorFromArray([[1]], new arrow.List(new arrow.Field("item", new arrow.Int32())));
+const lists = listOf(new arrow.Int32(), [1]);
 
 const MISMATCHES: [string, Partial<SpecInput>, arrow.Vector, RegExp][] = [
-  ["a list under hash", {}, lists, /"k".*list/i],
+  ["a list under kafka", { partitioner: "kafka" }, lists, /"k".*list.*choose "hash"/i],
+  ["a list under range", { partitioner: "range", boundaries: [1, 2] }, lists, /"k".*list/i],
+  ["a list of half floats under spark", { partitioner: "spark" }, listOf(new arrow.Float16(), [1]), /"k".*spark/],
   ["a string under modulo", { partitioner: "modulo" }, strings, /"k".*(utf8|string).*integers/i],
   ["a float under column", { partitioner: "column" }, floats, /"k".*(float|double).*integers/i],
   ["a float under iceberg", { partitioner: "iceberg" }, floats, /"k".*(float|double).*iceberg/i],

@@ -5,7 +5,7 @@ import type { Codec } from "../../../../protocol/types.js";
 import type { Block } from "../../../memory/pool.js";
 import { addon } from "../../../native/addon.js";
 import type { MessagePlan } from "../../../native/arrow.js";
-import type { DecoderHandle, RememberedHandle } from "../../../native/handles.js";
+import type { DecoderHandle } from "../../../native/handles.js";
 import { lending } from "../../../native/lending.js";
 import type { Chunk, Renderer, Workspace } from "../../format.js";
 import { renderStepBytes } from "../limits.js";
@@ -58,14 +58,39 @@ export async function plannedChunk(
   }
 }
 
+/** Joins two chunks into one. It releases the first if the second cannot be made. */
+async function followedBy(first: Chunk, makeSecond: () => Promise<Chunk>): Promise<Chunk> {
+  try {
+    const second = await makeSecond();
+    const release = () => {
+      first.release();
+      second.release();
+    };
+    return { buffers: [...first.buffers, ...second.buffers], release };
+  } catch (error) {
+    first.release();
+    throw error;
+  }
+}
+
+/** The dictionaries that a stream's record batches start from. */
+export interface StreamStart {
+  /** Their messages. Undefined if they are so small that each decoder sends them itself. */
+  borrow(codec: Codec | undefined, workspace: Workspace): Promise<Chunk> | undefined;
+  /** A decoder for what follows those messages. */
+  newDecoder(): DecoderHandle;
+}
+
 export class ArrowRenderer implements Renderer {
   readonly #schemaMessage: Uint8Array;
-  readonly #decoder: DecoderHandle;
+  readonly #latestStart: () => StreamStart;
   readonly #codec: Codec | undefined;
+  #current: { readonly start: StreamStart; readonly decoder: DecoderHandle; begun: boolean } | undefined;
 
-  constructor(schemaMessage: Uint8Array, remembered: RememberedHandle, codec: Codec | undefined) {
+  /** When `latestStart` gives another result, the stream goes on with those dictionaries. */
+  constructor(schemaMessage: Uint8Array, latestStart: () => StreamStart, codec: Codec | undefined) {
     this.#schemaMessage = schemaMessage;
-    this.#decoder = addon().arrowDecoder(remembered);
+    this.#latestStart = latestStart;
     this.#codec = codec;
   }
 
@@ -74,11 +99,20 @@ export class ArrowRenderer implements Renderer {
   }
 
   async *render(pages: readonly Uint8Array[], workspace: Workspace): AsyncIterable<Chunk> {
-    addon().arrowFeed(this.#decoder, pages);
+    const start = this.#latestStart();
+    if (this.#current?.start !== start) this.#current = { start, decoder: start.newDecoder(), begun: false };
+    const current = this.#current;
+    const { decoder } = current;
+    addon().arrowFeed(decoder, pages);
     try {
-      while (!addon().arrowDone(this.#decoder)) yield await lending(pages, this.#step(workspace));
+      while (!addon().arrowDone(decoder)) {
+        const dictionaries = current.begun ? undefined : start.borrow(this.#codec, workspace);
+        current.begun = true;
+        const step = () => lending(pages, this.#step(decoder, workspace));
+        yield await (dictionaries ? followedBy(await dictionaries, step) : step());
+      }
     } finally {
-      addon().arrowAbandon(this.#decoder);
+      addon().arrowAbandon(decoder);
     }
   }
 
@@ -86,10 +120,10 @@ export class ArrowRenderer implements Renderer {
     return [endOfStream()];
   }
 
-  async #step(workspace: Workspace): Promise<Chunk> {
+  async #step(decoder: DecoderHandle, workspace: Workspace): Promise<Chunk> {
     const { runtime, maxBatchBytes } = workspace;
-    const plan = await addon().arrowPlan(runtime, this.#decoder, renderStepBytes(maxBatchBytes));
-    const write = (bodies: Uint8Array) => addon().arrowWrite(runtime, this.#decoder, bodies);
+    const plan = await addon().arrowPlan(runtime, decoder, renderStepBytes(maxBatchBytes));
+    const write = (bodies: Uint8Array) => addon().arrowWrite(runtime, decoder, bodies);
     return plannedChunk(plan, write, this.#codec, workspace);
   }
 }

@@ -1,8 +1,5 @@
 #pragma once
 
-#include <memory>
-#include <mutex>
-
 #include "arrow/row_layout.h"
 
 namespace croupier::arrow {
@@ -13,6 +10,11 @@ class EntryTable {
   static constexpr uint32_t kMissing = UINT32_MAX;
 
   static uint64_t hash(Bytes payload);
+
+  // `entries` are encoded values of the type, end to end.
+  static EntryTable of(const Type& type, Bytes entries);
+  // About the memory that such a table takes.
+  static size_t bytesFor(const Type& type, Bytes entries);
 
   size_t size() const { return hashes_.size(); }
   size_t bytes() const { return values_.size(); }
@@ -32,24 +34,6 @@ class EntryTable {
   std::vector<uint32_t> hashes_;
   std::vector<uint32_t> buckets_;  // entries, by open addressing; at most half are used
   std::vector<uint32_t> indexed_;  // the entries that are in a bucket
-};
-
-// The dictionaries that a shuffle remembers. Any number of threads may share them.
-class RememberedDictionaries {
- public:
-  // For each dictionary of the layout, what firstDictionaries() gave, or nothing.
-  RememberedDictionaries(std::shared_ptr<const RowLayout> layout, std::vector<std::vector<uint8_t>> entries)
-      : layout_(std::move(layout)), entries_(std::move(entries)) {}
-
-  const RowLayout& layout() const { return *layout_; }
-  // The first call builds the tables, so it belongs on a worker.
-  const EntryTable& table(size_t dictionary) const;
-
- private:
-  std::shared_ptr<const RowLayout> layout_;
-  std::vector<std::vector<uint8_t>> entries_;
-  mutable std::once_flag built_;
-  mutable std::vector<EntryTable> tables_;
 };
 
 }  // namespace croupier::arrow

@@ -1,4 +1,4 @@
-#include "arrow/decode/entry_table.h"
+#include "arrow/entry_table.h"
 
 #include <algorithm>
 #include <random>
@@ -74,23 +74,28 @@ void EntryTable::addNull() {
   hashes_.push_back(0);
 }
 
-const EntryTable& RememberedDictionaries::table(size_t dictionary) const {
-  std::call_once(built_, [&] {
-    tables_.resize(layout_->dictionaries().size());
-    for (size_t number = 0; number < std::min(entries_.size(), tables_.size()); ++number) {
-      const uint8_t *at = entries_[number].data(), *end = at + entries_[number].size();
-      while (at < end) {
-        const Bytes value(at, skipValue(*layout_->dictionaries()[number], at));
-        if (value[0]) {
-          tables_[number].add(value.subspan(1), EntryTable::hash(value.subspan(1)));
-        } else {
-          tables_[number].addNull();
-        }
-        at += value.size();
-      }
+size_t EntryTable::bytesFor(const Type& type, Bytes entries) {
+  // A start, a hash, a place in `indexed_`, and up to four buckets.
+  constexpr size_t kEntryBytes = 7 * sizeof(uint32_t);
+  size_t bytes = entries.size();
+  for (const uint8_t *at = entries.data(), *end = at + entries.size(); at < end; at = skipValue(type, at))
+    bytes += kEntryBytes;
+  return bytes;
+}
+
+EntryTable EntryTable::of(const Type& type, Bytes entries) {
+  EntryTable table;
+  table.values_.reserve(entries.size());
+  for (const uint8_t *at = entries.data(), *end = at + entries.size(); at < end;) {
+    const Bytes value(at, skipValue(type, at));
+    if (value[0]) {
+      table.add(value.subspan(1), hash(value.subspan(1)));
+    } else {
+      table.addNull();
     }
-  });
-  return tables_[dictionary];
+    at += value.size();
+  }
+  return table;
 }
 
 }  // namespace croupier::arrow
