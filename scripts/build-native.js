@@ -1,7 +1,8 @@
-// Builds build/croupier.node from native/ with the system's C++ compiler. Downloads nothing.
+// Builds build/croupier.node from native/ and vendor/ with the system's C++ compiler.
 // With --clean it starts from nothing.
 import { existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { CODEC_LIBRARIES, fetchLibraries } from "./libraries.js";
 import { TARGETS, writeCompileCommands } from "./native-targets.js";
 import { exclusively, main } from "./tasks.js";
 import { compile, link, root } from "./toolchain.js";
@@ -11,7 +12,11 @@ async function build() {
   // Only a clone is edited, so an installed package gets no compile_commands.json.
   if (existsSync(join(root, ".git"))) writeCompileCommands();
   const { sources, flags } = TARGETS.addon;
-  const objects = await compile(sources, "build/addon", flags);
+  await fetchLibraries();
+  const objects = [
+    ...(await compile(sources, "build/addon", flags)),
+    ...(await compile(CODEC_LIBRARIES.sources, "build/addon", ["-O2", "-fPIC", ...CODEC_LIBRARIES.flags])),
+  ];
   await link(objects, join(root, "build/croupier.node"), ["-shared"]);
 }
 

@@ -1,8 +1,9 @@
 // Brings a clone up to date: packages, the addon and dist/. Each step is skipped if it is current.
-// With --typescript it leaves out the addon.
+// With --typescript it does not compile the addon, and only fetches what a package needs to do so.
 import { existsSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { buildStatusPage } from "./build-dist.js";
+import { fetchLibraries } from "./libraries.js";
 import { exclusively, filesUnder, main, npmInstall, run, toStderr } from "./tasks.js";
 import { root } from "./toolchain.js";
 
@@ -38,5 +39,6 @@ await main(async () => {
     installPackages();
     compileTypeScript();
   });
-  if (!process.argv.includes("--typescript")) run(process.execPath, ["scripts/build-native.js"], toStderr);
+  if (process.argv.includes("--typescript")) await fetchLibraries();
+  else run(process.execPath, ["scripts/build-native.js"], toStderr);
 });

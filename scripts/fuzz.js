@@ -3,6 +3,7 @@
 // The corpus, and any input that fails, stay in build/fuzz.
 import { mkdirSync } from "node:fs";
 import { basename, join } from "node:path";
+import { CODEC_LIBRARIES, fetchLibraries } from "./libraries.js";
 import { PARSER_SOURCES, sourcesIn, TARGETS } from "./native-targets.js";
 import { main, run, sanitizerLauncher } from "./tasks.js";
 import { compile, link, root } from "./toolchain.js";
@@ -42,7 +43,13 @@ await main(async () => {
   const unknown = args.find((name) => !targets.map(nameOf).includes(name));
   if (unknown)
     throw new Error(`There is no target "${unknown}". Choose from ${targets.map(nameOf).join(", ")}.`);
-  const library = await compile(PARSER_SOURCES, FOLDER, [...FLAGS, ...SANITIZERS], COMPILER);
+  await fetchLibraries();
+  // The codecs' libraries do arithmetic on null pointers on purpose, so they run under ASan alone.
+  const codecFlags = [...FLAGS, "-fsanitize=address", ...CODEC_LIBRARIES.flags];
+  const library = [
+    ...(await compile(PARSER_SOURCES, FOLDER, [...FLAGS, ...SANITIZERS], COMPILER)),
+    ...(await compile(CODEC_LIBRARIES.sources, FOLDER, codecFlags, COMPILER)),
+  ];
   for (const source of targets) {
     if (args.length === 0 || args.includes(nameOf(source))) await fuzz(source, library, seconds);
   }

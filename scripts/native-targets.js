@@ -2,6 +2,7 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
+import { CODEC_LIBRARIES } from "./libraries.js";
 import { commandFor, root } from "./toolchain.js";
 
 /** Each of these folders holds the entry points of one target. All other folders are the library. */
@@ -18,7 +19,8 @@ const folderOf = (source) => source.split("/")[1];
 /** @param {string[]} folders @returns {string[]} their C++ sources, relative to the project */
 export const sourcesIn = (...folders) => ALL_SOURCES.filter((source) => folders.includes(folderOf(source)));
 
-const LIBRARY = ALL_SOURCES.filter((source) => !ENTRY_FOLDERS.includes(folderOf(source)));
+/** The library without its codecs, which only the targets that link libzstd and liblz4 take. */
+const LIBRARY = ALL_SOURCES.filter((source) => ![...ENTRY_FOLDERS, "codecs"].includes(folderOf(source)));
 
 // The benchmark, the NUMA check and the fuzzers each take a part of the library, which saves minutes of compiling.
 const CORE = sourcesIn("columns", "common", "memory", "os", "rows", "workers");
@@ -29,7 +31,7 @@ export const SCATTER_SOURCES = [
   "native/partitioners/modulo.cpp",
 ];
 /** The parsers of batches, and what they link against. */
-export const PARSER_SOURCES = [...CORE, ...sourcesIn("arrow", "partitioners")];
+export const PARSER_SOURCES = [...CORE, ...sourcesIn("arrow", "codecs", "partitioners")];
 
 const packageFolder = (name) => dirname(createRequire(import.meta.url).resolve(`${name}/package.json`));
 
@@ -41,18 +43,19 @@ function nodeHeaders() {
 
 export const TARGETS = {
   addon: {
-    sources: [...LIBRARY, ...sourcesIn("binding")].sort(),
+    sources: [...LIBRARY, ...sourcesIn("binding", "codecs")].sort(),
     // A getter, because only this target needs the npm packages.
     get flags() {
       return [
         ...["-O3", "-g1", "-fPIC", "-fvisibility=hidden", "-DNDEBUG"],
         ...["-DNAPI_VERSION=8", "-DNAPI_CPP_EXCEPTIONS"],
         ...["-isystem", nodeHeaders(), "-isystem", packageFolder("node-addon-api")],
+        ...CODEC_LIBRARIES.includes,
       ];
     },
   },
   test: { sources: [...LIBRARY, ...sourcesIn("test")], flags: CHECKED_FLAGS },
-  fuzz: { sources: [...PARSER_SOURCES, ...sourcesIn("fuzz")], flags: CHECKED_FLAGS },
+  fuzz: { sources: [...PARSER_SOURCES, ...sourcesIn("fuzz")], flags: [...CHECKED_FLAGS, ...CODEC_LIBRARIES.includes] },
   bench: { sources: [...SCATTER_SOURCES, ...sourcesIn("bench")], flags: ["-O3", "-g1", "-DNDEBUG"] },
 };
 

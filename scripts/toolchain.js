@@ -8,6 +8,8 @@ import { fileURLToPath } from "node:url";
 export const root = dirname(dirname(fileURLToPath(import.meta.url)));
 const defaultCompiler = process.env.CXX ?? "c++";
 const commonFlags = ["-std=c++20", "-pthread", "-Inative", "-Wall", "-Wextra"];
+/** The C sources are other projects', so their warnings are of no use here. A C++ compiler also compiles C. */
+const cFlags = ["-x", "c", "-std=gnu11", "-w"];
 const extraFlags = (process.env.CXXFLAGS ?? "").split(/\s+/).filter(Boolean);
 
 /**
@@ -52,13 +54,14 @@ function compilerCount() {
 }
 
 /**
- * Compiles the sources that changed, on all CPUs.
+ * Compiles the sources that changed, on all CPUs. They are all C++, or all C.
  * @param {string[]} sources @param {string} folder @param {string[]} flags @param {string} [compiler]
  * @returns {Promise<string[]>} the object files
  */
 export async function compile(sources, folder, flags, compiler = defaultCompiler) {
   const objectOf = (source) => `${folder}/${source.replaceAll("/", "-")}.o`;
-  const allFlags = [...commonFlags, ...flags, ...extraFlags];
+  const isC = sources.every((source) => source.endsWith(".c"));
+  const allFlags = isC ? [...flags, ...extraFlags, ...cFlags] : [...commonFlags, ...flags, ...extraFlags];
   const command = [compiler, ...allFlags].join(" ");
   const stale = sources.filter((source) => {
     const object = join(root, objectOf(source));
@@ -70,7 +73,7 @@ export async function compile(sources, folder, flags, compiler = defaultCompiler
     return !isCurrent(object, command, inputs);
   });
   mkdirSync(join(root, folder), { recursive: true });
-  if (stale.length > 0) console.error(`Compiling ${stale.length} C++ files into ${folder}`);
+  if (stale.length > 0) console.error(`Compiling ${stale.length} ${isC ? "C" : "C++"} files into ${folder}`);
   const compileRest = async () => {
     for (let source = stale.pop(); source; source = stale.pop()) {
       const object = objectOf(source);

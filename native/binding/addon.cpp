@@ -10,6 +10,7 @@ void registerPartitioners(Napi::Object exports);
 void registerRuntime(Napi::Object exports);
 void registerPool(Napi::Object exports);
 void registerChecksums(Napi::Object exports);
+void registerCodecs(Napi::Object exports);
 void registerRows(Napi::Object exports);
 void registerPages(Napi::Object exports);
 void registerQuery(Napi::Object exports);
@@ -21,6 +22,7 @@ Napi::Object initialize(Napi::Env, Napi::Object exports) {
   registerRuntime(exports);
   registerPool(exports);
   registerChecksums(exports);
+  registerCodecs(exports);
   registerRows(exports);
   registerPages(exports);
   registerQuery(exports);

@@ -122,28 +122,11 @@ Napi::Value arrowRelease(const Napi::CallbackInfo& info) {
   return info.Env().Undefined();
 }
 
-Napi::Value arrowCopy(const Napi::CallbackInfo& info) {
-  const StructArrays copies(info[2]);
-  const Spans spans{copies.field("region"), copies.field("at"), copies.field("bytes")};
-  const Field to = copies.field("to");
-  const MutableBytes target = bytesOf(info[3]);
-  return startJob(
-      info[0], sizeOf(info[4]), [=, regions = bytesOfEach(info[1]), count = copies.size()](Worker&) {
-        for (size_t index = 0; index < count; ++index) {
-          const Bytes from = spans.in(regions, index);
-          CROUPIER_ASSERT(to.values[index] >= 0 && to.values[index] + from.size() <= target.size());
-          copyShort(target.data() + to[index], from.data(), from.size());
-        }
-        return Finish();
-      });
-}
-
 }  // namespace
 
 void registerArrowEncode(Napi::Object exports) {
   define(exports, "arrowPrepare", arrowPrepare);
   define(exports, "arrowRelease", arrowRelease);
-  define(exports, "arrowCopy", arrowCopy);
 }
 
 }  // namespace croupier::binding

@@ -1,6 +1,5 @@
 /** Finds the buffers that make up each array of a record batch. */
-import { createRequire } from "node:module";
-import { CODECS, LENGTH_PREFIX_BYTES, METADATA_V5, PAIR_BYTES } from "../../protocol/arrow/ipc/constants.js";
+import { LENGTH_PREFIX_BYTES, METADATA_V5, PAIR_BYTES } from "../../protocol/arrow/ipc/constants.js";
 import { MAX_COMPRESSION_RATIO } from "../../protocol/arrow/limits.js";
 import { malformed, tooMany, unsupported } from "../../protocol/arrow/refusals.js";
 import type { Field } from "../../protocol/arrow/schema/field.js";
@@ -8,6 +7,7 @@ import { flatTypeOf } from "../../protocol/arrow/schema/flat-types.js";
 import type { Codec } from "../../protocol/types.js";
 import { inMemory, partOf, type Seekable } from "../bytes/seekable.js";
 import { MAX_DECOMPRESSED_BYTES } from "../limits.js";
+import { decompress } from "./decompress.js";
 import type { Message } from "./messages.js";
 
 /** The layouts of Arrow's columnar format, each with how many buffers follow its validity bitmap. */
@@ -68,14 +68,6 @@ function storedBuffers({ header, body }: Message): Seekable[] {
   });
 }
 
-function codecOf({ header }: Message): Codec | undefined {
-  const compression = header.table(3);
-  if (!compression) return undefined;
-  return (
-    CODECS[compression.int(0, 1)] ?? unsupported("The Arrow buffers have an unknown codec. Use LZ4 or ZSTD.")
-  );
-}
-
 /**
  * Gives the uncompressed length that a compressed buffer states, or -1 if the buffer was left uncompressed.
  */
@@ -88,7 +80,7 @@ async function claimedBytes(buffer: Seekable): Promise<number> {
 /** The size of a record batch's body once it is decompressed, if that is larger. */
 export async function plainBytes(message: Message): Promise<number> {
   let bytes = 0;
-  for (const buffer of codecOf(message) ? storedBuffers(message) : []) {
+  for (const buffer of message.codec ? storedBuffers(message) : []) {
     bytes += Math.max(buffer.bytes, await claimedBytes(buffer));
   }
   return Math.max(bytes, message.body.bytes);
@@ -99,27 +91,19 @@ async function decompressed(buffer: Seekable, codec: Codec): Promise<Seekable> {
   if (bytes === 0) return partOf(buffer, 0, 0);
   const packed = partOf(buffer, LENGTH_PREFIX_BYTES, buffer.bytes - LENGTH_PREFIX_BYTES);
   if (bytes === -1) return packed;
-  const damaged = () => malformed(`a buffer does not decompress to the ${bytes} bytes that it claims`);
-  if (bytes < 0 || bytes > packed.bytes * MAX_COMPRESSION_RATIO[codec]) damaged();
+  if (bytes < 0 || bytes > packed.bytes * MAX_COMPRESSION_RATIO[codec]) {
+    malformed(`a buffer does not decompress to the ${bytes} bytes that it claims`);
+  }
   if (bytes > MAX_DECOMPRESSED_BYTES) {
     const remedy = "Write the data in smaller record batches, or without compression.";
     tooMany("A compressed Arrow buffer", MAX_DECOMPRESSED_BYTES, "bytes", remedy);
   }
-  const library = createRequire(import.meta.url)(`@foxglove/wasm-${codec}`);
-  await library.isLoaded;
-  const frame = await packed.read(0, packed.bytes);
-  let plain: Uint8Array | undefined;
-  try {
-    plain = (codec === "lz4" ? library : library.decompress)(frame, bytes);
-  } catch {
-    damaged();
-  }
-  return plain?.length === bytes ? inMemory(plain) : damaged();
+  return inMemory(decompress(codec, await packed.read(0, packed.bytes), bytes));
 }
 
 /** One array for each field. Compressed buffers are decompressed, and the others stay where they are. */
 export async function arraysOf(message: Message, fields: readonly Field[]): Promise<ArrowArray[]> {
-  const codec = codecOf(message);
+  const { codec } = message;
   const buffers: Seekable[] = [];
   for (const buffer of storedBuffers(message))
     buffers.push(codec ? await decompressed(buffer, codec) : buffer);

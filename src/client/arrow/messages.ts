@@ -30,6 +30,7 @@ import { endOfStream, framed } from "../../protocol/arrow/ipc/write.js";
 import { MAX_METADATA_BYTES } from "../../protocol/arrow/limits.js";
 import { malformed } from "../../protocol/arrow/refusals.js";
 import { CroupierError } from "../../protocol/errors.js";
+import type { Codec } from "../../protocol/types.js";
 import type { Input } from "../bytes/input.js";
 import { inMemory, partOf, readAll, type Seekable } from "../bytes/seekable.js";
 
@@ -38,6 +39,8 @@ export interface Message {
   readonly kind: number;
   readonly version: number;
   readonly header: Table;
+  /** How the buffers of its body are compressed, if they are. */
+  readonly codec?: Codec | undefined;
   /** The message's prefix and metadata, always with the continuation marker of Arrow 0.15 and later. */
   readonly head: Buffer;
   /** A body that comes from an input is readable only until the next message is requested. See `kept`. */

@@ -6,6 +6,7 @@ import { CroupierError } from "../../protocol/errors.js";
 import type { ArrowFunctions } from "./arrow.js";
 import type { BlockFunctions } from "./blocks.js";
 import type { ChecksumFunctions } from "./checksums.js";
+import type { CodecFunctions } from "./codecs.js";
 import { nativeError } from "./errors.js";
 import type { IndexFunctions } from "./indexes.js";
 import type { MemoryFunctions } from "./memory.js";
@@ -25,6 +26,7 @@ export interface Addon
   extends RuntimeFunctions,
     MemoryFunctions,
     ChecksumFunctions,
+    CodecFunctions,
     RowFunctions,
     PageFunctions,
     ArrowFunctions,

@@ -63,10 +63,6 @@ export const MESSAGE_FIELDS = [
 /** The record batches and dictionary batches of a posted body. */
 export type PostedMessages = StructArrays<(typeof MESSAGE_FIELDS)[number]>;
 
-export const COPY_FIELDS = ["region", "at", "bytes", "to"] as const;
-/** Each copies `bytes` from offset `at` of a region of memory to offset `to` of the target. */
-export type CopyList = StructArrays<(typeof COPY_FIELDS)[number]>;
-
 export interface PrepareRequest {
   /** The memory that `messages` point into. It must stay valid until `arrowRelease`. */
   readonly regions: readonly Uint8Array[];
@@ -133,14 +129,6 @@ export interface ArrowFunctions {
   arrowPrepare(runtime: RuntimeHandle, request: PrepareRequest): Promise<Prepared>;
   /** Frees what `arrowPrepare` allocated. Its source is invalid afterwards. */
   arrowRelease(arrays: ArraysHandle): void;
-  /** `totalBytes` is the sum of the copies' lengths. */
-  arrowCopy(
-    runtime: RuntimeHandle,
-    regions: readonly Uint8Array[],
-    copies: CopyList,
-    target: Uint8Array,
-    totalBytes: number,
-  ): Promise<void>;
 
   /**
    * To use a decoder, feed it pages, and then plan and write until it is done. With `sharesStart`, its stream must

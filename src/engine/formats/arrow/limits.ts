@@ -9,12 +9,13 @@ export function maxEncodedBytes(bodyBytes: number, maxBatchBytes: number): numbe
   return Math.min(8 * maxBatchBytes, Math.max(64 * MIB, 1024 * bodyBytes));
 }
 
-/** The output of one decompression job, unless one buffer is larger. The job's memory lies outside the pool. */
-export const CODEC_ROUND_BYTES = 4 * MIB;
-/** Each codec thread has a heap of its own. */
-export const MAX_CODEC_THREADS = 4;
-/** A WebAssembly heap never shrinks, so a codec thread that has been idle this long is ended. */
-export const CODEC_IDLE_MS = 2_000;
+/**
+ * The most that is compressed for a reader in one step, which takes twice as much of the pool. Only a vast row makes a
+ * larger step, and that is sent uncompressed.
+ */
+export function maxCompressedStepBytes(maxBatchBytes: number): number {
+  return Math.max(MIB, maxBatchBytes / 2);
+}
 
 /** A shuffle keeps its first dictionaries for as long as it exists, and sends them with every partition. */
 export const MAX_REMEMBERED_BYTES = 4 * MIB;

@@ -1,4 +1,5 @@
 /** Finds the messages of an Arrow stream or file that is wholly in memory. */
+import type { Codec } from "../../types.js";
 import { malformed } from "../refusals.js";
 import { CONTINUATION, FILE_MAGIC, FILE_TAIL_BYTES, HEADER } from "./constants.js";
 import {
@@ -17,6 +18,8 @@ export interface Frame {
   readonly kind: number;
   readonly header: Table;
   readonly version: number;
+  /** How the buffers of its body are compressed, if they are. */
+  readonly codec?: Codec | undefined;
   readonly metadata: Span;
   readonly body: Span;
 }
@@ -46,9 +49,9 @@ function metadataAt(view: DataView, at: number): Span {
 }
 
 function frameOf(view: DataView, metadata: Span): Frame {
-  const { kind, header, version, bodyBytes } = readMessage(view, metadata);
+  const { kind, header, version, codec, bodyBytes } = readMessage(view, metadata);
   const body = span(view, metadata.at + metadata.bytes, bodyBytes, "a message's body");
-  return { kind, header, version, metadata, body };
+  return { kind, header, version, codec, metadata, body };
 }
 
 /** Reads one stream, or several end to end. The last one needs no end marker. */

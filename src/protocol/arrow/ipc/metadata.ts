@@ -2,8 +2,10 @@
  * Reads and checks the metadata that frames Arrow IPC: that of a message, and a file's footer. It does no I/O,
  * so it serves both the engine, which has a body in memory, and the client, which reads files and streams.
  */
+import type { Codec } from "../../types.js";
 import { MAX_METADATA_BYTES } from "../limits.js";
 import { malformed, tooMany, unsupported } from "../refusals.js";
+import { codecOf } from "./compression.js";
 import { FILE_MAGIC, FILE_TAIL_BYTES, HEADER, METADATA_V4, METADATA_V5 } from "./constants.js";
 import { int64At, type Span, Table } from "./table.js";
 
@@ -12,6 +14,8 @@ export interface MessageMetadata {
   readonly kind: number;
   readonly version: number;
   readonly header: Table;
+  /** How the buffers of its body are compressed, if they are. */
+  readonly codec?: Codec | undefined;
   readonly bodyBytes: number;
 }
 
@@ -49,7 +53,8 @@ export function readMessage(view: DataView, metadata: Span): MessageMetadata {
   if (version < METADATA_V4) {
     unsupported(`The Arrow metadata has version ${version + 1}. Write it with Arrow 0.8 or later.`);
   }
-  return { kind: root.int(1, 1), version, header, bodyBytes: root.int(3, 8) };
+  const kind = root.int(1, 1);
+  return { kind, version, header, codec: codecOf(root, kind, version), bodyBytes: root.int(3, 8) };
 }
 
 /** Finds the footer of a file, given its last `FILE_TAIL_BYTES`, or all of a shorter file. */

@@ -1,7 +1,7 @@
 /** Walks the IPC messages of a posted body, and checks their metadata. Native code checks the buffers later. */
 
 import { describeBody } from "../../../../protocol/arrow/describe-body.js";
-import { CODECS, HEADER, METADATA_V5, PAIR_BYTES } from "../../../../protocol/arrow/ipc/constants.js";
+import { HEADER, METADATA_V5, PAIR_BYTES } from "../../../../protocol/arrow/ipc/constants.js";
 import { claimsToBeArrow, type Frame, framesOf, viewOf } from "../../../../protocol/arrow/ipc/framing.js";
 import type { PostedSchema } from "../../../../protocol/arrow/ipc/read-schema.js";
 import type { Table } from "../../../../protocol/arrow/ipc/table.js";
@@ -12,9 +12,8 @@ import {
   MAX_MESSAGES,
   MAX_ROWS,
 } from "../../../../protocol/arrow/limits.js";
-import { malformed, tooMany, unsupported } from "../../../../protocol/arrow/refusals.js";
+import { malformed, tooMany } from "../../../../protocol/arrow/refusals.js";
 import { CroupierError } from "../../../../protocol/errors.js";
-import type { Codec } from "../../../../protocol/types.js";
 import type { InputHandle } from "../../../native/handles.js";
 import { Pacer } from "../pacer.js";
 import { type BatchMessage, MessageList } from "./message-list.js";
@@ -52,15 +51,6 @@ export function arrowFrames(part: Uint8Array): Generator<Frame> {
 
 // The numbers that are passed to a `Table` below are the positions of fields in Arrow's Message.fbs.
 
-function codecOf(recordBatch: Table): Codec | undefined {
-  const compression = recordBatch.table(3);
-  if (!compression) return undefined;
-  const codec = compression.int(1, 1) === 0 ? CODECS[compression.int(0, 1)] : undefined;
-  return (
-    codec ?? unsupported("The Arrow buffers are compressed in an unknown way. Use LZ4, ZSTD or neither.")
-  );
-}
-
 function dictionaryNumber(header: Table, schema: PostedSchema): number {
   const id = header.id(0);
   return schema.dictionaryNumbers.get(id) ?? malformed(`no column uses dictionary ${id}`);
@@ -85,7 +75,7 @@ function batchOf(frame: Frame, schema: PostedSchema, part: number, stream: numbe
     delta: isDictionary && header.bool(2),
     bigEndian: schema.bigEndian,
     unionValidity: frame.version < METADATA_V5,
-    codec: codecOf(recordBatch),
+    codec: frame.codec,
     rows,
     nodes: recordBatch.vector(1, PAIR_BYTES),
     buffers: recordBatch.vector(2, PAIR_BYTES),

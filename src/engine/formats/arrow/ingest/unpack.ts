@@ -13,16 +13,14 @@ import { MAX_COMPRESSION_RATIO } from "../../../../protocol/arrow/limits.js";
 import { malformed, tooMany } from "../../../../protocol/arrow/refusals.js";
 import type { Codec } from "../../../../protocol/types.js";
 import type { Block } from "../../../memory/pool.js";
+import { addon } from "../../../native/addon.js";
 import type { Workspace } from "../../format.js";
-import { CODEC_THREADS, runCodec } from "../codecs/pool.js";
-import { Copies, transferable } from "../copies.js";
-import { CODEC_ROUND_BYTES } from "../limits.js";
 import { Pacer } from "../pacer.js";
 import type { BatchMessage } from "./message-list.js";
 import type { BodyMetadata } from "./metadata.js";
 
-/** Bounds the lists that describe a round, which would grow long if its buffers were tiny. */
-const MAX_ROUND_BUFFERS = 4096;
+/** Bounds the time that it takes to start a round, during which the event loop does nothing else. */
+const MAX_ROUND_BUFFERS = 512;
 
 /** One buffer of a message, without its length prefix. It is decompressed if it has a codec, and else copied. */
 interface Piece {
@@ -63,45 +61,25 @@ function* piecesOf(
 
 /** Buffers that are unpacked in one job. They all have the same codec, or none. */
 class Round {
-  /** Gathers the compressed buffers into the codec's input. */
-  readonly #gathering = new Copies();
-  /** Copies to the block: from the codec's output, or without a codec from the body. */
-  readonly #placing = new Copies();
-  readonly #spans: number[] = [];
-  readonly #plainBytes: number[] = [];
+  readonly #from: Uint8Array[] = [];
+  readonly #to: Uint8Array[] = [];
 
   constructor(readonly codec: Codec | undefined) {}
 
   get full(): boolean {
-    return this.#placing.bytes >= CODEC_ROUND_BYTES || this.#placing.count >= MAX_ROUND_BUFFERS;
+    return this.#from.length >= MAX_ROUND_BUFFERS;
   }
 
-  add(part: number, { from, plainBytes }: Piece, to: number): void {
-    if (!this.codec) {
-      this.#placing.add(part, from, to);
-      return;
-    }
-    this.#spans.push(this.#gathering.bytes, from.bytes);
-    this.#plainBytes.push(plainBytes);
-    this.#gathering.add(part, from, this.#gathering.bytes);
-    this.#placing.add(0, { at: this.#placing.bytes, bytes: plainBytes }, to);
+  add(from: Uint8Array, to: Uint8Array): void {
+    this.#from.push(from);
+    this.#to.push(to);
   }
 
-  async run(parts: readonly Uint8Array[], target: Uint8Array, { runtime }: Workspace): Promise<void> {
+  async run({ runtime }: Workspace): Promise<void> {
     const { codec } = this;
-    if (!codec) return this.#placing.run(runtime, parts, target);
-    const result = await runCodec(async () => {
-      const input = transferable(this.#gathering.bytes);
-      await this.#gathering.run(runtime, parts, input);
-      return {
-        codec,
-        input,
-        spans: new Float64Array(this.#spans),
-        plainBytes: new Float64Array(this.#plainBytes),
-      };
-    });
-    if (!result) malformed(`a buffer is not valid ${codec}, or not of the length that it claims`);
-    await this.#placing.run(runtime, [result.output], target);
+    if (!codec) return addon().copyEach(runtime, this.#from, this.#to);
+    if (await addon().decompressEach(runtime, codec, this.#from, this.#to)) return;
+    malformed(`a buffer is not valid ${codec}, or not of the length that it claims`);
   }
 }
 
@@ -118,6 +96,7 @@ function* layOut(
   let end = 0;
   for (const [index, message] of metadata.packed) {
     const buffers = { at: end, bytes: message.buffers.bytes };
+    const part = defined(parts[message.part], "the part that holds a message");
     const bodyAt = buffers.at + buffers.bytes;
     let entry = buffers.at;
     end = bodyAt;
@@ -127,7 +106,8 @@ function* layOut(
       if (piece.plainBytes === 0) continue;
       const round = open.get(piece.codec) ?? new Round(piece.codec);
       open.set(piece.codec, round);
-      round.add(message.part, piece, end);
+      const { at, bytes } = piece.from;
+      round.add(part.subarray(at, at + bytes), block.subarray(end, end + piece.plainBytes));
       end += piece.plainBytes;
       if (!round.full) continue;
       open.delete(piece.codec);
@@ -137,27 +117,6 @@ function* layOut(
     yield undefined;
   }
   yield* open.values();
-}
-
-async function fill(
-  parts: readonly Uint8Array[],
-  metadata: BodyMetadata,
-  block: Buffer,
-  workspace: Workspace,
-): Promise<void> {
-  const rounds = layOut(parts, metadata, block);
-  const pacer = new Pacer();
-  // One lane for each codec thread takes rounds from the shared generator. A lane that fails closes the generator,
-  // which stops the others. All must have stopped before the caller frees the block.
-  const lane = async () => {
-    for (const round of rounds) {
-      if (round) await round.run(parts, block, workspace);
-      else if (pacer.due()) await pacer.pause();
-    }
-  };
-  for (const outcome of await Promise.allSettled(Array.from({ length: CODEC_THREADS }, lane))) {
-    if (outcome.status === "rejected") throw outcome.reason;
-  }
 }
 
 export interface Unpacked {
@@ -190,7 +149,10 @@ export async function unpack(
   }
   const block = await workspace.allocate(Math.max(1, blockBytes));
   try {
-    await fill(parts, metadata, block.bytes, workspace);
+    for (const round of layOut(parts, metadata, block.bytes)) {
+      await round?.run(workspace);
+      if (pacer.due()) await pacer.pause();
+    }
     return { block, bodyBytes };
   } catch (error) {
     block.free();

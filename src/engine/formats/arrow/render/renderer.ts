@@ -8,37 +8,17 @@ import type { MessagePlan } from "../../../native/arrow.js";
 import type { DecoderHandle } from "../../../native/handles.js";
 import { lending } from "../../../native/lending.js";
 import type { Chunk, Renderer, Workspace } from "../../format.js";
-import { renderStepBytes } from "../limits.js";
-import { compressMessage } from "./compress.js";
+import { maxCompressedStepBytes, renderStepBytes } from "../limits.js";
+import { Compression } from "./compress.js";
 
-function plainChunk({ messages }: MessagePlan, block: Block): Chunk {
+function plainBuffers({ messages }: MessagePlan, block: Block): Uint8Array[] {
   const buffers: Uint8Array[] = [];
   for (const message of messages) {
     const { bodyAt, bodyBytes } = message;
     buffers.push(batchMessage(message));
     if (bodyBytes > 0) buffers.push(block.bytes.subarray(bodyAt, bodyAt + bodyBytes));
   }
-  return { buffers, release: () => block.free() };
-}
-
-async function compressedChunk(
-  plan: MessagePlan,
-  block: Block,
-  codec: Codec,
-  { runtime }: Workspace,
-): Promise<Chunk> {
-  const outcomes = await Promise.allSettled(
-    plan.messages.map((message) => compressMessage(message, block.bytes, codec, runtime)),
-  );
-  const buffers = outcomes.flatMap((outcome) => {
-    if (outcome.status === "rejected") throw outcome.reason;
-    return outcome.value.filter((buffer) => buffer.length > 0);
-  });
-  // The compressed buffers lie outside the pool. As many bytes of the block stay allocated until they are sent, so
-  // that slow readers still count against the pool's limit.
-  const bytes = buffers.reduce((sum, buffer) => sum + buffer.length, 0);
-  if (bytes < block.bytes.length) block.shrink(bytes);
-  return { buffers, release: () => block.free() };
+  return buffers;
 }
 
 /** Makes a chunk of a reply from planned messages. `write` fills their bodies, in a block that the chunk then owns. */
@@ -48,10 +28,15 @@ export async function plannedChunk(
   codec: Codec | undefined,
   workspace: Workspace,
 ): Promise<Chunk> {
-  const block = await workspace.allocate(Math.max(1, plan.bytes));
+  const compression =
+    codec && plan.bytes <= maxCompressedStepBytes(workspace.maxBatchBytes)
+      ? new Compression(plan, codec)
+      : undefined;
+  const block = await workspace.allocate(Math.max(1, compression?.blockBytes ?? plan.bytes));
   try {
     await write(block.bytes);
-    return codec ? await compressedChunk(plan, block, codec, workspace) : plainChunk(plan, block);
+    const buffers = compression ? await compression.run(block, workspace.runtime) : plainBuffers(plan, block);
+    return { buffers, release: () => block.free() };
   } catch (error) {
     block.free();
     throw error;
