@@ -1,7 +1,7 @@
 # docker build -t croupier .
 # docker run -p 7480:7480 -e CROUPIER_TOKEN=... -v croupier:/data croupier
 
-FROM node:20-bookworm AS build
+FROM node:24-bookworm AS build
 WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --ignore-scripts --no-audit --no-fund
@@ -12,7 +12,7 @@ COPY src src
 RUN npm run build
 RUN npm prune --omit=dev --ignore-scripts --no-audit --no-fund
 
-FROM node:20-bookworm-slim
+FROM node:24-bookworm-slim
 # It listens beyond loopback, so it starts only with CROUPIER_TOKEN or CROUPIER_INSECURE=true.
 ENV NODE_ENV=production CROUPIER_HOST=0.0.0.0 CROUPIER_DATA_DIR=/data
 RUN install -d -o node -g node /data

@@ -10,9 +10,19 @@ import { root } from "./toolchain.js";
 /** Each may import those after it. "engine" stands for the files at the top of src/engine. */
 const ENGINE_LAYERS = [
   "engine",
-  ...["query", "read", "write", "context", "state", "formats", "buffers", "memory", "storage", "native"].map(
-    (name) => `engine/${name}`,
-  ),
+  ...[
+    "query",
+    "read",
+    "write",
+    "context",
+    "state",
+    "formats",
+    "buffers",
+    "memory",
+    "storage",
+    "machine",
+    "native",
+  ].map((name) => `engine/${name}`),
 ];
 const SHARED_LAYERS = ["protocol", "common"];
 

@@ -72,11 +72,15 @@ function download({ spec, sha512 }, folder) {
   try {
     run("npm", ["pack", spec, ...flags, "--pack-destination", folder], { stdio: ["ignore", "ignore", 2] });
   } catch (error) {
-    throw new Error(`Cannot fetch ${spec} (${error.message}). The first build needs to reach npm's registry.`);
+    throw new Error(
+      `Cannot fetch ${spec} (${error.message}). The first build needs to reach npm's registry.`,
+    );
   }
   const tarball = readFileSync(join(folder, readdirSync(folder)[0]));
   if (createHash("sha512").update(tarball).digest("base64") === sha512) return tarball;
-  throw new Error(`The tarball of ${spec} has another checksum than it should. Check npm's registry setting.`);
+  throw new Error(
+    `The tarball of ${spec} has another checksum than it should. Check npm's registry setting.`,
+  );
 }
 
 function fetchLibrary(library) {

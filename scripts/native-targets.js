@@ -55,7 +55,10 @@ export const TARGETS = {
     },
   },
   test: { sources: [...LIBRARY, ...sourcesIn("test")], flags: CHECKED_FLAGS },
-  fuzz: { sources: [...PARSER_SOURCES, ...sourcesIn("fuzz")], flags: [...CHECKED_FLAGS, ...CODEC_LIBRARIES.includes] },
+  fuzz: {
+    sources: [...PARSER_SOURCES, ...sourcesIn("fuzz")],
+    flags: [...CHECKED_FLAGS, ...CODEC_LIBRARIES.includes],
+  },
   bench: { sources: [...SCATTER_SOURCES, ...sourcesIn("bench")], flags: ["-O3", "-g1", "-DNDEBUG"] },
 };
 

@@ -17,13 +17,14 @@ Finish describe(const std::deque<OutputMessage>& messages) {
 
 Napi::Value arrowDecoder(const Napi::CallbackInfo& info) {
   const bool sharesStart = info[1].As<Napi::Boolean>();
-  return wrap(info.Env(), std::make_shared<Decoder>(unwrap<RememberedDictionaries>(info[0]), sharesStart));
+  return holding(wrap(info.Env(), std::make_shared<Decoder>(unwrap<RememberedDictionaries>(info[0]), sharesStart)));
 }
 
 Napi::Value arrowFeed(const Napi::CallbackInfo& info) {
   std::vector<PageRows> stretches;
   for (const Bytes page : bytesOfEach(info[1])) stretches.push_back(PageRows::of(page));
   unwrap<Decoder>(info[0])->feed(stretches);
+  holdInstead(info[0]);
   return info.Env().Undefined();
 }
 
@@ -56,6 +57,7 @@ Napi::Value arrowWrite(const Napi::CallbackInfo& info) {
 
 Napi::Value arrowAbandon(const Napi::CallbackInfo& info) {
   unwrap<Decoder>(info[0])->abandon();
+  holdInstead(info[0]);
   return info.Env().Undefined();
 }
 

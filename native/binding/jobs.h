@@ -15,7 +15,8 @@ using Work = std::function<Finish(Worker&)>;
 
 // Runs `work` on a worker of `runtime` (a RuntimeHandle) and returns a promise of its result. A
 // croupier::Error rejects it with a CroupierError. `costBytes` is about how much memory the work goes
-// through: a job that costs less than the trip to a worker runs at once, on this thread.
+// through: a job that costs less than the trip to a worker runs at once, on this thread. Any other
+// holds the loans of the call until it has ended.
 Napi::Value startJob(Napi::Value runtime, size_t costBytes, Work work);
 
 }  // namespace croupier::binding

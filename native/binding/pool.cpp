@@ -1,6 +1,8 @@
 // Pool memory for TypeScript, which names a block by its offset in the pool's address space.
 #include <sys/file.h>
 
+#include <cerrno>
+
 #include "binding/runtime.h"
 #include "binding/values.h"
 #include "common/copy.h"
@@ -106,7 +108,7 @@ void registerMappedTier(Napi::Object exports) {
   });
   // Node has no file locks. The kernel drops this one with the process, however that ends.
   define(exports, "tryLockFile", [](Info info) -> Napi::Value {
-    return Napi::Boolean::New(info.Env(), flock(sizeOf(info[0]), LOCK_EX | LOCK_NB) == 0);
+    return number(info, flock(sizeOf(info[0]), LOCK_EX | LOCK_NB) == 0 ? 0 : errno);
   });
 }
 

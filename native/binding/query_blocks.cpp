@@ -174,7 +174,8 @@ void registerQueryBlocks(Napi::Object exports) {
   define(exports, "blocksSuitBatches", [](Info info) -> Napi::Value {
     return Napi::Boolean::New(info.Env(), arrow::allDirect(*unwrap<arrow::RowLayout>(info[0])));
   });
-  define(exports, "blocksBatch", [](Info info) { return wrap(info.Env(), std::make_shared<Batch>(info)); });
+  define(exports, "blocksBatch",
+         [](Info info) { return holding(wrap(info.Env(), std::make_shared<Batch>(info))); });
   define(exports, "blocksPlanBatch", planBatch);
   define(exports, "blocksWriteBatch", writeBatch);
 }

@@ -20,7 +20,7 @@ struct OpenIndex {
   std::optional<CrackingIndex> index;
 };
 
-// Jobs hold no share of it, so that the runtime never ends on a worker. TypeScript keeps the handle.
+// Jobs hold no share of it, so that the runtime never ends on a worker. Their loans hold the handle.
 OpenIndex* indexOf(Napi::Value handle) {
   OpenIndex* opened = unwrap<OpenIndex>(handle).get();
   CROUPIER_ASSERT(opened->index.has_value());
@@ -39,7 +39,7 @@ Napi::Value open(Info info) {
   opened->shape = unwrap<Table>(info[1])->shape;
   opened->index.emplace(opened->runtime->system(), *unwrap<Sample>(info[2]), indexShapeOf(info[3]),
                         bytesOf(info[4]));
-  return wrap(info.Env(), opened);
+  return holding(wrap(info.Env(), opened));
 }
 
 template <void (CrackingIndex::*kPass)(const Rows&, Worker&)>

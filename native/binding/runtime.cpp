@@ -17,6 +17,8 @@ struct Job {
   Work work;
   Finish finish = {};
   std::exception_ptr failure = {};
+  // The loans of the call that started it, if it outlasts that call. An environment that ends frees it.
+  napi_ref loans = nullptr;
 
   void run(Worker& worker) {
     try {
@@ -59,6 +61,9 @@ class Runtime::Completions {
     if (!env) return;
     if (--self->outstanding_ == 0) self->queue_.Unref(env);
     try {
+      // The job's result may go on borrowing.
+      const Loans loans;
+      Loans::add(Napi::Reference<Napi::Array>(env, job->loans).Value());
       job->settle(env);
     } catch (const Napi::Error&) {
       // The environment is ending, and runs no more JavaScript.
@@ -74,7 +79,7 @@ Runtime::Runtime(Napi::Env env, Options options)
     : env_(env),
       system_(makeSystem(options.pretendNodes)),
       nodes_(system_->topology()),
-      pool_(*system_, nodes_, options.memoryBytes, options.mappedBytes),
+      pool_(*system_, nodes_, options.memoryBytes, options.mappedBytes, options.arenaBytes),
       workers_(std::make_unique<WorkerPool>(*system_, nodes_, options.threads,
                                             [this](Worker& idle) { return pool_.warmAhead(idle.node()); })),
       completions_(new Completions(env)) {
@@ -103,6 +108,9 @@ Napi::Value Runtime::start(Napi::Env env, size_t costBytes, Work work) {
     job->settle(env);
     return promise;
   }
+  auto loans = Napi::Persistent(Loans::list(env));
+  loans.SuppressDestruct();
+  job->loans = loans;
   completions_->expect(env);
   workers_->submit([completions = completions_, job = job.release()](Worker& worker) {
     job->run(worker);
@@ -118,14 +126,21 @@ Napi::Value startJob(Napi::Value runtime, size_t costBytes, Work work) {
 }
 
 void registerRuntime(Napi::Object exports) {
+  define(exports, "countNodes", [](const Napi::CallbackInfo& info) -> Napi::Value {
+    return Napi::Number::New(info.Env(), makeSystem(sizeOf(info[0]))->topology().size());
+  });
+
   define(exports, "openRuntime", [](const Napi::CallbackInfo& info) -> Napi::Value {
     const Napi::Env env = info.Env();
     const auto options = info[0].As<Napi::Object>();
-    const auto size = [&](const char* name) { return options.Has(name) ? sizeOf(options.Get(name)) : 0; };
-    auto runtime =
-        std::make_shared<Runtime>(env, Runtime::Options{size("memoryBytes"), size("mappedBytes"),
-                                                        static_cast<unsigned>(size("threads")),
-                                                        static_cast<unsigned>(size("pretendNodes"))});
+    const auto size = [&](const char* name) {
+      const Napi::Value value = options.Get(name);
+      return value.IsUndefined() ? 0 : sizeOf(value);
+    };
+    auto runtime = std::make_shared<Runtime>(
+        env, Runtime::Options{size("memoryBytes"), size("mappedBytes"), size("arenaBytes"),
+                              static_cast<unsigned>(size("threads")),
+                              static_cast<unsigned>(size("pretendNodes"))});
     auto opened = Napi::Object::New(env);
     opened["nodes"] = static_cast<double>(runtime->nodes().size());
     opened["bound"] = runtime->pool().bound();

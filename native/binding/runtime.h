@@ -15,7 +15,7 @@ namespace croupier::binding {
 class Runtime {
  public:
   struct Options {
-    size_t memoryBytes, mappedBytes;
+    size_t memoryBytes, mappedBytes, arenaBytes;
     unsigned threads, pretendNodes;
   };
 

@@ -33,6 +33,7 @@ std::span<T> elementsOf(Napi::Value array, napi_typedarray_type expected, const 
   void* data;
   const auto status = napi_get_typedarray_info(array.Env(), array, &type, &length, &data, nullptr, nullptr);
   if (status != napi_ok || type != expected) throw Napi::TypeError::New(array.Env(), complaint);
+  Loans::add(array);
   return {static_cast<T*>(data), length};
 }
 
@@ -85,13 +86,21 @@ Napi::Value sourceValue(Napi::Env env, std::shared_ptr<const Source> source) {
   }
   const auto number = [=](size_t value) { return Napi::Number::New(env, value); };
   return env.GetInstanceData<Environment>()->makeSource.Call(
-      {wrap(env, source), number(rows), number(rows * source->shape().slotBytes() + dataBytes),
+      {holding(wrap(env, source)), number(rows), number(rows * source->shape().slotBytes() + dataBytes),
        number(source->morsels().size())});
+}
+
+const Handle& handleOf(Napi::Value value) {
+  void* handle;
+  if (napi_get_value_external(value.Env(), value, &handle) == napi_ok) return *static_cast<Handle*>(handle);
+  return *wrappedIn(value).As<Napi::External<Handle>>().Data();
 }
 
 void define(Napi::Object exports, const char* name, Function function) {
   const auto guarded = [function](const Napi::CallbackInfo& info) {
     try {
+      const Loans loans;
+      for (size_t index = 0; index < info.Length(); ++index) Loans::add(info[index]);
       return function(info);
     } catch (...) {
       throw Napi::Error(info.Env(), errorValue(info.Env(), std::current_exception()));

@@ -8,13 +8,14 @@
 #include <typeinfo>
 #include <vector>
 
+#include "binding/loans.h"
 #include "columns/flat_column.h"
 #include "common/bytes.h"
 #include "rows/source.h"
 
 namespace croupier::binding {
 
-// The memory of a Uint8Array. TypeScript keeps the array alive for as long as native code uses it.
+// The memory of a Uint8Array. The array joins the call's loans.
 MutableBytes bytesOf(Napi::Value array);
 std::vector<Bytes> bytesOfEach(Napi::Value arrays);
 // The same for a Float64Array.
@@ -40,7 +41,7 @@ Enum enumOf(Napi::Value value, const EnumName<Enum> (&names)[kCount]) {
   throw Napi::TypeError::New(value.Env(), "An unknown name: " + name);
 }
 
-// The NativeSource of src/engine/native/rows.ts.
+// The NativeSource of src/engine/native/rows.ts. Its handle holds the loans of the call that made it.
 Napi::Value sourceValue(Napi::Env env, std::shared_ptr<const Source> source);
 
 struct Handle {
@@ -56,17 +57,21 @@ Napi::Value wrap(Napi::Env env, std::shared_ptr<T> object) {
                                      [](Napi::Env, Handle* handle) { delete handle; });
 }
 
+// Takes a value from wrap() or holding().
+const Handle& handleOf(Napi::Value value);
+
 // T is the type that wrap() was given, up to const.
 template <class T>
 std::shared_ptr<T> unwrap(Napi::Value value) {
-  const Handle* handle = value.As<Napi::External<Handle>>().Data();
-  if (*handle->type != typeid(T)) throw Napi::TypeError::New(value.Env(), "A handle of another type");
-  return std::const_pointer_cast<T>(std::static_pointer_cast<const T>(handle->object));
+  const Handle& handle = handleOf(value);
+  if (*handle.type != typeid(T)) throw Napi::TypeError::New(value.Env(), "A handle of another type");
+  return std::const_pointer_cast<T>(std::static_pointer_cast<const T>(handle.object));
 }
 
 using Function = Napi::Value (*)(const Napi::CallbackInfo&);
 
-// Exports a function. A croupier::Error that it throws becomes a CroupierError.
+// Exports a function. Its arguments are the first of its loans, and a croupier::Error that it throws becomes
+// a CroupierError.
 void define(Napi::Object exports, const char* name, Function function);
 
 }  // namespace croupier::binding

@@ -47,9 +47,9 @@ std::vector<Data> makeSeeds() {
   }
   // Arrow's C++ library links LZ4's blocks, which compress() does not. A checksum guards that choice in the
   // header, so mutation would seldom find it. The second block here repeats the first.
-  seeds.push_back(seedOf(0, 24, {0x04, 0x22, 0x4d, 0x18, 0x40, 0x40, 0xc0, 4, 0, 0,    0x80, 'a', 'b', 'c',
-                                 'd',  16,   0,    0,    0,    0x04, 4,    0, 0xc0, 1, 2,    3,   4,   5,
-                                 6,    7,    8,    9,    10,   11,   12,   0, 0,    0, 0}));
+  seeds.push_back(seedOf(
+      0, 24, {0x04, 0x22, 0x4d, 0x18, 0x40, 0x40, 0xc0, 4, 0, 0, 0x80, 'a', 'b', 'c', 'd', 16, 0, 0, 0, 0x04,
+              4,    0,    0xc0, 1,    2,    3,    4,    5, 6, 7, 8,    9,   10,  11,  12,  0,  0, 0, 0}));
   return seeds;
 }
 

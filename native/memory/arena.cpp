@@ -10,10 +10,8 @@ namespace croupier {
 
 // The lock is held while this much goes back to the kernel, and the event loop may be waiting for it.
 constexpr size_t kCoolStepBytes = 2 * System::kHugePageBytes;
-constexpr size_t kCommitStepBytes = 32 * System::kHugePageBytes;
 
-Arena::Arena(System& system, uint8_t* base, size_t spanBytes)
-    : system_(system), base_(base), spanBytes_(spanBytes) {
+Arena::Arena(System& system, uint8_t* base, size_t spanBytes) : system_(system), base_(base) {
   cold_.add({0, spanBytes});
 }
 
@@ -28,15 +26,26 @@ uint8_t* Arena::take(size_t bytes) {
 
 // The first touch brings in a whole huge page, so the range is taken to the end of one.
 Extent Arena::takeCold(size_t bytes) {
-  const auto cold = cold_.takeBestFit(bytes, System::kHugePageBytes);
-  if (!cold) throw std::bad_alloc();
-  if (cold->end() > committedBytes_) {
-    const size_t end = std::min(spanBytes_, roundUp(cold->end(), kCommitStepBytes));
-    system_.commit(base_ + committedBytes_, end - committedBytes_);
-    committedBytes_ = end;
+  auto cold = cold_.takeBestFit(bytes, System::kHugePageBytes);
+  // A free range may be large enough only with its warm and cold parts together.
+  while (!cold) {
+    const auto warm = warm_.takeLargest(SIZE_MAX);
+    if (!warm) throw std::bad_alloc();
+    makeCold(*warm);
+    cold = cold_.takeBestFit(bytes, System::kHugePageBytes);
   }
   residentBytes_ += cold->bytes;
   return *cold;
+}
+
+void Arena::makeCold(Extent warm) {
+  // A page at either edge goes too, if its other part is cold already.
+  const Extent merged = cold_.add(warm);
+  const size_t page = system_.pageBytes();
+  const size_t start = std::max(roundUp(merged.start, page), roundDown(warm.start, page));
+  const size_t end = std::min(roundDown(merged.end(), page), roundUp(warm.end(), page));
+  if (start < end) system_.discard(base_ + start, end - start);
+  residentBytes_ -= warm.bytes;
 }
 
 void Arena::give(uint8_t* address, size_t bytes) {
@@ -54,13 +63,7 @@ size_t Arena::cool(size_t bytes) {
     const size_t step = roundUp(std::min(bytes - cooled, kCoolStepBytes), System::kHugePageBytes);
     const auto warm = warm_.takeLargest(step);
     if (!warm) break;
-    // A page at either edge goes too, if its other part is cold already.
-    const Extent merged = cold_.add(*warm);
-    const size_t page = system_.pageBytes();
-    const size_t start = std::max(roundUp(merged.start, page), roundDown(warm->start, page));
-    const size_t end = std::min(roundDown(merged.end(), page), roundUp(warm->end(), page));
-    if (start < end) system_.discard(base_ + start, end - start);
-    residentBytes_ -= warm->bytes;
+    makeCold(*warm);
     cooled += warm->bytes;
   }
   return cooled;

@@ -9,7 +9,8 @@
 namespace croupier {
 
 // One node's memory. Free ranges are warm (touched before, so using them costs no fault) or cold.
-// Its address space is many times the pool, so fragmentation costs faults and never a failure. Thread safe.
+// Its address space is several times the pool, so fragmentation costs faults rather than a failure. All of it
+// is committed before the arena is made, so taking memory asks nothing of the kernel. Thread safe.
 class Arena {
  public:
   Arena(System& system, uint8_t* base, size_t spanBytes);
@@ -28,16 +29,16 @@ class Arena {
   size_t residentBytes() const { return residentBytes_.load(std::memory_order_relaxed); }
 
  private:
+  // These need the lock.
   Extent takeCold(size_t bytes);
+  void makeCold(Extent warm);
 
   System& system_;
   uint8_t* const base_;
-  const size_t spanBytes_;
   std::atomic<size_t> residentBytes_{0};
 
   std::mutex mutex_;  // guards the rest
   ExtentSet warm_, cold_;
-  size_t committedBytes_ = 0;
   bool growing_ = false;
 };
 

@@ -23,12 +23,19 @@ size_t arenaBytesFor(size_t limitBytes) { return roundUp(8 * limitBytes + 1024 *
 
 }  // namespace
 
-Pool::Pool(System& system, const std::vector<NumaNode>& nodes, size_t limitBytes, size_t tailBytes)
+Pool::Pool(System& system, const std::vector<NumaNode>& nodes, size_t limitBytes, size_t tailBytes,
+           size_t arenaBytes)
     : system_(system),
       limitBytes_(limitBytes),
-      arenaBytes_(arenaBytesFor(limitBytes)),
+      arenaBytes_(arenaBytes > 0 ? roundUp(arenaBytes, System::kHugePageBytes) : arenaBytesFor(limitBytes)),
       spanBytes_(nodes.size() * arenaBytes_ + roundUp(tailBytes, System::kHugePageBytes)),
       base_(system.reserve(spanBytes_)) {
+  try {
+    system.commit(base_, nodes.size() * arenaBytes_);
+  } catch (...) {
+    system.unreserve(base_, spanBytes_);
+    throw;
+  }
   for (const NumaNode& node : nodes) {
     uint8_t* start = base_ + nodes_.size() * arenaBytes_;
     bound_ &= system.bind(start, arenaBytes_, node);

@@ -23,7 +23,9 @@ class Pool {
   // What a block of this length takes from the budget.
   static size_t blockBytes(size_t length) { return roundUp(length, kGrainBytes); }
 
-  Pool(System& system, const std::vector<NumaNode>& nodes, size_t limitBytes, size_t tailBytes = 0);
+  // With an `arenaBytes` of 0, each arena is about eight times the limit.
+  Pool(System& system, const std::vector<NumaNode>& nodes, size_t limitBytes, size_t tailBytes = 0,
+       size_t arenaBytes = 0);
   ~Pool();
 
   bool tryReserve(size_t bytes, size_t keepFreeBytes = 0);

@@ -17,6 +17,8 @@
 namespace croupier {
 namespace {
 
+constexpr char kRemedy[] = "Lower --memory, or raise the limits on this process's memory. The cause";
+
 [[noreturn]] void fail(const std::string& what, int code = errno) {
   throw std::system_error(code, std::generic_category(), what);
 }
@@ -32,11 +34,14 @@ unsigned nodeOfCpu(unsigned cpu) {
   return 0;
 }
 
+// It fails where a sandbox forbids the call, and on a machine with more CPUs than a cpu_set_t holds.
+bool readAffinity(cpu_set_t& cpus) { return sched_getaffinity(0, sizeof cpus, &cpus) == 0; }
+
 class LinuxSystem : public System {
  public:
   std::vector<NumaNode> topology() override {
     cpu_set_t allowed;
-    if (sched_getaffinity(0, sizeof allowed, &allowed) != 0) return {{0, {0}}};
+    if (!readAffinity(allowed)) return {{0, {0}}};
     std::map<unsigned, std::vector<unsigned>> cpusByNode;
     for (unsigned cpu = 0; cpu < CPU_SETSIZE; ++cpu) {
       if (CPU_ISSET(cpu, &allowed)) cpusByNode[nodeOfCpu(cpu)].push_back(cpu);
@@ -48,6 +53,8 @@ class LinuxSystem : public System {
 
   bool pin(const NumaNode& node) override {
     cpu_set_t cpus;
+    // Then topology() has made the node up, and the thread is better left where it may run now.
+    if (!readAffinity(cpus)) return false;
     CPU_ZERO(&cpus);
     for (unsigned cpu : node.cpus) CPU_SET(cpu, &cpus);
     return sched_setaffinity(0, sizeof cpus, &cpus) == 0;
@@ -58,7 +65,8 @@ class LinuxSystem : public System {
   uint8_t* reserve(size_t bytes) override {
     const int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE;
     void* mapped = mmap(nullptr, bytes + kHugePageBytes, PROT_NONE, flags, -1, 0);
-    if (mapped == MAP_FAILED) fail("Cannot reserve " + std::to_string(bytes) + " bytes of address space");
+    if (mapped == MAP_FAILED)
+      fail("Cannot reserve " + std::to_string(bytes) + " bytes of address space. " + kRemedy);
     auto* start = static_cast<uint8_t*>(mapped);
     const auto number = reinterpret_cast<uintptr_t>(start);
     const size_t lead = roundUp(number, kHugePageBytes) - number;
@@ -80,7 +88,8 @@ class LinuxSystem : public System {
   }
 
   void commit(uint8_t* address, size_t bytes) override {
-    if (mprotect(address, bytes, PROT_READ | PROT_WRITE) != 0) fail("Cannot commit pool memory");
+    if (mprotect(address, bytes, PROT_READ | PROT_WRITE) != 0)
+      fail("Cannot commit " + std::to_string(bytes) + " bytes. " + kRemedy);
     madvise(address, bytes, MADV_HUGEPAGE);
   }
 

@@ -22,7 +22,7 @@ void writeRun(const Source& source, size_t first, size_t count, uint8_t* to, Wor
 }
 
 RunSource::RunSource(RowShape shape, std::span<const Bytes> runs, Bytes skipped)
-    : Source(shape), skipped_(skipped) {
+    : Source(shape), skipped_(skipped.begin(), skipped.end()) {
   Buffer buffer;
   for (Bytes run : runs) {
     for (size_t at = kRunHeaderBytes; at < run.size(); at += packedBytes(shape, sizeOfPacked(&run[at]))) {

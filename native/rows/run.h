@@ -20,7 +20,7 @@ void writeRun(const Source& source, size_t first, size_t count, uint8_t* to, Wor
 // The rows of runs that the engine wrote. It trusts them: one from disk has had its checksum verified.
 class RunSource : public Source {
  public:
-  // Leaves out partition p if `skipped` is not empty and skipped[p] is not 0. Borrows all these bytes.
+  // Leaves out partition p if `skipped` is not empty and skipped[p] is not 0. Borrows the runs.
   RunSource(RowShape shape, std::span<const Bytes> runs, Bytes skipped);
 
   Morsel load(size_t index, MorselBuffers& buffers) const override;
@@ -28,7 +28,7 @@ class RunSource : public Source {
  private:
   Selection wantedRows(const Morsel& morsel, Buffer& buffer) const;
 
-  const Bytes skipped_;
+  const std::vector<uint8_t> skipped_;
   std::vector<const uint8_t*> packed_;
 };
 

@@ -47,6 +47,18 @@ TEST(Pool, ReusesWarmMemoryWithoutZeroingAndGivesItBackWhenCooled) {
   EXPECT_EQ(block[100], 0);
 }
 
+TEST(Pool, JoinsWarmAndColdMemoryWhenItsArenaIsSmall) {
+  const auto system = makeSystem(1);
+  Pool pool(*system, system->topology(), 8 * kMiB, 0, 8 * kMiB);
+  for (size_t bytes : {4 * kMiB, 8 * kMiB}) {
+    ASSERT_TRUE(pool.tryReserve(bytes));
+    uint8_t* block = pool.allocate(bytes, 0);
+    std::memset(block, 1, bytes);
+    pool.free(block, bytes);
+  }
+  EXPECT_EQ(pool.residentBytes(), 8 * kMiB);
+}
+
 TEST(Pool, PacksBlocksThatDoNotDivideAHugePage) {
   Machine machine(128 * kMiB, 1);
   for (int block = 0; block < 100; ++block) {

@@ -15,6 +15,7 @@ import { QueryResources } from "./query/resources.js";
 import { recover } from "./recovery.js";
 import type { Shuffle } from "./shuffle.js";
 import { listing } from "./state/listing.js";
+import { removeAbandonedFolders } from "./storage/temporary-disk.js";
 import type { EngineOptions, EngineStats } from "./types.js";
 import { Bodies, type Body } from "./write/body.js";
 
@@ -56,8 +57,11 @@ export class Engine {
   /** Starts an engine, with the durable shuffles that its data folder holds. */
   static async open(options: EngineOptions = {}, internals: Internals = {}): Promise<Engine> {
     const services = new Services(resolveSettings(options, internals));
-    const engine = new Engine(services, new QueryResources(services, internals.queries));
+    // A rewired index maps memory beside the pool, and a limited address space has no room for that.
+    const tuning = services.settings.arenaBytes ? { rewireMinRows: Number.POSITIVE_INFINITY } : {};
+    const engine = new Engine(services, new QueryResources(services, { ...tuning, ...internals.queries }));
     try {
+      await removeAbandonedFolders(services.settings.log);
       for (const context of services.settings.disk ? await recover(services) : []) engine.#add(context);
     } catch (error) {
       await engine.close();

@@ -1,7 +1,7 @@
-import { readFileSync } from "node:fs";
 import { availableParallelism, totalmem } from "node:os";
 import { resolve } from "node:path";
 import { ignore } from "../common/concurrency.js";
+import type { Log } from "../common/log.js";
 import { KIB, MIB } from "../common/units.js";
 import { checkNames, checkWhole } from "../protocol/checks.js";
 import { CroupierError } from "../protocol/errors.js";
@@ -9,7 +9,11 @@ import { DEFAULT_MAX_BATCH_BYTES, MAX_BATCH_BYTES } from "../protocol/limits.js"
 import type { Replacement } from "./buffers/replacement.js";
 import type { Settings } from "./context/settings.js";
 import { MAX_THREADS, MEMORY_WAIT_MS, MIN_MEMORY_BYTES, SEGMENT_BYTES } from "./limits.js";
+import { AddressSpace } from "./machine/address-space.js";
+import { cgroupLimits } from "./machine/cgroups.js";
+import { systemFiles } from "./machine/system-files.js";
 import { sharesOf } from "./memory/shares.js";
+import { addon } from "./native/addon.js";
 import type { QueryTuning } from "./query/limits.js";
 import type { Disk } from "./storage/disk.js";
 import { NodeDisk } from "./storage/node-disk.js";
@@ -18,6 +22,8 @@ import type { EngineOptions } from "./types.js";
 /** What tests and benchmarks put in place of the machine, of a policy or of a limit. Not for users. */
 export interface Internals {
   disk?: Disk;
+  /** A folder with a `proc` and a `sys` in it, from which the machine's limits are read. */
+  systemRoot?: string;
   pretendNodes?: number;
   replacement?: Replacement;
   memoryWaitMs?: number;
@@ -36,47 +42,65 @@ const OPTION_NAMES = [
   "log",
 ];
 
-function defaultMemoryBytes(): number {
-  const cgroupBytes = process.constrainedMemory() || Number.POSITIVE_INFINITY;
-  return Math.max(64 * MIB, Math.floor(Math.min(totalmem(), cgroupBytes) / 4));
-}
-
-/** The CPUs that the process may run on, or fewer if its cgroup has a quota. */
-function defaultThreads(): number {
-  try {
-    const [quota, period] = readFileSync("/sys/fs/cgroup/cpu.max", "utf8").split(" ").map(Number);
-    if (quota && period) return Math.min(availableParallelism(), Math.ceil(quota / period));
-  } catch {
-    // The file exists only under cgroup v2.
-  }
-  return Math.min(availableParallelism(), MAX_THREADS);
-}
-
-export function resolveSettings(options: EngineOptions, internals: Internals): Settings {
-  checkNames("Engine.open", options, OPTION_NAMES);
-  const { dataDir, mappedDir, mappedBytes } = options;
+/** Chooses the size of the pool and the number of workers, within the limits of the machine. */
+function fitMachine(
+  options: EngineOptions,
+  { systemRoot = "/", pretendNodes = 0 }: Internals,
+  mappedBytes: number,
+  log: Log,
+): Pick<Settings, "memoryBytes" | "arenaBytes" | "threads"> {
+  const read = systemFiles(systemRoot);
+  const cgroup = cgroupLimits(read);
+  const cpus = Math.min(availableParallelism(), Math.ceil(cgroup.cpus), MAX_THREADS);
+  const threads = checkWhole("The number of threads", options.threads ?? cpus, 1, MAX_THREADS);
+  const space = new AddressSpace(read, { threads, nodes: addon().countNodes(pretendNodes), mappedBytes });
+  const machineBytes = Math.min(totalmem(), cgroup.memoryBytes);
+  const defaultBytes = Math.max(64 * MIB, Math.min(Math.floor(machineBytes / 4), space.mostMemoryBytes));
   const memoryBytes = checkWhole(
     "The pool's size in bytes",
-    options.memoryBytes ?? defaultMemoryBytes(),
+    options.memoryBytes ?? defaultBytes,
     MIN_MEMORY_BYTES,
   );
-  const mostBatchBytes = Math.min(sharesOf(memoryBytes).batch, MAX_BATCH_BYTES);
-  const maxBatchBytes = options.maxBatchBytes ?? Math.min(DEFAULT_MAX_BATCH_BYTES, mostBatchBytes);
-  const diskBytes =
-    options.diskBytes === undefined
-      ? Number.POSITIVE_INFINITY
-      : checkWhole("The disk's cap in bytes", options.diskBytes);
+  const arenaBytes = space.arenaBytes(memoryBytes);
+  if (memoryBytes > machineBytes) {
+    const limit = machineBytes === cgroup.memoryBytes ? "its cgroup allows" : "the machine has";
+    log.warn(
+      `The pool of ${Math.ceil(memoryBytes / MIB)} MiB is more than the ${Math.floor(machineBytes / MIB)} MiB that ` +
+        `${limit}, so the kernel may kill the process before anything spills. Lower --memory.`,
+    );
+  }
+  return { memoryBytes, arenaBytes, threads };
+}
+
+function mappedTierOf({ mappedDir, mappedBytes }: EngineOptions): Settings["mapped"] {
   if ((mappedDir === undefined) !== (mappedBytes === undefined)) {
     throw new CroupierError(
       "invalid-request",
       "The mapped tier needs a folder and a size. Give both, or neither.",
     );
   }
+  if (mappedDir === undefined) return undefined;
+  return { folder: mappedDir, bytes: checkWhole("The mapped tier's size in bytes", mappedBytes, MIB) };
+}
+
+export function resolveSettings(options: EngineOptions, internals: Internals): Settings {
+  checkNames("Engine.open", options, OPTION_NAMES);
+  const { dataDir } = options;
+  const log = options.log ?? { info: ignore, warn: ignore };
+  const mapped = mappedTierOf(options);
+  const { memoryBytes, arenaBytes, threads } = fitMachine(options, internals, mapped?.bytes ?? 0, log);
+  const mostBatchBytes = Math.min(sharesOf(memoryBytes).batch, MAX_BATCH_BYTES);
+  const maxBatchBytes = options.maxBatchBytes ?? Math.min(DEFAULT_MAX_BATCH_BYTES, mostBatchBytes);
+  const diskBytes =
+    options.diskBytes === undefined
+      ? Number.POSITIVE_INFINITY
+      : checkWhole("The disk's cap in bytes", options.diskBytes);
   // Only whole segments are deleted, so under a small cap they have to be small for a release to free any disk.
   const segmentBytes = Math.max(64 * KIB, Math.min(SEGMENT_BYTES, diskBytes / 16));
   return {
     memoryBytes,
-    threads: checkWhole("The number of threads", options.threads ?? defaultThreads(), 1, MAX_THREADS),
+    arenaBytes,
+    threads,
     maxBatchBytes: checkWhole(
       "The largest batch in bytes (whose limit grows with the pool)",
       maxBatchBytes,
@@ -85,14 +109,8 @@ export function resolveSettings(options: EngineOptions, internals: Internals): S
     ),
     disk: internals.disk ?? (dataDir === undefined ? undefined : new NodeDisk(resolve(dataDir))),
     diskBytes,
-    mapped:
-      mappedDir === undefined
-        ? undefined
-        : {
-            folder: mappedDir,
-            bytes: checkWhole("The mapped tier's size in bytes", mappedBytes, MIB),
-          },
-    log: options.log ?? { info: ignore, warn: ignore },
+    mapped,
+    log,
     segmentBytes: internals.segmentBytes ?? segmentBytes,
     memoryWaitMs: internals.memoryWaitMs ?? MEMORY_WAIT_MS,
     pretendNodes: internals.pretendNodes ?? 0,

@@ -19,7 +19,9 @@ const ANY_WINDOW = { 100: 31 };
 function windowBytes(frame: Buffer, plainBytes: number): number {
   const [flags = 0, window = 0] = frame.subarray(4, 6);
   const singleSegment = (flags & 0x20) !== 0;
-  return singleSegment ? plainBytes : Math.min(plainBytes, 2 ** (10 + (window >> 3)) * (1 + (window & 7) / 8));
+  return singleSegment
+    ? plainBytes
+    : Math.min(plainBytes, 2 ** (10 + (window >> 3)) * (1 + (window & 7) / 8));
 }
 
 function decoderOf(codec: Codec): Decoder {

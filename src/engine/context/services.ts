@@ -15,7 +15,7 @@ import { Pool } from "../memory/pool.js";
 import { addon } from "../native/addon.js";
 import type { Runtime } from "../native/runtime.js";
 import { Folder } from "../storage/folder.js";
-import { TemporaryDisk } from "../storage/node-disk.js";
+import { TemporaryDisk } from "../storage/temporary-disk.js";
 import type { Settings } from "./settings.js";
 
 /** What all shuffles of an engine share: workers, memory, the disk and the counters. */
@@ -41,6 +41,7 @@ export class Services {
     this.settings = settings;
     this.#runtime = addon().openRuntime({
       memoryBytes,
+      arenaBytes: settings.arenaBytes,
       threads,
       mappedBytes: mapped?.bytes ?? 0,
       pretendNodes: settings.pretendNodes,

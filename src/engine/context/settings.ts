@@ -5,6 +5,8 @@ import type { Disk } from "../storage/disk.js";
 /** An engine's options, checked and with their defaults. */
 export interface Settings {
   readonly memoryBytes: number;
+  /** The address space of each NUMA node's arena, if the process is limited in what it may map. */
+  readonly arenaBytes: number | undefined;
   readonly threads: number;
   readonly maxBatchBytes: number;
   /** The data folder. Without one, spills go to a temporary folder and nothing can be durable. */

@@ -18,9 +18,10 @@ import type { RuntimeFunctions } from "./runtime.js";
 /**
  * Every function that `native/binding/` exports.
  *
- * One that returns a promise starts a job on the runtime's workers, or runs it at once if it is small. A job borrows
- * the memory that it is given, so the caller keeps that alive and in place until the promise settles: see
- * `lending.ts`. Bad input and broken native assertions are thrown, or rejected, as a `CroupierError`.
+ * One that returns a promise starts a job on the runtime's workers, or runs it at once if it is small. Jobs and
+ * handles keep the arrays that they read from the garbage collector: see `native/binding/loans.h`. The caller must
+ * only not change those arrays, or free them if they are pool memory. Bad input and broken native assertions are
+ * thrown, or rejected, as a `CroupierError`.
  */
 export interface Addon
   extends RuntimeFunctions,

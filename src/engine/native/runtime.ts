@@ -5,6 +5,8 @@ import type { NativeSource } from "./rows.js";
 
 export interface RuntimeOptions {
   readonly memoryBytes: number;
+  /** The address space of each node's arena. By default it is about eight times the pool. */
+  readonly arenaBytes?: number;
   readonly mappedBytes: number;
   readonly threads: number;
   /** If above 0, the runtime acts as if the machine had this many NUMA nodes. Tests use it. */
@@ -28,6 +30,8 @@ export interface RuntimeFunctions {
     makeError: (code: ErrorCode, detail: string, failedAssertion: boolean) => Error,
     makeSource: (handle: SourceHandle, rows: number, bytes: number, morsels: number) => NativeSource,
   ): void;
+  /** The number of NUMA nodes that a runtime would have. */
+  countNodes(pretendNodes: number): number;
   openRuntime(options: RuntimeOptions): Runtime;
   /** Blocks until the running jobs have ended, and stops the threads. Those jobs' promises still settle. */
   closeRuntime(runtime: RuntimeHandle): void;
@@ -35,6 +39,6 @@ export interface RuntimeFunctions {
   detachBuffer(buffer: ArrayBufferLike): void;
   /** Keeps the C allocator from returning freed socket buffers to the kernel. */
   tuneAllocator(): void;
-  /** Takes an exclusive lock that lasts until the file is closed. Returns false if another holds it. */
-  tryLockFile(descriptor: number): boolean;
+  /** Takes an exclusive lock that lasts until the file is closed. Returns 0, or the `errno` of the failure. */
+  tryLockFile(descriptor: number): number;
 }

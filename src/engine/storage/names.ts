@@ -4,6 +4,8 @@ import { CroupierError } from "../../protocol/errors.js";
 export const FORMAT_VERSION = 1;
 export const VERSION_FILE = "croupier.json";
 export const LOCK_FILE = "croupier.lock";
+/** Marks a temporary folder of spills, and is never in a data folder. */
+export const MARK_FILE = "croupier.temporary";
 /** The suffix of a file that is being written, and that will then be renamed over another. */
 export const NEW_SUFFIX = ".new";
 export const FILE_HEADER_BYTES = 8;

@@ -1,15 +1,15 @@
-import { constants, type FileHandle, mkdir, mkdtemp, open, readdir, rename, rm } from "node:fs/promises";
-import { hostname, tmpdir } from "node:os";
+import { constants, type FileHandle, mkdir, open, readdir, rename, rm } from "node:fs/promises";
+import { hostname } from "node:os";
 import { dirname, join } from "node:path";
 import { ignore } from "../../common/concurrency.js";
 import { CroupierError } from "../../protocol/errors.js";
-import { addon } from "../native/addon.js";
 import type { Disk, DiskFile } from "./disk.js";
+import { tryLock } from "./file-lock.js";
 import { FORMAT_VERSION, LOCK_FILE } from "./names.js";
 
 /** Users' rows are for the server's own account alone. */
-const FILE_MODE = 0o600;
-const FOLDER_MODE = 0o700;
+export const FILE_MODE = 0o600;
+export const FOLDER_MODE = 0o700;
 
 function wrap(handle: FileHandle): DiskFile {
   return {
@@ -71,10 +71,19 @@ export class NodeDisk implements Disk {
       await syncFolderAt(dirname(made));
     }
     const file = await open(join(this.place, LOCK_FILE), constants.O_RDWR | constants.O_CREAT, FILE_MODE);
-    if (!addon().tryLockFile(file.fd)) {
+    const outcome = tryLock(file);
+    if (outcome === "in use") {
       const holder = describeHolder(await file.readFile("utf8").finally(() => file.close()));
       const remedy = "Stop that one, or give this one another --data-dir.";
       throw new CroupierError("conflict", `The data folder ${this.place} is in use by ${holder}. ${remedy}`);
+    }
+    if (outcome !== "locked") {
+      await file.close();
+      throw new CroupierError(
+        "internal",
+        `The data folder ${this.place} cannot be locked: flock failed with ${outcome}. Its file system may have no ` +
+          "locks, like NFS without its lock service. Mount it with locks, or give a --data-dir on a local disk.",
+      );
     }
     this.#lock = file;
     // The text only names the holder. A full disk must not keep the server from starting and freeing some.
@@ -85,47 +94,5 @@ export class NodeDisk implements Disk {
   async close(): Promise<void> {
     await this.#lock?.close();
     this.#lock = undefined;
-  }
-}
-
-/** A private folder that is made for the first file, and removed at the end. Nothing in it is durable. */
-export class TemporaryDisk implements Disk {
-  readonly place = tmpdir();
-  #made: Promise<NodeDisk> | undefined;
-
-  #disk(): Promise<NodeDisk> {
-    this.#made ??= mkdtemp(join(this.place, "croupier-")).then(
-      (path) => new NodeDisk(path),
-      (error) => {
-        this.#made = undefined;
-        throw error;
-      },
-    );
-    return this.#made;
-  }
-
-  async list(): Promise<string[]> {
-    return (await this.#made)?.list() ?? [];
-  }
-
-  async open(name: string, create: boolean): Promise<DiskFile> {
-    return (await this.#disk()).open(name, create);
-  }
-
-  async rename(from: string, to: string): Promise<void> {
-    await (await this.#disk()).rename(from, to);
-  }
-
-  async remove(name: string): Promise<void> {
-    await (await this.#made)?.remove(name);
-  }
-
-  async syncFolder(): Promise<void> {}
-
-  async lock(): Promise<void> {}
-
-  async close(): Promise<void> {
-    const disk = await this.#made?.catch(ignore);
-    if (disk) await rm(disk.place, { recursive: true, force: true });
   }
 }

@@ -34,28 +34,25 @@ test("each function that the addon exports is declared once, and no other is", (
   assert.deepEqual(declaredFunctions().sort(), Object.keys(addon()).sort());
 });
 
-test("a list of structs crosses by the names of its fields, in any order and after growing", async (t) => {
-  const copies = new StructArraysBuilder(["to", "bytes", "at", "region"]);
-  const from = Uint8Array.from({ length: 100 }, (_, at) => at);
-  for (let at = 0; at < from.length; at++) {
-    const index = copies.add();
-    copies.list.region[index] = 1;
-    copies.list.at[index] = at;
-    copies.list.bytes[index] = 1;
-    copies.list.to[index] = from.length - 1 - at;
+test("a list of structs keeps its values as it grows", () => {
+  const builder = new StructArraysBuilder(["up", "down"]);
+  const numbers = Float64Array.from({ length: 100 }, (_, at) => at);
+  for (const number of numbers) {
+    const index = builder.add();
+    builder.list.up[index] = number;
+    builder.list.down[index] = 99 - number;
   }
-  const target = new Uint8Array(from.length);
-  await addon().arrowCopy(openRuntime(t), [new Uint8Array(), from], copies.list, target, from.length);
-  assert.deepEqual(target, from.toReversed());
+  const { length, up, down } = builder.list;
+  assert.deepEqual([up.subarray(0, length), down.subarray(0, length)], [numbers, numbers.toReversed()]);
 });
 
 test("a list that lacks a field, or is shorter than it says, is refused", (t) => {
   const runtime = openRuntime(t);
-  const copy = (list) => addon().arrowCopy(runtime, [], list, new Uint8Array(), 0);
-  assert.throws(() => copy(structArrays(["region", "at", "bytes"], 1)), /Expected a Float64Array/);
-  assert.throws(() => copy({ ...structArrays(["region", "at", "bytes", "to"], 1), length: 2 }), {
-    code: "internal",
-  });
+  const table = addon().queryTupleTable({ fixedBytes: 4, variable: false, encoding: 0 }, 4);
+  const measure = (slices) => addon().blocksMeasure(runtime, table, slices);
+  const fields = ["address", "extentBytes", "first", "end"];
+  assert.throws(() => measure(structArrays(fields.slice(1), 1)), /Expected a Float64Array/);
+  assert.throws(() => measure({ ...structArrays(fields, 1), length: 2 }), { code: "internal" });
 });
 
 test("an enum crosses by name, and an unknown one is refused", (t) => {

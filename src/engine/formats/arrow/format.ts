@@ -13,7 +13,6 @@ import type { Codec } from "../../../protocol/types.js";
 import type { Block } from "../../memory/pool.js";
 import { addon } from "../../native/addon.js";
 import type { TableHandle } from "../../native/handles.js";
-import { lending } from "../../native/lending.js";
 import type { RowShape } from "../../native/rows.js";
 import type { Columns, FormatSchema, PreparedBatch, Renderer, RowFormat, Workspace } from "../format.js";
 import { FixedSchema } from "./fixed-schema.js";
@@ -139,10 +138,7 @@ export class ArrowFormat implements RowFormat {
         rememberBytes: MAX_REMEMBERED_BYTES - this.#remembered.bytes,
         unorderedBytes: workspace.isShortOfFormatMemory() ? 0 : MAX_REMEMBERED_UNORDERED_BYTES,
       };
-      const { source, arrays, dictionaries } = await lending(
-        request,
-        addon().arrowPrepare(workspace.runtime, request),
-      );
+      const { source, arrays, dictionaries } = await addon().arrowPrepare(workspace.runtime, request);
       const release = () => {
         addon().arrowRelease(arrays);
         free();

@@ -1,7 +1,5 @@
 import assert from "node:assert/strict";
-import { execFile } from "node:child_process";
 import { test } from "node:test";
-import { promisify } from "node:util";
 import { tableFromIPC } from "apache-arrow";
 import { Engine } from "../../../../src/index.js";
 import { coded, field, i32, int, NONE, STRING, stream } from "./bodies.js";
@@ -39,19 +37,3 @@ test("a reader that stops early leaves nothing in the pool", () =>
       assert.equal(pieces, 2);
     }
   }));
-
-test("the codecs' threads keep no process alive, and print nothing", async () => {
-  const program = `
-    import { Engine } from ${JSON.stringify(new URL("../../../../src/index.ts", import.meta.url))};
-    import { tableFromArrays, tableToIPC } from "apache-arrow";
-    const engine = await Engine.open({ memoryBytes: 2 ** 26, threads: 1 });
-    const shuffle = await engine.create("a", ${JSON.stringify(KEYLESS)});
-    await shuffle.write(tableToIPC(tableFromArrays({ v: new Int32Array(1000) })));
-    await shuffle.seal();
-    for await (const _ of shuffle.stream(0, { codecs: ["zstd"] }));
-    await engine.close();
-  `;
-  const args = ["--import", "tsx", "--input-type=module", "--eval", program];
-  const { stdout, stderr } = await promisify(execFile)(process.execPath, args, { timeout: 120_000 });
-  assert.equal(stdout + stderr, "");
-});

@@ -6,7 +6,6 @@ import type { Block } from "../../../memory/pool.js";
 import { addon } from "../../../native/addon.js";
 import type { MessagePlan } from "../../../native/arrow.js";
 import type { DecoderHandle } from "../../../native/handles.js";
-import { lending } from "../../../native/lending.js";
 import type { Chunk, Renderer, Workspace } from "../../format.js";
 import { maxCompressedStepBytes, renderStepBytes } from "../limits.js";
 import { Compression } from "./compress.js";
@@ -93,7 +92,7 @@ export class ArrowRenderer implements Renderer {
       while (!addon().arrowDone(decoder)) {
         const dictionaries = current.begun ? undefined : start.borrow(this.#codec, workspace);
         current.begun = true;
-        const step = () => lending(pages, this.#step(decoder, workspace));
+        const step = () => this.#step(decoder, workspace);
         yield await (dictionaries ? followedBy(await dictionaries, step) : step());
       }
     } finally {
