@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import sys
 import traceback
 from collections import Counter
@@ -154,13 +155,29 @@ def without_range_index(schema: pa.Schema) -> pa.Schema:
     return schema.with_metadata(schema.metadata | {b"pandas": json.dumps(frame)})
 
 
+RULED_OUT = re.compile(
+    "whole number of days|does not fit in precision|not within the acceptable range"
+)
+
+
+def validate(batch: pa.RecordBatch, any_values: bool) -> None:
+    """With `any_values`, a column may hold numbers that its type rules out."""
+    batch.validate()
+    for column in batch.columns:
+        try:
+            column.validate(full=True)
+        except pa.ArrowInvalid as error:
+            if not (any_values and RULED_OUT.search(str(error))):
+                raise
+
+
 def judge(case: dict[str, Any]) -> None:
     checks = case.get("checks", [])
     received = [read(path) for path in case["streams"]]
     for _, batches in received:
         for batch in batches:
-            batch.validate(full="any-values" not in checks)
-    if checks == ["only-valid"]:
+            validate(batch, "any-values" in checks)
+    if "only-valid" in checks:
         return
     sent = [read(path) for path in case.get("expected", case["batches"])]
     if not sent:

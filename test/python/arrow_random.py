@@ -174,7 +174,9 @@ def _array(
         ]
         return pa.Array.from_buffers(kind, length, [None], children=children)
     if pa.types.is_dictionary(kind):
-        entries = random_array(rng, kind.value_type, rng.choice([1, 5, 120]))
+        # An ordered dictionary must have the same categories in every batch.
+        source = random.Random(str(kind)) if kind.ordered else rng
+        entries = random_array(source, kind.value_type, source.choice([1, 5, 120]))
         indexes = [rng.randrange(len(entries)) if present else -1 for present in valid]
         buffers = [validity, _buffer(indexes, kind.index_type.bit_width // 8)]
         return pa.DictionaryArray.from_buffers(kind, length, buffers, entries)

@@ -40,7 +40,7 @@ export class Ingest {
   }
 
   async write(parts: readonly Uint8Array[], ids: NumberedBatch | undefined): Promise<WriteResult> {
-    const { state, services } = this.#context;
+    const { services } = this.#context;
     const bytes = sum(parts, (part) => part.length);
     if (bytes > services.settings.maxBatchBytes)
       throw batchTooLarge(String(bytes), services.settings.maxBatchBytes);

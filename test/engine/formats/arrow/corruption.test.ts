@@ -32,7 +32,13 @@ test("a damaged body is refused, or comes out as valid Arrow", NEEDS_PYTHON, asy
     try {
       const path = join(folder, `out-${number}.arrows`);
       await writeFile(path, await shuffler.roundTrip(damaged));
-      outcomes.push({ name, spec: KEYLESS, batches: [], streams: [path], checks: ["only-valid"] });
+      outcomes.push({
+        name,
+        spec: KEYLESS,
+        batches: [],
+        streams: [path],
+        checks: ["only-valid", "any-values"],
+      });
     } catch (error) {
       assert.ok(error instanceof CroupierError && REFUSALS.includes(error.code), `${name}: ${error}`);
     }

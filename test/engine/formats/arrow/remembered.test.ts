@@ -36,11 +36,15 @@ test("first batches that arrive together each leave their dictionary", async (t)
   const wordsOf = (name: string) => [`unused ${name}`, `used ${name}`];
   // Each batch has entries for one column, and a null in the others.
   const bodies = fields.map((own) =>
-    stream(fields, ...fields.map((each, number) => entriesOf(each === own ? wordsOf(own.name) : [], number)), {
-      rows: 1,
-      nodes: fields.flatMap((each) => [1, Number(each !== own)]),
-      buffers: fields.flatMap((each) => (each === own ? [NONE, i32(1)] : [Uint8Array.of(0), i32(0)])),
-    }),
+    stream(
+      fields,
+      ...fields.map((each, number) => entriesOf(each === own ? wordsOf(own.name) : [], number)),
+      {
+        rows: 1,
+        nodes: fields.flatMap((each) => [1, Number(each !== own)]),
+        buffers: fields.flatMap((each) => (each === own ? [NONE, i32(1)] : [Uint8Array.of(0), i32(0)])),
+      },
+    ),
   );
   for (const schemaFirst of [true, false]) {
     const shuffle = await engine.create(`s-${schemaFirst}`, KEYLESS);
@@ -83,7 +87,9 @@ test("300 readers of a large dictionary share one copy of it", async (t) => {
   await shuffle.write(bodyOf(MANY));
   await shuffle.seal();
   const before = process.memoryUsage.rss();
-  const readers = Array.from({ length: 300 }, () => shuffle.chunks(0));
+  const readers = Array.from({ length: 300 }, () =>
+    shuffle.read(0, { form: "rows" })[Symbol.asyncIterator](),
+  );
   const chunks = await Promise.all(readers.map(async (reader) => (await reader.next()).value));
   const grown = process.memoryUsage.rss() - before;
   assert.ok(grown < 100 * MIB, `resident memory grew by ${grown} bytes`);

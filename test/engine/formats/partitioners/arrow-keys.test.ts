@@ -101,7 +101,12 @@ const lists = listOf(new arrow.Int32(), [1]);
 const MISMATCHES: [string, Partial<SpecInput>, arrow.Vector, RegExp][] = [
   ["a list under kafka", { partitioner: "kafka" }, lists, /"k".*list.*choose "hash"/i],
   ["a list under range", { partitioner: "range", boundaries: [1, 2] }, lists, /"k".*list/i],
-  ["a list of half floats under spark", { partitioner: "spark" }, listOf(new arrow.Float16(), [1]), /"k".*spark/],
+  [
+    "a list of half floats under spark",
+    { partitioner: "spark" },
+    listOf(new arrow.Float16(), [1]),
+    /"k".*spark/,
+  ],
   ["a string under modulo", { partitioner: "modulo" }, strings, /"k".*(utf8|string).*integers/i],
   ["a float under column", { partitioner: "column" }, floats, /"k".*(float|double).*integers/i],
   ["a float under iceberg", { partitioner: "iceberg" }, floats, /"k".*(float|double).*iceberg/i],
