@@ -39,8 +39,8 @@ def cases(
     columns: list[Column], spec: dict[str, Any], expected: list[int]
 ) -> Iterator[Case]:
     names = [f"k{at}" for at in range(len(columns))]
-    for encode in (Column.plain, Column.dictionary):
-        arrays = [encode(column) for column in columns]
+    for encoding in ("plain", "dictionary"):
+        arrays = [getattr(column, encoding)() for column in columns]
         table = pa.table(
             [pa.array(range(ROWS), pa.int32()), *arrays], names=["row", *names]
         )
@@ -48,7 +48,7 @@ def cases(
         with pa.ipc.new_stream(sink, table.schema) as writer:
             writer.write_table(table)
         yield {
-            "name": f"{encode.__name__} {', '.join(str(column.kind) for column in columns)}",
+            "name": f"{encoding} {', '.join(str(column.kind) for column in columns)}",
             "spec": {**spec, "key": names},
             "batch": base64.b64encode(sink.getvalue().to_pybytes()).decode(),
             "expected": expected,
