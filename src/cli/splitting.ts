@@ -6,6 +6,7 @@
 import { access, constants, mkdtemp, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { DEFAULT_BATCH_BYTES, DEFAULT_BUSY_MS } from "../client/limits.js";
+import type { Batch } from "../client/writing/batch.js";
 import { batchesOf } from "../client/writing/batches.js";
 import { Sender } from "../client/writing/sender.js";
 import { Engine } from "../engine/engine.js";
@@ -46,7 +47,7 @@ async function writePatiently(shuffle: Shuffle, body: Uint8Array[], signal: Abor
 }
 
 function fill(shuffle: Shuffle, inputs: Inputs, batchBytes: number, signal: AbortSignal): Promise<void> {
-  return withProgress("Reading", inputs.bytes, (advance) => {
+  return withProgress("Reading", inputs.bytes, async (advance) => {
     const sender = new Sender({
       batchBytes,
       inFlight: IN_FLIGHT,
@@ -54,7 +55,18 @@ function fill(shuffle: Shuffle, inputs: Inputs, batchBytes: number, signal: Abor
       onProgress: ({ bytes }) => advance(bytes),
       post: (body, _number, stopped) => writePatiently(shuffle, body, stopped),
     });
-    return inputs.readEach((data) => sender.send(batchesOf(data, shuffle.spec, batchBytes, sender.signal)));
+    let guess: Uint8Array[] | undefined;
+    async function* certain(batches: AsyncIterable<Batch>): AsyncGenerator<Batch, void> {
+      for await (const batch of batches) {
+        if (batch.isGuess) guess ??= await batch.schema?.();
+        else yield batch;
+      }
+    }
+    await inputs.readEach((data) =>
+      sender.send(certain(batchesOf(data, shuffle.spec, batchBytes, sender.signal))),
+    );
+    // If no input has anything better, the files get the types of an empty frame.
+    if (guess && sender.batches === 0) await writePatiently(shuffle, guess, signal);
   });
 }
 

@@ -3,6 +3,8 @@ import { MIB } from "../common/units.js";
 
 /** This is large enough to hide the cost of a request, and half the batch limit of the smallest server. */
 export const DEFAULT_BATCH_BYTES = 8 * MIB;
+/** With this many bytes of rows for each of schema and dictionaries, less than twice the data is sent. */
+export const ROWS_PER_SHARED_BYTE = 2;
 /** Four batches are enough to overlap reading the input, the network and the server's work. */
 export const DEFAULT_IN_FLIGHT = 4;
 /**

@@ -23,6 +23,7 @@ import { SeekableInput } from "../../src/client/bytes/input.js";
 import { inMemory } from "../../src/client/bytes/seekable.js";
 import { type Attempt, Client, type Data } from "../../src/client/index.js";
 import { SPOOL_MEMORY_BYTES } from "../../src/client/limits.js";
+import { batchesOf } from "../../src/client/writing/batches.js";
 import { scratchFolder } from "../support/command.js";
 import { collect, fixedTuple, variableTuple } from "../support/pages.js";
 import {
@@ -99,7 +100,7 @@ test("an outer dictionary keeps its meaning when the one inside it is replaced",
   const outer = new Dictionary(new List(new Field("item", inner)), new Int32());
   const messagesFor = (word: string) => {
     const dictionary = vectorFromArray([[word]], outer.dictionary);
-    const tags = makeVector(makeData({ type: outer, length: 1, data: Int32Array.of(0), dictionary }));
+    const tags = makeVector(makeData({ type: outer, length: 500, data: new Int32Array(500), dictionary }));
     return collect(messagesIn(new SeekableInput(inMemory(tableToIPC(new Table({ tags }))))));
   };
   const [old, changed] = [await messagesFor("old"), await messagesFor("new")];
@@ -108,9 +109,13 @@ test("an outer dictionary keeps its meaning when the one inside it is replaced",
   const spec = { partitions: 1, partitioner: "round-robin" } as const;
   const [whole, cut] = [await client.create("whole", spec), await client.create("cut", spec)];
   await server.ok("POST", "whole/batches", stream);
-  assert.equal((await cut.write(stream)).batches, 2);
+  assert.ok((await cut.write(stream)).batches >= 2);
   await Promise.all([whole.seal(), cut.seal()]);
   assert.deepEqual(await readBytes(cut, 0), await readBytes(whole, 0));
+
+  // Streams that repeat both dictionaries send each once.
+  const [batch] = await collect(batchesOf(Buffer.concat(await streamParts([...old, ...old])), {}, 2 ** 20));
+  assert.deepEqual(await batch?.body(), await streamParts([...old, old[3]] as Message[]));
 });
 
 test("tuples of any shape are cut between tuples", async (t) => {

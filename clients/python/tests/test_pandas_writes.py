@@ -261,6 +261,12 @@ UNCARRIED: dict[str, Callable[[], Any]] = {
         {"k": [1], "odd": pl.Series([[{"a": 5}]], dtype=pl.List(pl.Struct({"a": pl.UInt128})))}
     ),
     "Polars Object": lambda: pl.DataFrame({"k": [1], "odd": pl.Series([object()], dtype=pl.Object)}),
+    "Polars Int128 in batches": lambda: UNCARRIED["Polars Int128"]().lazy().collect_batches(),
+    "Polars Object in batches": lambda: UNCARRIED["Polars Object"]().lazy().collect_batches(),
+    "Polars Int128 in a series": lambda: UNCARRIED["Polars Int128"]().to_struct(),
+    "Polars Int128 in an extension": lambda: UNCARRIED["Polars Int128"]().with_columns(
+        pl.col("odd").ext.to(pl.Extension("tests.total", pl.Int128))
+    ),
     "DuckDB UHUGEINT": lambda: duckdb.sql(f"select 1 k, {2**128 - 1}::uhugeint odd"),
     "DuckDB TIMETZ within": lambda: duckdb.sql("select 1 k, [{a: '12:00:00+02'::timetz}] odd"),
 }
@@ -272,6 +278,14 @@ def test_what_arrow_cannot_carry_is_refused_before_any_row(single: croupier.Clie
     with pytest.raises(croupier.InvalidBatchError, match=r"Column 'odd'.*Cast"):
         shuffle.write(UNCARRIED[case]())
     assert shuffle.schema() is None
+
+
+@pytest.mark.parametrize("rows", [0, 10])
+def test_the_batches_of_a_lazy_frame_are_written(single: croupier.Client, rows: int) -> None:
+    frame = pl.DataFrame({"k": range(10), "v": list("abcdefghij")})[:rows]
+    shuffle = single.create("a", 1, "k")
+    shuffle.write(frame.lazy().collect_batches(chunk_size=3))
+    assert pl.DataFrame(sealed(shuffle)).sort("k").equals(frame)
 
 
 def test_a_lossless_export_from_duckdb_is_carried(single: croupier.Client) -> None:

@@ -5,9 +5,12 @@ from __future__ import annotations
 import json
 import pickle
 import subprocess
+from collections import Counter
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pytest
 
@@ -134,3 +137,92 @@ def test_a_durable_server_that_comes_back_is_not_lost(tmp_path: Path) -> None:
     with start_server(data_dir=tmp_path, port=urlsplit(server.url).port):
         shuffle.seal(1)
         assert_modulo(shuffle, sample(100))
+
+
+def _instants(zone: str, nested: bool) -> pa.Table:
+    kind = pa.timestamp("us", zone)
+    return pa.table({"id": [0], "v": pa.array([[7]], pa.list_(kind)) if nested else pa.array([7], kind)})
+
+
+def _tagged(key: str, value: str) -> pa.Table:
+    field = pa.field("v", pa.int64(), metadata={"ARROW:extension:name": "tests.unit", key: value})
+    return pa.table([[0], [7]], pa.schema([("id", pa.int64()), field]))
+
+
+READS = [
+    lambda shuffle: shuffle.table(0),
+    lambda shuffle: shuffle.table(range(1)),
+    lambda shuffle: shuffle.table(0, columns=["v"]),
+]
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (_instants("UTC", False), _instants("+00:00", False)),
+        (_instants("US/Eastern", True), _instants("America/New_York", True)),
+        (_tagged("comment", "one"), _tagged("comment", "another")),
+    ],
+)
+def test_schemas_that_mean_the_same_are_joined(
+    several: croupier.Client, first: pa.Table, second: pa.Table
+) -> None:
+    shuffle = several.create("a", 1, "id")
+    _post_alone(shuffle, 0, first)
+    _post_alone(shuffle, 2, second)
+    shuffle.seal()
+    for read in READS:
+        assert read(shuffle)["v"] == pa.concat_tables([first, first])["v"]
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (_instants("UTC", False), _instants("Europe/Paris", False)),
+        (_instants("UTC", True), _instants("", True)),
+        (_tagged("ARROW:extension:metadata", "metres"), _tagged("ARROW:extension:metadata", "feet")),
+    ],
+)
+def test_schemas_with_other_meanings_are_not(
+    several: croupier.Client, first: pa.Table, second: pa.Table
+) -> None:
+    shuffle = several.create("a", 1, "id")
+    for server, table in enumerate([pa.table({"id": [0], "v": [None]}), first, second]):
+        _post_alone(shuffle, server, table)
+    shuffle.seal()
+    for read in READS:
+        with pytest.raises(croupier.SchemaMismatchError, match=r'set_schema.*Column "v'):
+            read(shuffle)
+
+
+def _levels(names: list[str], nested: bool) -> pa.Table:
+    column = pa.DictionaryArray.from_arrays(pa.array(range(len(names)), pa.int8()), names, ordered=True)
+    return pa.table(
+        {"id": [0] * len(names), "v": pa.StructArray.from_arrays([column], ["a"]) if nested else column}
+    )
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_all_servers_hold_one_order(several: croupier.Client, nested: bool) -> None:
+    shuffle = several.create("a", 1, "id")
+    shuffle.write(_levels(["low", "mid", "high"], nested), _writer_on(2))
+    for server in (0, 1):
+        for names in (["high", "low"], ["low", "top"]):
+            with pytest.raises(croupier.SchemaMismatchError, match='Column "v'):
+                shuffle.write(_levels(names, nested), _writer_on(server))
+        shuffle.write(_levels(["low", "high"], nested), _writer_on(server))
+    assert shuffle.seal().rows == 7
+    column = shuffle.table(0).flatten().column(1).to_pandas()
+    assert column.sort_values().tolist() == ["low"] * 3 + ["mid"] + ["high"] * 3
+
+
+@pytest.mark.parametrize("partitioner", ["hash", "spark"])
+def test_equal_nested_keys_meet_from_all_servers(several: croupier.Client, partitioner: str) -> None:
+    keys = [{"a": n % 5, "b": [str(n % 2)]} for n in range(40)]
+    shuffle = several.create("a", 8, "k", partitioner=partitioner)
+    for server, make in enumerate([pa.table, pd.DataFrame, pl.DataFrame]):
+        shuffle.write(make({"k": keys}), _writer_on(server))
+    shuffle.seal()
+    found = [Counter(map(str, table["k"].to_pylist())) for _, table in shuffle.tables(range(8))]
+    assert [count for counts in found for count in counts.values()] == [12] * 10
+    assert sum(map(bool, found)) > 1

@@ -53,6 +53,18 @@ function arrayShapeOf({ type, dictionary }: Field): [ArrayShape, width: number] 
   return [type.name.endsWith("view") ? "listView" : "list", type.name.startsWith("large") ? 8 : 4];
 }
 
+/** The array of a field in a record batch with no rows. */
+export function emptyArray(field: Field): ArrowArray {
+  const [shape, width] = arrayShapeOf(field);
+  const validity = hasValidity(shape) ? inMemory(new Uint8Array()) : undefined;
+  const children = field.dictionary ? [] : field.children.map(emptyArray);
+  return { shape, width, typeIds: field.type.typeIds, length: 0, nulls: 0, validity, buffers: [], children };
+}
+
+function hasValidity(shape: ArrayShape): boolean {
+  return !["null", "runEnd", "sparseUnion", "denseUnion"].includes(shape);
+}
+
 function numbersOf(bytes: Buffer): number[] {
   return Array.from({ length: bytes.length / 8 }, (_, index) => Number(bytes.readBigInt64LE(8 * index)));
 }
@@ -121,7 +133,7 @@ export async function arraysOf(message: Message, fields: readonly Field[]): Prom
       if (nulls > 0) unsupported("A union has nulls of its own, as before Arrow 1.0. Write it anew.");
       take(buffers, 1);
     }
-    const [validity] = isUnion || shape === "null" || shape === "runEnd" ? [] : take(buffers, 1);
+    const [validity] = hasValidity(shape) ? take(buffers, 1) : [];
     const [variadic = 0] = shape === "view" ? take(variadicCounts, 1) : [];
     const own = take(buffers, DATA_BUFFERS[shape] + variadic);
     const children = field.dictionary ? [] : field.children.map(load);

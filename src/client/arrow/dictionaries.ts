@@ -1,4 +1,5 @@
 import { HEADER } from "../../protocol/arrow/ipc/constants.js";
+import type { PostedSchema } from "../../protocol/arrow/ipc/read-schema.js";
 import { malformed } from "../../protocol/arrow/refusals.js";
 import type { Field } from "../../protocol/arrow/schema/field.js";
 import { readAll } from "../bytes/seekable.js";
@@ -35,7 +36,7 @@ function outermost(fields: readonly Field[], inner: Map<number, number[]>): numb
 /** Tracks the dictionary messages of a stream, to know which of them its next record batch needs. */
 export class Dictionaries {
   readonly schema: Message;
-  readonly #numbers: ReadonlyMap<bigint, number>;
+  readonly parsed: PostedSchema;
   readonly #inner = new Map<number, number[]>();
   /** For each dictionary number, the dictionary in force and then its deltas. */
   readonly #current = new Map<number, Entry[]>();
@@ -48,10 +49,9 @@ export class Dictionaries {
   #inForce: readonly Message[] | undefined;
 
   constructor(schema: Message) {
-    const { dictionaryNumbers, fields } = schemaIn(schema);
     this.schema = schema;
-    this.#numbers = dictionaryNumbers;
-    outermost(fields, this.#inner);
+    this.parsed = schemaIn(schema);
+    outermost(this.parsed.fields, this.#inner);
   }
 
   /** The dictionary messages that the next record batch needs, in the order in which they arrived. */
@@ -72,7 +72,7 @@ export class Dictionaries {
   async add(message: Message): Promise<void> {
     if (message.kind !== HEADER.dictionaryBatch) malformed(`a message of kind ${message.kind} is no batch`);
     const id = message.header.id(0);
-    const number = this.#numbers.get(id) ?? malformed(`no column uses dictionary ${id}`);
+    const number = this.parsed.dictionaryNumbers.get(id) ?? malformed(`no column uses dictionary ${id}`);
     const needs = (this.#inner.get(number) ?? []).flatMap((inner) => this.#current.get(inner) ?? []);
     const added = { message: await kept(message), arrival: this.#arrivals++, needs };
     this.#inForce = undefined;
@@ -84,7 +84,9 @@ export class Dictionaries {
     // Many writers repeat a dictionary before every record batch. Reusing the earlier entry means that it is
     // sent only once.
     const last = this.#lastWhole.get(number);
-    const entry = last && needs.length === 0 && (await same(last.message, added.message)) ? last : added;
+    const sameNeeds =
+      last?.needs.length === needs.length && needs.every((need, at) => need === last.needs[at]);
+    const entry = sameNeeds && (await same(last.message, added.message)) ? last : added;
     this.#lastWhole.set(number, entry);
     this.#current.set(number, [entry]);
   }

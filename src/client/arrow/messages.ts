@@ -62,6 +62,12 @@ export function schemaIn({ kind, version, header, head }: Message): PostedSchema
   return readSchema({ kind, version, header, metadata: { at: 0, bytes: head.length }, body: NO_SPAN });
 }
 
+/** The rows of a record batch. Any other message has none. */
+export function rowsIn({ kind, header }: Message): number {
+  const rows = kind === HEADER.recordBatch ? header.int(0, 8) : 0;
+  return Number.isSafeInteger(rows) && rows >= 0 ? rows : malformed(`a batch has ${rows} rows`);
+}
+
 /** Loads a message's body into memory, so that it stays readable after the input has moved on. */
 export async function kept(message: Message): Promise<Message> {
   return { ...message, body: inMemory(await readAll(message.body)) };

@@ -1,20 +1,23 @@
 /** Joins the Arrow streams of a partition's many replies into one stream. */
 import { isDeepStrictEqual } from "node:util";
+import { messageOf } from "../../common/errors.js";
 import { quote } from "../../common/wording.js";
 import { HEADER } from "../../protocol/arrow/ipc/constants.js";
 import { mismatch } from "../../protocol/arrow/refusals.js";
 import type { Field } from "../../protocol/arrow/schema/field.js";
+import { matchSchemas, sameType } from "../../protocol/arrow/schema/match.js";
 import { typeName } from "../../protocol/arrow/schema/type-name.js";
 import { type Message, messagesIn, schemaIn } from "../arrow/messages.js";
 import { SeekableInput } from "../bytes/input.js";
 import type { Seekable } from "../bytes/seekable.js";
 
-/** Whether arrays of `later` are valid under `first`. Metadata may differ. */
+/** Whether arrays of `later` are valid under `first`. */
 function fits(first: Field | undefined, later: Field | undefined): boolean {
   if (!first || !later || (later.nullable && !first.nullable)) return false;
-  const layout = ({ name, type, dictionary, children }: Field) => [name, type, dictionary, children.length];
+  const layout = ({ name, dictionary, children }: Field) => [name, dictionary, children.length];
   return (
     isDeepStrictEqual(layout(first), layout(later)) &&
+    sameType(first.type, later.type) &&
     first.children.every((child, index) => fits(child, later.children[index]))
   );
 }
@@ -24,12 +27,21 @@ function describe(field: Field | undefined): string {
 }
 
 function checkFits(first: Message, later: Message): void {
-  const [ours, theirs] = [schemaIn(first).fields, schemaIn(later).fields];
+  const [ourSchema, theirSchema] = [schemaIn(first), schemaIn(later)];
+  const [ours, theirs] = [ourSchema.fields, theirSchema.fields];
   for (let index = 0; index < Math.max(ours.length, theirs.length); index++) {
     if (fits(ours[index], theirs[index])) continue;
     mismatch(
       `The servers hold different schemas: column ${index} is ${describe(ours[index])} on one, and ` +
         `${describe(theirs[index])} on another. Set the schema on all of them before the first write.`,
+    );
+  }
+  try {
+    matchSchemas(ourSchema, theirSchema);
+  } catch (error) {
+    mismatch(
+      "The servers hold schemas that give the values different meanings. Set the schema on all of them before " +
+        `the first write. One would refuse the other's rows: ${messageOf(error)}`,
     );
   }
 }

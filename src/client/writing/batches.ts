@@ -5,6 +5,7 @@ import { quote } from "../../common/wording.js";
 import { malformed } from "../../protocol/arrow/refusals.js";
 import { isArrowSchema, isArrowValue, toStreams } from "../arrow/arrow-js.js";
 import { type Message, messagesIn, streamParts } from "../arrow/messages.js";
+import { withNamedIndex } from "../arrow/pandas-range.js";
 import { type Input, openFile, SeekableInput, StreamInput } from "../bytes/input.js";
 import { inMemory } from "../bytes/seekable.js";
 import { invalid } from "../errors.js";
@@ -69,7 +70,7 @@ export async function schemaMessageOf(source: Schema | Data): Promise<Message> {
   const input = isArrowSchema(source) ? new StreamInput(toStreams(source)) : await inputOf(source);
   try {
     const first = await messagesIn(input).next();
-    return first.done ? malformed("it has no schema") : first.value;
+    return first.done ? malformed("it has no schema") : withNamedIndex(first.value);
   } finally {
     await input.close();
   }

@@ -2,7 +2,7 @@ import { setMaxListeners } from "node:events";
 import { CroupierError, hasCode } from "../../protocol/errors.js";
 import { MAX_IN_FLIGHT } from "../limits.js";
 import type { SendOptions } from "../types.js";
-import type { Batch } from "./batch.js";
+import { type Batch, rowCapacity } from "./batch.js";
 
 export interface SenderOptions extends SendOptions {
   readonly batchBytes: number;
@@ -73,8 +73,9 @@ export class Sender {
     const { batchBytes, inFlight } = this.#options;
     const rowBytes = batch.bytes - batch.sharedBytes;
     const tooLarge = batch.bytes >= this.#smallestRefusedBytes;
-    if (tooLarge || rowBytes > Math.max(1.5 * batchBytes, batch.sharedBytes)) {
-      const parts = batch.divide(Math.max(batchBytes, batch.sharedBytes));
+    const capacity = rowCapacity(batchBytes, batch.sharedBytes);
+    if (tooLarge || rowBytes > Math.max(1.5 * batchBytes, capacity)) {
+      const parts = batch.divide(capacity);
       if (typeof parts !== "string") return this.#sendAll(parts);
     }
     await this.#flying.get(this.batches - MAX_IN_FLIGHT);

@@ -10,6 +10,7 @@ import type { Server } from "../server.js";
 import type { Attempt, AttemptSummary, Data, SendOptions, WriteSummary } from "../types.js";
 import type { Batch } from "./batch.js";
 import { batchesOf } from "./batches.js";
+import { OrderSharer } from "./orders.js";
 import { shareSchema } from "./schema.js";
 import { Sender } from "./sender.js";
 
@@ -29,12 +30,14 @@ export class Writer {
   readonly #signal: AbortSignal | undefined;
   readonly #sender: Sender;
   readonly #lock = new Mutex();
+  readonly #orders: OrderSharer;
   #sharedSchema = false;
 
   constructor(servers: readonly Server[], spec: Spec, ids: Ids, options: SendOptions) {
     const server = itemAt(servers, shardOf(ids.writer, servers.length));
     this.#servers = servers;
     this.#server = server;
+    this.#orders = new OrderSharer(servers);
     this.#spec = spec;
     this.#ids = ids;
     this.#signal = options.signal;
@@ -133,6 +136,9 @@ export class Writer {
   async *#batches(data: Data): AsyncGenerator<Batch, void> {
     const { signal } = this.#sender;
     for await (const batch of batchesOf(data, this.#spec, this.#server.settings.batchBytes, signal)) {
+      if (batch.isGuess) continue;
+      const orders = this.#servers.length > 1 && (await batch.orders?.());
+      if (orders && batch.schema) await this.#orders.share(orders, await batch.schema(), signal);
       if (batch.schema && !this.#sharedSchema && this.#server !== this.#servers[0]) {
         await shareSchema(this.#servers, [this.#server], await batch.schema(), signal);
         this.#sharedSchema = true;

@@ -125,7 +125,7 @@ def _groups(pieces: Iterable[_Piece], limit_bytes: int, widen: bool) -> Iterator
         yield group, size
 
 
-def _body(batches: Sequence[pa.RecordBatch]) -> Body:
+def batches_body(batches: Sequence[pa.RecordBatch]) -> Body:
     stream = _Stream(batches[0].schema)
     for batch in batches:
         stream.writer.write_batch(batch)
@@ -178,7 +178,7 @@ def arrow_bodies(batches: Iterable[pa.RecordBatch], limit_bytes: int) -> Iterato
             if groups is None and size > MAX_WIDENED_BYTES > limit_bytes:
                 groups = _pruned(group, MAX_WIDENED_BYTES, math.inf)
         for each in groups or [group]:
-            yield _body([piece.batch for piece in each])
+            yield batches_body([piece.batch for piece in each])
 
 
 def arrow_halves(body: Body) -> list[Body]:
@@ -188,4 +188,4 @@ def arrow_halves(body: Body) -> list[Body]:
         return [body]
     above_bytes = _prune_above(sum(map(len, body)) // 2)
     halves = (table.slice(0, table.num_rows // 2), table.slice(table.num_rows // 2))
-    return [_body([compact(batch, above_bytes) for batch in half.to_batches()]) for half in halves]
+    return [batches_body([compact(batch, above_bytes) for batch in half.to_batches()]) for half in halves]

@@ -21,10 +21,11 @@ import pyarrow as pa
 from .cursor import check_sealed, path_of
 from .errors import InvalidRequestError, StorageFullError, UnsupportedError
 from .frames import FRAMED, Contents
+from .joined_schema import JoinedSchema
 from .limits import MAX_URL_QUERY_CHARS, MIB, SPOOL_BYTES
 from .literals import literal
 from .reading import batch_reader
-from .schemas import common_schema, shard_schema
+from .schemas import shard_schema
 from .shard import Shard
 from .threads import each
 from .transport import ARROW, TUPLES, Request, json_body
@@ -152,8 +153,8 @@ def read_filtered(
     shards: Sequence[Shard], partition: int, starts: Sequence[int], query: Query
 ) -> pa.RecordBatchReader:
     parts = [answer.rows() for answer in _fetch(shards, partition, starts, query, ARROW)]
-    schema = common_schema(schema for schema, _ in parts)
-    return batch_reader(schema, (batch for _, rows in parts for _, batch in rows))
+    joined = JoinedSchema(shards, [schema for schema, _ in parts])
+    return batch_reader(joined, (batch for _, rows in parts for _, batch in rows))
 
 
 def _chunks(file: IO[bytes]) -> Iterator[bytes]:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
 
 from .guessed_types import fit
 from .nested import types_within
+from .orders import OrderSharer
 from .pandas_index import pandas_metadata, with_settled_index
 from .schemas import NO_COLUMNS, agree_on_schema, shard_schema
 from .shard import Shard
@@ -25,8 +26,9 @@ def _is_declared(schema: pa.Schema) -> bool:
 class Intake:
     """It asks for the shuffle's schema only if it must: for data from pandas, or among several servers."""
 
-    def __init__(self, first: Shard, own: Shard, spec: Mapping[str, Any]) -> None:
-        self._first = first
+    def __init__(self, shards: Sequence[Shard], own: Shard, spec: Mapping[str, Any]) -> None:
+        self._first = shards[0]
+        self._orders = OrderSharer(shards)
         self._own = own
         key = spec.get("key") or []
         self._keys = pa.schema([(name, pa.null()) for name in ([key] if isinstance(key, str) else key)])
@@ -38,6 +40,7 @@ class Intake:
         for part in parts_of(data):
             for batch in self._of_frame(part) if isinstance(part, Frame) else self._of_stream(part):
                 empty = False
+                self._orders.share(batch)
                 yield batch
             if empty and declared is None and isinstance(part, Stream) and _is_declared(part.schema):
                 declared = part.schema

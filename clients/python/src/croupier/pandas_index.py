@@ -68,8 +68,10 @@ def with_named_index(schema: pa.Schema) -> pa.Schema:
     """The schema that a frame's rows will have: a named RangeIndex is a column in it."""
     metadata = pandas_metadata(schema)
     found = None if metadata is None else _range_index(schema, metadata)
-    if metadata is None or found is None or found.name is None:
+    if metadata is None or found is None:
         return schema
+    if found.name is None:
+        return _described(schema, metadata, index_columns=[])
     return _with_column(schema, metadata, found)
 
 

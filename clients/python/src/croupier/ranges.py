@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from .cursor import row_cursor
 from .filtering import Query, ask, queried
+from .joined_schema import JoinedSchema
 from .reading import batch_reader
-from .schemas import common_schema, conform
 from .shard import Shard
 from .threads import each, in_threads
 from .transport import ARROW
@@ -44,20 +44,20 @@ class RangeReader:
         self._shards = queried(shards) if query else shards
         self._ranges = _ranges_of(partitions)
         self._query = query
-        self._schema = common_schema(each(self._shards, self._schema_of))
+        self._joined = JoinedSchema(shards, each(self._shards, self._schema_of))
 
     def joined(self) -> pa.RecordBatchReader:
         batches = (batch for partitions in self._ranges for _, batch in self._batches(partitions))
-        return batch_reader(self._schema, batches)
+        return batch_reader(self._joined, batches)
 
     def tables(self) -> Iterator[tuple[int, pa.Table]]:
-        empty = pa.Table.from_batches([], self._schema)
+        empty = pa.Table.from_batches([], self._joined.schema)
         for partitions in self._ranges:
             following = partitions.start
             for partition, pairs in itertools.groupby(self._batches(partitions), itemgetter(0)):
                 yield from ((skipped, empty) for skipped in range(following, partition))
-                batches = [conform(batch, self._schema) for _, batch in pairs]
-                yield partition, pa.Table.from_batches(batches, self._schema)
+                batches = [self._joined.conform(batch) for _, batch in pairs]
+                yield partition, pa.Table.from_batches(batches, self._joined.schema)
                 following = partition + 1
             yield from ((skipped, empty) for skipped in range(following, partitions.stop))
 

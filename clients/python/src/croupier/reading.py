@@ -11,8 +11,8 @@ import pyarrow as pa
 from .cursor import Cursor, Rows, check_sealed, row_cursor
 from .errors import CorruptError
 from .frames import Contents
+from .joined_schema import JoinedSchema
 from .pages import Page, parse_pages
-from .schemas import common_schema, conform, fetch_schema
 from .shard import Shard
 from .threads import each, interleave
 from .transport import PAGES, TUPLES, Request
@@ -54,9 +54,8 @@ class Unforgetting(Iterator[T]):
             raise
 
 
-def batch_reader(schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> pa.RecordBatchReader:
-    conformed = (conform(batch, schema) for batch in batches)
-    return pa.RecordBatchReader.from_batches(schema, Unforgetting(conformed))
+def batch_reader(joined: JoinedSchema, batches: Iterable[pa.RecordBatch]) -> pa.RecordBatchReader:
+    return pa.RecordBatchReader.from_batches(joined.schema, Unforgetting(map(joined.conform, batches)))
 
 
 def read_batches(
@@ -65,13 +64,13 @@ def read_batches(
     cursors = [row_cursor(shard, partition, starts[shard.index]) for shard in shards]
     first = each(cursors, lambda cursor: _begin(cursor, partition, follow))
     schemas = [rows.schema for rows in first if rows is not None]
-    schema = common_schema(schemas) if len(schemas) == len(shards) else fetch_schema(shards)
+    joined = JoinedSchema(shards, schemas if len(schemas) == len(shards) else None)
     replies: Iterator[Rows] = _replies(first, cursors)
-    if follow and len(schema) == 0:
+    if follow and len(joined.schema) == 0:
         # A reader has to know its schema, so it waits for the first rows or for the seal.
         replies = itertools.chain(list(itertools.islice(replies, 1)), replies)
-        schema = fetch_schema(shards)
-    return batch_reader(schema, (batch for rows in replies for batch in rows.batches))
+        joined = JoinedSchema(shards)
+    return batch_reader(joined, (batch for rows in replies for batch in rows.batches))
 
 
 def _checked_pages(

@@ -15,11 +15,12 @@ from .attempt import Attempt
 from .errors import CroupierError, InvalidRequestError, NotSealedError, ServerLostError
 from .filtering import Condition, Query, filter_query, names, queried, read_filtered, read_filtered_tuples
 from .ids import check_id, fresh_id
+from .joined_schema import JoinedSchema
 from .pages import Page
 from .pandas_index import with_named_index
 from .ranges import RangeReader
 from .reading import Unforgetting, read_batches, read_page, read_pages, read_tuple_bytes
-from .schemas import fetch_schema, put_schema
+from .schemas import put_schema, shard_schema
 from .sealing import seal
 from .shard import Shard
 from .status import Status, WriterStatus, add_up
@@ -73,14 +74,16 @@ class Shuffle:
 
     def set_schema(self, schema: Any) -> None:
         """Fixes the schema on every server. Without it, the first batch does."""
-        fixed = with_named_index(pa.schema(schema))
-        # The first server settles a race between two schemas.
-        put_schema(self._shards[0], fixed)
-        each(self._shards[1:], lambda shard: put_schema(shard, fixed))
+        first, *others = self._shards
+        # The first server settles a race between two schemas, and may already have one that means the same.
+        put_schema(first, with_named_index(pa.schema(schema)))
+        if others:
+            fixed = shard_schema(first)
+            each(others, lambda shard: put_schema(shard, fixed))
 
     def schema(self) -> pa.Schema | None:
         """None while no server has one."""
-        schema = fetch_schema(self._shards)
+        schema = JoinedSchema(self._shards).schema
         return schema if len(schema) > 0 else None
 
     def write(

@@ -46,12 +46,13 @@ def _is_a(data: Any, module: str, name: str) -> bool:
 def _polars_types(dtype: Any) -> Iterator[str]:
     yield re.split(r"\W", str(dtype))[0]
     inner = [getattr(dtype, name) for name in ("inner", "key", "value") if hasattr(dtype, name)]
+    inner += [dtype.ext_storage()] if hasattr(dtype, "ext_storage") else []
     for each in [*inner, *(field.dtype for field in getattr(dtype, "fields", []))]:
         yield from _polars_types(each)
 
 
-def _check_polars(frame: Any) -> None:
-    for name, dtype in frame.schema.items():
+def _check_polars(schema: Mapping[str, Any]) -> None:
+    for name, dtype in schema.items():
         if "\0" in name:
             raise InvalidBatchError(f"Polars cannot export column {name!r}, whose name has a NUL. Rename it.")
         for kind in _polars_types(dtype):
@@ -85,7 +86,9 @@ def _open(data: Any) -> Stream:
     if isinstance(data, pa.RecordBatchReader):
         return Stream(data.schema, data, None)
     if _is_a(data, "polars", "DataFrame"):
-        _check_polars(data)
+        _check_polars(data.schema)
+    elif _is_a(data, "polars", "Series") and hasattr(data.dtype, "fields"):
+        _check_polars(data.dtype.to_schema())
     try:
         reader = pa.RecordBatchReader.from_stream(data)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError) as error:
@@ -98,18 +101,25 @@ def _open(data: Any) -> Stream:
     return Stream(reader.schema, reader, None)
 
 
+def _open_empty(data: Any) -> list[Stream]:
+    """Data with no rows fails no write, not even by a type that it could not send."""
+    try:
+        return [_open(data)] if hasattr(data, "__arrow_c_stream__") else []
+    except InvalidBatchError:
+        return []
+
+
 def _items(data: Any) -> Iterator[Frame | Stream | pa.RecordBatch]:
     if isinstance(data, pa.RecordBatch):
         yield data
     elif _is_a(data, "pandas", "DataFrame"):
         yield Frame(data)
     elif _is_a(data, "polars", "DataFrame") and data.height == 0:
-        # An empty frame fails no write, not even by a type that it could not send.
-        try:
-            stream = _open(data)
-        except InvalidBatchError:
-            return
-        yield stream
+        yield from _open_empty(data)
+    elif isinstance(data, Iterator) and type(data).__module__.startswith("polars."):
+        # The batches of a lazy frame. As frames they show their dtypes, which their Arrow stream does not.
+        first = next(data, None)
+        yield from _open_empty(data) if first is None else _items(itertools.chain([first], data))
     elif hasattr(data, "__arrow_c_stream__"):
         yield _open(data)
     elif hasattr(data, "__arrow_c_array__"):

@@ -56,7 +56,7 @@ class Sender:
         self.rows = 0
         self.superseded = False
         self.shard = shards[shard_of(writer, len(shards))]
-        self._intake = Intake(shards[0], self.shard, spec)
+        self._intake = Intake(shards, self.shard, spec)
         self._tuples = TupleFormat(spec) if "tupleBytes" in spec else None
         self._attempt = attempt
         self.nonce = None if attempt is None else fresh_id()

@@ -33,6 +33,7 @@ export interface PostedSchema extends Schema {
 const FIELD_BYTES = 64;
 const ENTRY_BYTES = 32;
 const MAX_UNION_ID = 127;
+const POLARS_INT_BITS = 128;
 const INT32: DataType = { name: "int", bitWidth: 32, signed: 1 };
 
 function scalarsOf(name: TypeName, table: Table | undefined): Parameters {
@@ -145,6 +146,12 @@ class SchemaReader {
     const table = field.table(3);
     const type = { name, ...scalarsOf(name, table) };
     if (name === "timestamp") return { ...type, timezone: table ? this.#text(table, 1) : "" };
+    if (name === "int" && type.bitWidth === POLARS_INT_BITS) {
+      unsupported(
+        `Column ${quote(path)} has integers of ${POLARS_INT_BITS} bits, which Polars has and Arrow lacks. ` +
+          "Cast those values first, as with cast(pl.Decimal(38, 0)) or cast(pl.String).",
+      );
+    }
     if (name !== "union") return type;
     if (children.length === 0) unsupported(`Column ${quote(path)} is a union of no types. Drop it.`);
     const ids = table ? this.#bytesOf(table, 1, 4) : Buffer.alloc(0);

@@ -120,13 +120,14 @@ function message(builder: Builder, kind: number, header: Offset, bodyBytes: numb
   return framed(builder.asUint8Array());
 }
 
-export function schemaMessage(schema: Schema): Uint8Array {
+export function schemaMessage(schema: Schema, bigEndian = false): Uint8Array {
   const builder = new Builder();
   const fields = fieldVector(builder, schema.fields);
   const metadata = metadataVector(builder, schema.metadata);
   builder.startObject(3);
   builder.addFieldOffset(1, fields, 0);
   builder.addFieldOffset(2, metadata, 0);
+  builder.addFieldInt16(0, Number(bigEndian), 0);
   return message(builder, HEADER.schema, builder.endObject(), 0);
 }
 

@@ -48,7 +48,8 @@ const PLAIN_TYPES: Partial<Record<TypeName, TypeName>> = {
   large_list_view: "list",
 };
 
-function sameType(a: DataType, b: DataType): boolean {
+/** Two names for one time zone make no difference. */
+export function sameType(a: DataType, b: DataType): boolean {
   if (a.name === "timestamp" && b.name === "timestamp")
     return a.unit === b.unit && sameZone(a.timezone, b.timezone);
   return isDeepStrictEqual(a, b);

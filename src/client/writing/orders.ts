@@ -1,0 +1,38 @@
+/**
+ * Gives all servers one order for each ordered dictionary. A server keeps the order of the first dictionary that it
+ * gets, so two servers would otherwise take two orders, and a reader that joins them would get neither.
+ */
+import { createHash } from "node:crypto";
+import { hasCode } from "../../protocol/errors.js";
+import { onEach, type Server } from "../server.js";
+import { shareSchema } from "./schema.js";
+
+/** A sealed server takes no more rows. It is met when the writers of a lost server are run again. */
+function unlessSealed(error: unknown): void {
+  if (!hasCode(error, "sealed")) throw error;
+}
+
+export class OrderSharer {
+  readonly #servers: readonly Server[];
+  /** The hashes of the bodies that every server has taken. */
+  readonly #shared = new Set<string>();
+
+  constructor(servers: readonly Server[]) {
+    this.#servers = servers;
+  }
+
+  /** Posts a body that has ordered dictionaries and no rows. Throws `schema-mismatch` if a server has another order. */
+  async share(body: Uint8Array[], schema: Uint8Array[], signal: AbortSignal): Promise<void> {
+    const hash = body.reduce((sum, part) => sum.update(part), createHash("sha256")).digest("base64");
+    if (this.#shared.has(hash)) return;
+    const post = (server: Server) => server.bytes({ method: "POST", path: "/batches", body, signal });
+    // The first server settles a race between two orders.
+    await onEach(this.#servers.slice(0, 1), (first) => post(first).catch(unlessSealed));
+    await onEach(this.#servers.slice(1), (server) =>
+      shareSchema(this.#servers, [server], schema, signal)
+        .then(() => post(server))
+        .catch(unlessSealed),
+    );
+    this.#shared.add(hash);
+  }
+}
