@@ -37,8 +37,7 @@ await main(async () => {
   const flags = args.filter((arg) => !ENGINES.includes(arg));
   // A process each: an engine leaves threads, signal handlers and settings behind.
   for (const engine of named.length > 0 ? named : ENGINES) {
-    await main(() =>
-      runPytest(python, [`clients/python/tests/engines/test_${engine}.py`, ...flags], { env }),
-    );
+    const files = ["", "_types"].map((part) => `clients/python/tests/engines/test_${engine}${part}.py`);
+    await main(() => runPytest(python, [...files, ...flags], { env }));
   }
 });

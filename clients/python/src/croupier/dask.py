@@ -1,78 +1,123 @@
-"""Repartitions a Dask data frame through Croupier. The index is not kept."""
+"""Repartitions a Dask data frame through Croupier."""
 
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 import dask
 import dask.dataframe as dd
 import pandas as pd
 import pyarrow as pa
-from dask.dataframe.utils import has_known_categories
 
+from .dask_frames import (
+    Form,
+    common_form,
+    completed_schema,
+    form_for_reading,
+    index_fields,
+    only_numbers_rows,
+    to_table,
+)
 from .errors import NotFoundError, SchemaMismatchError
-from .jobs import Job, Written
+from .inferring_jobs import InferringJob, Report
+from .job_schemas import Rules
 from .shuffle import Shuffle
 
 __all__ = ["read", "repartition", "write"]
 
 
-def _write_partition(job: Job, schema: pa.Schema, number: int, frame: pd.DataFrame) -> Written:
-    return job.write(number, [pa.Table.from_pandas(frame, schema, preserve_index=False, nthreads=1)])
+def _write_partition(
+    job: InferringJob, index: list[str], exact: bool, number: int, frame: pd.DataFrame
+) -> tuple[Report, Form | None]:
+    table, form = to_table(frame, index, job.final_schema)
+    if exact:
+        form.check_restorable()
+    return job.write(number, [table]), form if table.num_rows > 0 else None
 
 
-def _to_pandas(column: pa.ChunkedArray, like: pd.Series) -> Any:
-    """Straight to the frame's own type: on a way through floats, large integers would lose digits."""
-    if hasattr(like.dtype, "__from_arrow__"):
-        return like.dtype.__from_arrow__(column)
-    if like.dtype == object:
-        return column.to_pandas(integer_object_nulls=True).astype(object)
-    unknown = isinstance(like.dtype, pd.CategoricalDtype) and not has_known_categories(like)
-    return column.to_pandas().astype("category" if unknown else like.dtype)
+def _write(
+    frame: dd.DataFrame, shuffle: Shuffle, schema: pa.Schema | None, ignore_index: bool, reads_back: bool
+) -> Form:
+    """Gives the form that the parts turned out to have. The frame's meta is only a guess at it."""
+    job = InferringJob(shuffle, Rules())
+    meta, held = frame._meta, job.final_schema
+    given = held or schema
+    # With no schema to say otherwise, a frame that is read back has to be the very frame that was written.
+    exact = reads_back and given is None
+    index = [] if ignore_index else index_fields(meta, given)
+    has_place = given is not None and set(index) <= set(given.names)
+    if only_numbers_rows(meta.index) and not (has_place or exact):
+        index = []
+    if held and index and not has_place:
+        raise SchemaMismatchError(
+            f"The shuffle's schema has no column for the index {index}. Add it, or pass ignore_index=True."
+        )
+    # This refuses a dtype that Arrow cannot carry, before any task runs.
+    guess, form = to_table(meta, index, given)
+    if schema is not None:
+        job.fix_schema(completed_schema(schema, guess.schema, index))
+
+    def run(job: InferringJob) -> list[Report]:
+        nonlocal form
+        task = dask.delayed(partial(_write_partition, job, index, exact), name="croupier-write", pure=False)
+        results = dask.compute(*(task(number, part) for number, part in enumerate(frame.to_delayed())))
+        form = common_form([own for _, own in results if own] or [form])
+        if exact:
+            form.check_restorable()
+        return [report for report, _ in results]
+
+    job.complete(run)
+    return form
 
 
-def _read_partition(shuffle: Shuffle, like: pd.DataFrame, partition: int) -> pd.DataFrame:
+def _read_partition(shuffle: Shuffle, form: Form, partition: int) -> pd.DataFrame:
     table = shuffle.read(partition).read_all()
-    columns = {name: _to_pandas(table[name], like[name]) for name in like.columns}
-    return pd.DataFrame(columns, copy=False)
+    return form.frame_of(table) if table.num_rows > 0 else form.empty_frame()
 
 
-def write(frame: dd.DataFrame, shuffle: Shuffle, schema: pa.Schema) -> None:
+def _read(shuffle: Shuffle, form: Form) -> dd.DataFrame:
+    task = partial(_read_partition, shuffle, form)
+    # Left on, this would turn every column of objects into text: bytes, lists and decimals too.
+    with dask.config.set({"dataframe.convert-string": False}):
+        return dd.from_map(
+            task,
+            range(shuffle.partitions),
+            meta=form.empty_frame(),
+            label="croupier-read",
+            enforce_metadata=False,
+        )
+
+
+def write(
+    frame: dd.DataFrame, shuffle: Shuffle, schema: pa.Schema | None = None, *, ignore_index: bool = False
+) -> None:
     """Computes the frame into an empty shuffle, and seals it.
 
-    Every partition is converted to `schema`. Types that were inferred would differ from one to the next.
+    Parts are cast to `schema` where no value changes, and else refused. Without one the shuffle gets types
+    that hold every part, which may take a second computation if the parts' types differ.
+
+    The index follows the columns. An unnamed integer one is left out, unless `schema` has it.
     """
-    if set(schema.names) != set(frame.columns):
-        raise SchemaMismatchError(
-            f"The frame has the columns {list(frame.columns)}, and the schema {schema.names}. Match them."
-        )
-    job = Job(shuffle)
-    shuffle.set_schema(schema)
-    task = dask.delayed(partial(_write_partition, job, schema), name="croupier-write", pure=False)
-    job.seal(dask.compute(*(task(number, part) for number, part in enumerate(frame.to_delayed()))))
+    _write(frame, shuffle, schema, ignore_index, reads_back=False)
 
 
 def read(shuffle: Shuffle, meta: pd.DataFrame | None = None) -> dd.DataFrame:
     """A lazy frame whose partition i is partition i of a sealed shuffle.
 
-    `meta` is an empty frame with the pandas types to give. By default they are Arrow's, which hold any null.
+    `meta` is an empty frame with the pandas types to give, wherever they hold the values unchanged. By
+    default they are Arrow's, which hold any null.
     """
-    if meta is None:
-        schema = shuffle.schema()
-        if schema is None:
-            raise NotFoundError(f'Shuffle "{shuffle.id}" has no schema, since it got no rows.')
-        meta = schema.empty_table().to_pandas(types_mapper=pd.ArrowDtype, ignore_metadata=True)
-    meta = meta.iloc[:0].reset_index(drop=True)
-    task = partial(_read_partition, shuffle, meta)
-    # Left on, this would turn every column of objects into text: bytes, lists and decimals too.
-    with dask.config.set({"dataframe.convert-string": False}):
-        return dd.from_map(
-            task, range(shuffle.partitions), meta=meta, label="croupier-read", enforce_metadata=False
-        )
+    schema = shuffle.schema()
+    if schema is None and meta is None:
+        raise NotFoundError(f'Shuffle "{shuffle.id}" has no schema, since it got no rows. Pass a meta.')
+    return _read(shuffle, form_for_reading(schema, meta))
 
 
-def repartition(frame: dd.DataFrame, shuffle: Shuffle, schema: pa.Schema) -> dd.DataFrame:
-    """`write`, then `read` with the frame's own types. The result needs the shuffle while it is used."""
-    write(frame, shuffle, schema)
-    return read(shuffle, frame._meta)
+def repartition(
+    frame: dd.DataFrame, shuffle: Shuffle, schema: pa.Schema | None = None, *, ignore_index: bool = False
+) -> dd.DataFrame:
+    """`write`, then `read` with the types that the parts had. The result needs the shuffle while it is used.
+
+    Without `schema` an unnamed integer index is kept too, as by Dask's own shuffle.
+    """
+    return _read(shuffle, _write(frame, shuffle, schema, ignore_index, reads_back=True))

@@ -21,6 +21,11 @@ class Written(NamedTuple):
     rows: int
 
 
+def key_names(shuffle: Shuffle) -> list[str]:
+    key = shuffle.spec.get("key") or []
+    return [key] if isinstance(key, str) else list(key)
+
+
 class Job:
     """One dataset's way into one shuffle. It is made on the driver and sent to the tasks."""
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+import json
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -14,31 +16,100 @@ from ray.data import Dataset, Datasink, Datasource, ReadTask
 from ray.data.block import BlockAccessor, BlockMetadata
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from .casting import InexactCastError
 from .client import Client
-from .errors import NotSealedError
-from .jobs import Job, Written
+from .errors import NotSealedError, UnsupportedError
+from .inferring_jobs import InferringJob, Report
+from .job_schemas import Rules
 from .launch import ServerProcess
+from .nested import types_within
+from .pandas_frames import column_name
+from .pandas_index import index_column_name, pandas_metadata
 from .shuffle import Shuffle
 
 __all__ = ["read", "repartition", "servers", "write"]
 
 Transform = Callable[[pa.Table], Any]
 
+_UNNAMED_INDEX = index_column_name(None, 0, ())
+
+
+def _to_arrow(block: Any) -> pa.Table:
+    if isinstance(block, pa.Table) or (block.columns.is_unique and block.columns.inferred_type == "string"):
+        return BlockAccessor.for_block(block).to_arrow()
+    # Ray converts a pandas block by its labels, which for that must be distinct strings.
+    numbered = block.set_axis([str(position) for position in range(block.shape[1])], axis=1)
+    table = BlockAccessor.for_block(numbered).to_arrow()
+    labels = pa.Schema.from_pandas(block.iloc[:0, []], preserve_index=False).metadata
+    return table.rename_columns(list(map(column_name, block.columns))).replace_schema_metadata(labels)
+
+
+def _without_row_numbers(table: pa.Table, schema: pa.Schema | None) -> pa.Table:
+    """Drops a RangeIndex of pandas, and an unnamed integer index that `schema` has no column for.
+
+    To Ray a RangeIndex is no column, and it stays in the metadata while Ray cuts and filters the rows.
+    """
+    unwanted = schema is not None and _UNNAMED_INDEX not in schema.names
+    position = table.schema.get_field_index(_UNNAMED_INDEX)
+    if unwanted and position >= 0 and pa.types.is_integer(table.field(position).type):
+        table = table.remove_column(position)
+    described = pandas_metadata(table.schema)
+    if described is None:
+        return table
+    described["index_columns"] = [name for name in described["index_columns"] if name in table.column_names]
+    return table.replace_schema_metadata({**table.schema.metadata, b"pandas": json.dumps(described)})
+
+
+def _joined(*columns: Any) -> pa.ChunkedArray:
+    """Columns end to end, in the type that Ray's own shuffle would give them."""
+    tables = [pa.table({"values": column}) for column in columns]
+    builder = BlockAccessor.for_block(tables[0]).builder()
+    for table in tables:
+        builder.add_block(table)
+    return builder.build().column(0)
+
+
+def _has_extension(kind: pa.DataType) -> bool:
+    return any(isinstance(each, pa.BaseExtensionType) for each in types_within(kind))
+
+
+class _RayRules(Rules):
+    """Ray fills in the columns that a block lacks, and has wider types for its tensors and Python objects."""
+
+    fills_columns = True
+
+    def wider(self, first: pa.DataType, second: pa.DataType) -> pa.DataType:
+        if _has_extension(first) or _has_extension(second):
+            # Ray's errors for types that do not go together differ between versions.
+            with suppress(Exception):
+                return _joined(pa.nulls(0, first), pa.nulls(0, second)).type
+        return super().wider(first, second)
+
+    def cast(self, column: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
+        if _has_extension(kind) and column.null_count < len(column):
+            try:
+                return _joined(column, pa.nulls(0, kind))
+            except Exception as error:
+                raise InexactCastError from error
+        return super().cast(column, kind)
+
 
 class _Sink(Datasink):
     """Ray fuses a sink with the operators before it, so rows need not pass through the object store."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: InferringJob) -> None:
         self._job = job
+        self.reports: list[Report] = []
 
     def get_name(self) -> str:
         return "Croupier"
 
-    def write(self, blocks: Iterable[Any], ctx: Any) -> Written:
-        return self._job.write(ctx.task_idx, (BlockAccessor.for_block(block).to_arrow() for block in blocks))
+    def write(self, blocks: Iterable[Any], ctx: Any) -> Report:
+        tables = (_without_row_numbers(_to_arrow(block), self._job.final_schema) for block in blocks)
+        return self._job.write(ctx.task_idx, tables)
 
     def on_write_complete(self, write_result: Any) -> None:
-        self._job.seal(write_result.write_returns)
+        self.reports = write_result.write_returns
 
 
 def _read_partition(shuffle: Shuffle, partition: int, transform: Transform | None) -> list[Any]:
@@ -79,9 +150,31 @@ class _Source(Datasource):
         ]
 
 
+def _keywords_for(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+    """Ray has parameters for some options of a task, and may silently drop any other keyword."""
+    parameters = inspect.signature(function).parameters
+    named = {name: value for name, value in options.items() if name in parameters}
+    if others := {name: value for name, value in options.items() if name not in parameters}:
+        if "ray_remote_args" not in parameters:
+            raise UnsupportedError(
+                f"{function.__name__} of Ray {ray.__version__} has no options {list(others)}. Leave them out."
+            )
+        named["ray_remote_args"] = {**(named.get("ray_remote_args") or {}), **others}
+    return named
+
+
 def write(dataset: Dataset, shuffle: Shuffle, **ray_remote_args: Any) -> None:
-    """Runs the dataset into an empty shuffle, and seals it."""
-    dataset.write_datasink(_Sink(Job(shuffle)), ray_remote_args=ray_remote_args)
+    """Runs the dataset into an empty shuffle, and seals it.
+
+    If the shuffle has no schema and the blocks' types differ, the dataset may be run a second time.
+    """
+
+    def run(job: InferringJob) -> list[Report]:
+        sink = _Sink(job)
+        dataset.write_datasink(sink, **_keywords_for(Dataset.write_datasink, ray_remote_args))
+        return sink.reports
+
+    InferringJob(shuffle, _RayRules()).complete(run)
 
 
 def read(shuffle: Shuffle, transform: Transform | None = None, **ray_remote_args: Any) -> Dataset:
@@ -90,14 +183,17 @@ def read(shuffle: Shuffle, transform: Transform | None = None, **ray_remote_args
     Ray may cut a large partition into several blocks. `transform` runs before that: it gets each partition
     whole, as a table, and gives a table or a pandas frame.
     """
+    options = _keywords_for(ray.data.read_datasource, ray_remote_args)
     source = _Source(shuffle, transform)
-    return ray.data.read_datasource(source, override_num_blocks=shuffle.partitions, **ray_remote_args)
+    return ray.data.read_datasource(source, override_num_blocks=shuffle.partitions, **options)
 
 
-def repartition(dataset: Dataset, shuffle: Shuffle, transform: Transform | None = None) -> Dataset:
+def repartition(
+    dataset: Dataset, shuffle: Shuffle, transform: Transform | None = None, **ray_remote_args: Any
+) -> Dataset:
     """`write`, then `read`. The result needs the shuffle for as long as it is used."""
-    write(dataset, shuffle)
-    return read(shuffle, transform)
+    write(dataset, shuffle, **ray_remote_args)
+    return read(shuffle, transform, **ray_remote_args)
 
 
 class _Host:

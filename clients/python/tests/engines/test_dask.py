@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +11,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from clusters import MIB, dask_cluster
-from engine_support import PARTITIONS, Faulty, assert_spread, digests, importable_in_workers
+from engine_support import PARTITIONS, Faulty, assert_spread, digests
 
 import croupier
 import croupier.dask
 from support import FLIGHTS
 
+pytestmark = pytest.mark.usefixtures("dask_workers")
+
 SCHEMA = pq.read_schema(FLIGHTS)
-
-
-@pytest.fixture(scope="module", autouse=True)
-def cluster() -> Iterator[None]:
-    # Three workers are killed, and a task that is near each time must not be taken for the cause.
-    patience = dask.config.set({"distributed.scheduler.allowed-failures": 10})
-    with patience, importable_in_workers(), dask_cluster(workers=2, worker_bytes=1536 * MIB):
-        yield
 
 
 def _digests(frame: Any) -> list[tuple[Any, ...]]:

@@ -8,21 +8,10 @@ from typing import Any
 
 import pyarrow.parquet as pq
 import pytest
-from clusters import MIB, ray_cluster
-from engine_support import PARTITIONS, ROWS, Faulty, assert_spread, digests, importable_in_workers
+from engine_support import PARTITIONS, ROWS, Faulty, assert_spread, digests
 
 import croupier
 from support import COMMAND
-
-
-@pytest.fixture(scope="module")
-def ray() -> Iterator[Any]:
-    with importable_in_workers(), ray_cluster(nodes=2, cpus_per_node=1, store_bytes=512 * MIB):
-        import ray
-
-        import croupier.ray  # noqa: F401
-
-        yield ray
 
 
 @pytest.fixture(scope="module")

@@ -3,28 +3,18 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import pytest
-from clusters import MIB, spark_cluster
-from engine_support import PARTITIONS, Faulty, assert_spread, importable_in_workers
+from engine_support import PARTITIONS, Faulty, assert_spread
 from pyspark.sql import functions
 
 import croupier
 import croupier.spark
 
 KEYS = ["origin", "date", "delay"]
-
-
-@pytest.fixture(scope="module")
-def spark() -> Iterator[Any]:
-    with importable_in_workers(), spark_cluster(cpus=2, heap_bytes=1024 * MIB) as session:
-        # A task for each file.
-        session.conf.set("spark.sql.files.minPartitionNum", "6")
-        yield session
 
 
 def _digests(frame: Any) -> list[Any]:
