@@ -8,7 +8,9 @@ import java.util.SplittableRandom;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
+import org.apache.spark.MapOutputTrackerMaster;
 import org.apache.spark.ShuffleDependency;
+import org.apache.spark.SparkEnv;
 import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.api.java.function.Function;
@@ -58,6 +60,14 @@ final class Data {
 
   static int shuffleId(JavaPairRDD<?, ?> shuffled) {
     return ((ShuffleDependency<?, ?, ?>) shuffled.rdd().dependencies().head()).shuffleId();
+  }
+
+  /** The index of the server that holds each map's output, by the driver's record. */
+  static List<Integer> serversOfMaps(int shuffleId) {
+    var tracker = (MapOutputTrackerMaster) SparkEnv.get().mapOutputTracker();
+    return Arrays.stream(tracker.shuffleStatuses().apply(shuffleId).mapStatuses())
+        .map(status -> Location.of(status.location()).server())
+        .toList();
   }
 
   static void assertEachOnce(long count, List<Long> ids) {

@@ -5,9 +5,11 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import com.fasterxml.jackson.databind.ObjectMapper;
 import java.io.IOException;
 import java.net.URI;
-import java.net.http.HttpClient;
-import java.net.http.HttpRequest;
-import java.net.http.HttpResponse;
+import java.io.InputStream;
+import java.net.URLConnection;
+import java.security.GeneralSecurityException;
+import javax.net.ssl.HttpsURLConnection;
+import org.apache.spark.shuffle.croupier.http.Tls;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -19,8 +21,6 @@ import java.util.regex.Pattern;
 /** A Croupier server in a process of its own, on loopback. */
 public final class ServerProcess implements AutoCloseable {
   private static final Pattern ADDRESS = Pattern.compile("https?://127\\.0\\.0\\.1:\\d+");
-  private static final HttpClient HTTP =
-      HttpClient.newBuilder().version(HttpClient.Version.HTTP_1_1).build();
 
   private final List<String> flags;
   private volatile Process process;
@@ -75,18 +75,32 @@ public final class ServerProcess implements AutoCloseable {
     return ids;
   }
 
+  /** Gives the body of a reply, with the token and certificate that the server was given. */
   public byte[] get(String path) {
-    var request = HttpRequest.newBuilder(url.resolve(path)).build();
-    var reply = HTTP.sendAsync(request, HttpResponse.BodyHandlers.ofByteArray()).join();
-    if (reply.statusCode() != 200) {
-      throw new AssertionError("GET " + path + " gave " + reply.statusCode());
+    try {
+      URLConnection connection = url.resolve(path).toURL().openConnection();
+      if (connection instanceof HttpsURLConnection secure) {
+        secure.setSSLSocketFactory(Tls.trusting(Files.readString(Path.of(flag("--tls-cert")))));
+      }
+      if (flags.contains("--token")) {
+        connection.setRequestProperty("Authorization", "Bearer " + flag("--token"));
+      }
+      connection.setRequestProperty("Accept", "*/*");
+      try (InputStream body = connection.getInputStream()) {
+        return body.readAllBytes();
+      }
+    } catch (IOException | GeneralSecurityException e) {
+      throw new AssertionError("Cannot get " + path, e);
     }
-    return reply.body();
   }
 
   @Override
   public void close() {
     kill();
+  }
+
+  private String flag(String name) {
+    return flags.get(flags.indexOf(name) + 1);
   }
 
   private void start(int port) throws IOException {
