@@ -40,13 +40,13 @@
     <dependency>
       <groupId>org.junit.jupiter</groupId>
       <artifactId>junit-jupiter</artifactId>
-      <version>5.11.4</version>
+      <version>5.13.4</version>
       <scope>test</scope>
     </dependency>
     <dependency>
       <groupId>org.junit.platform</groupId>
       <artifactId>junit-platform-console</artifactId>
-      <version>1.11.4</version>
+      <version>1.13.4</version>
       <scope>test</scope>
     </dependency>
     <dependency>
@@ -124,6 +124,16 @@
                   <version>${suites.version}</version>
                   <classifier>tests</classifier>
                 </artifactItem>
+              </artifactItems>
+            </configuration>
+          </execution>
+          <execution>
+            <id>tpc-queries</id>
+            <configuration>
+              <outputDirectory>${project.basedir}/target/tpc-queries</outputDirectory>
+              <markersDirectory>${project.basedir}/target/tpc-queries</markersDirectory>
+              <includes>tpch/*.sql,tpcds/*.sql</includes>
+              <artifactItems>
                 <artifactItem>
                   <groupId>org.apache.spark</groupId>
                   <artifactId>spark-sql_2.13</artifactId>

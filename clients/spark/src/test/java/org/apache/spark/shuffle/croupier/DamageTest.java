@@ -22,7 +22,9 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 
-/** A reply that is not what the maps wrote is mended or is a fetch failure, never a wrong answer. */
+/**
+ * A reply that is not what the maps wrote is mended or is a fetch failure, never a wrong answer.
+ */
 class DamageTest {
   private static Servers servers;
   private static TamperingProxy proxy;
@@ -32,7 +34,12 @@ class DamageTest {
   static void start() throws Exception {
     servers = new Servers(1);
     proxy = new TamperingProxy(servers.get(0));
-    app = new App(servers.plugInto(App.local()).setMaster("local[1,2]").set("spark.croupier.servers", proxy.url()));
+    app =
+        new App(
+            servers
+                .plugInto(App.local())
+                .setMaster("local[1,2]")
+                .set("spark.croupier.servers", proxy.url()));
   }
 
   @AfterAll
@@ -99,17 +106,21 @@ class DamageTest {
                   }
                   return true;
                 });
-    Data.assertEachOnce(10_000, Data.checkedIds(failing.partitionBy(new HashPartitioner(2))).collect());
+    Data.assertEachOnce(
+        10_000, Data.checkedIds(failing.partitionBy(new HashPartitioner(2))).collect());
     assertTrue(servers.metric("bytes_in_total") - before > 14_000_000);
     assertEquals(List.of("ExceptionFailure"), failures());
   }
 
   /** Runs a job whose one partition has several blocks from each map, and checks its answer. */
   private static List<String> failuresOfAJob() throws Exception {
-    List<Long> ids = Data.checkedIds(Data.padded(app, 2, 300, 1000).partitionBy(new HashPartitioner(1))).collect();
+    List<Long> ids =
+        Data.checkedIds(Data.padded(app, 2, 300, 1000).partitionBy(new HashPartitioner(1)))
+            .collect();
     assertTrue(proxy.hasTampered());
     Data.assertEachOnce(600, ids);
-    assertEquals(LongStream.range(0, 300).boxed().toList(), ids.stream().filter(id -> id < 300).toList());
+    assertEquals(
+        LongStream.range(0, 300).boxed().toList(), ids.stream().filter(id -> id < 300).toList());
     return failures();
   }
 

@@ -44,7 +44,10 @@ final class Data {
   /** The ids of padded records, with -1 for one whose padding has changed. */
   static JavaRDD<Long> checkedIds(JavaPairRDD<Long, byte[]> records) {
     return records.map(
-        record -> Arrays.equals(record._2(), padding(record._1(), record._2().length)) ? record._1() : -1);
+        record ->
+            Arrays.equals(record._2(), padding(record._1(), record._2().length))
+                ? record._1()
+                : -1L);
   }
 
   /** Passes records on, and holds each task at the gate when it has seen {@code count}. */

@@ -33,7 +33,15 @@ class EncodingsTest {
   }
 
   @ParameterizedTest
-  @CsvSource({"none,false", "none,true", "lz4,false", "lz4,true", "zstd,true", "snappy,false", "lzf,false"})
+  @CsvSource({
+    "none,false",
+    "none,true",
+    "lz4,false",
+    "lz4,true",
+    "zstd,true",
+    "snappy,false",
+    "lzf,false"
+  })
   void followsTheSettings(String codec, boolean encrypted) throws Exception {
     boolean compressed = !codec.equals("none");
     SparkConf conf =
@@ -45,15 +53,19 @@ class EncodingsTest {
     try (App app = new App(conf)) {
       String text = SECRET.repeat(20);
       var shuffled =
-          Data.ids(app, 2, RECORDS / 2).mapToPair(id -> new Tuple2<>(id, text + id)).partitionBy(new HashPartitioner(1));
-      Data.assertEachOnce(RECORDS, shuffled.filter(pair -> pair._2().equals(text + pair._1())).keys().collect());
+          Data.ids(app, 2, RECORDS / 2)
+              .mapToPair(id -> new Tuple2<>(id, text + id))
+              .partitionBy(new HashPartitioner(1));
+      Data.assertEachOnce(
+          RECORDS, shuffled.filter(pair -> pair._2().equals(text + pair._1())).keys().collect());
 
       List<String> ids = servers.get(0).shuffleIds();
       byte[] held = servers.get(0).get("/v1/shuffles/" + ids.get(0) + "/partitions/0");
       assertEquals(compressed, held.length < RECORDS * text.length() / 2);
       assertEquals(!encrypted, new String(held, ISO_8859_1).contains(SECRET));
 
-      Data.assertEachOnce(RECORDS, app.sql.range(RECORDS).repartition(3).as(Encoders.LONG()).collectAsList());
+      Data.assertEachOnce(
+          RECORDS, app.sql.range(RECORDS).repartition(3).as(Encoders.LONG()).collectAsList());
     }
   }
 }

@@ -53,7 +53,9 @@ class FailuresTest {
     var lost = app.context.sc().getExecutorIds().toSet();
     assertEquals(2, App.executorProcesses().size());
     App.executorProcesses().forEach(App::kill);
-    Await.until("Spark misses the executors", () -> !app.context.sc().getExecutorIds().exists(lost::contains));
+    Await.until(
+        "Spark misses the executors",
+        () -> !app.context.sc().getExecutorIds().exists(lost::contains));
     app.awaitExecutors(2);
 
     Data.assertEachOnce(MAPS * 1000, Data.checkedIds(shuffled).collect());
@@ -64,10 +66,12 @@ class FailuresTest {
   void runsAMapElsewhereWhenItsServerIsKilledDuringTheWrite() throws Exception {
     Gate gate = Gate.closed();
     long[] before = IntStream.range(0, SERVERS).mapToLong(FailuresTest::bytesIn).toArray();
-    var held = JavaPairRDD.fromJavaRDD(Data.padded(app, 1, 12_000, 1000).map(Data.holdAt(gate, 6000)));
+    var held =
+        JavaPairRDD.fromJavaRDD(Data.padded(app, 1, 12_000, 1000).map(Data.holdAt(gate, 6000)));
     var ids = Data.checkedIds(held.partitionBy(new HashPartitioner(3))).collectAsync();
     gate.awaitTask();
-    int victim = IntStream.range(0, SERVERS).filter(at -> bytesIn(at) > before[at]).findAny().orElseThrow();
+    int victim =
+        IntStream.range(0, SERVERS).filter(at -> bytesIn(at) > before[at]).findAny().orElseThrow();
     servers.get(victim).kill();
     gate.open();
 
@@ -118,13 +122,18 @@ class FailuresTest {
   }
 
   private static void assertOnlyMapsOf(int victim, List<Integer> homes) throws Exception {
-    List<Integer> lost = IntStream.range(0, MAPS).filter(map -> homes.get(map) == victim).boxed().toList();
+    List<Integer> lost =
+        IntStream.range(0, MAPS).filter(map -> homes.get(map) == victim).boxed().toList();
     assertTrue(lost.size() < MAPS, "One server held every map");
     assertEquals(lost, mapsRun(app.takeTasks()));
   }
 
   private static List<Integer> mapsRun(List<SparkListenerTaskEnd> tasks) {
-    return tasks.stream().filter(App::isMap).map(task -> task.taskInfo().partitionId()).sorted().toList();
+    return tasks.stream()
+        .filter(App::isMap)
+        .map(task -> task.taskInfo().partitionId())
+        .sorted()
+        .toList();
   }
 
   private static boolean anyEndedWith(Class<?> reason, List<SparkListenerTaskEnd> tasks) {

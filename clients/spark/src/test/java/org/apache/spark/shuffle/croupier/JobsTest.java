@@ -7,6 +7,7 @@ import static org.junit.jupiter.api.Assertions.assertEquals;
 import static org.junit.jupiter.api.Assertions.assertFalse;
 import static org.junit.jupiter.api.Assertions.assertTrue;
 
+import java.io.Serializable;
 import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.HashMap;
@@ -40,7 +41,6 @@ import org.junit.jupiter.params.provider.ValueSource;
 import scala.Tuple2;
 import scala.collection.Iterator;
 import scala.runtime.AbstractFunction1;
-import java.io.Serializable;
 
 /** Jobs of every shape, on a healthy cluster. Each answer is checked against plain Java's. */
 class JobsTest {
@@ -72,7 +72,9 @@ class JobsTest {
   void combinesOnTheMapSide() {
     var sums = Data.ids(app, 4, 50_000).mapToPair(id -> new Tuple2<>(id % 1000, id));
     assertEquals(
-        LongStream.range(0, 200_000).boxed().collect(groupingBy(id -> id % 1000, summingLong(id -> id))),
+        LongStream.range(0, 200_000)
+            .boxed()
+            .collect(groupingBy(id -> id % 1000, summingLong(id -> id))),
         new HashMap<>(sums.reduceByKey(Long::sum, 5).collectAsMap()));
   }
 
@@ -102,9 +104,13 @@ class JobsTest {
 
   @Test
   void sortsByKey() {
-    var sorted = Data.ids(app, 4, 10_000).mapToPair(id -> new Tuple2<>("k" + id, id)).sortByKey(false, 5);
+    var sorted =
+        Data.ids(app, 4, 10_000).mapToPair(id -> new Tuple2<>("k" + id, id)).sortByKey(false, 5);
     assertEquals(
-        LongStream.range(0, 40_000).mapToObj(id -> "k" + id).sorted(Comparator.reverseOrder()).toList(),
+        LongStream.range(0, 40_000)
+            .mapToObj(id -> "k" + id)
+            .sorted(Comparator.reverseOrder())
+            .toList(),
         sorted.keys().collect());
   }
 
@@ -119,7 +125,10 @@ class JobsTest {
     for (int partition = 0; partition < 4; partition++) {
       int wanted = partition;
       assertEquals(
-          LongStream.range(0, 60_000).filter(id -> id % 4 == wanted).boxed().collect(groupingBy(id -> id / 20_000)),
+          LongStream.range(0, 60_000)
+              .filter(id -> id % 4 == wanted)
+              .boxed()
+              .collect(groupingBy(id -> id / 20_000)),
           partitions.get(partition).stream().collect(groupingBy(id -> id / 20_000)));
     }
   }
@@ -130,7 +139,8 @@ class JobsTest {
     Data.assertEachOnce(6, Data.checkedIds(shuffled).collect());
     Row row =
         app.sql
-            .sql("select concat_ws('', transform(sequence(1, 100000), i -> md5(string(i + id)))) s from range(1)")
+            .sql(
+                "select concat_ws('', transform(sequence(1, 100000), i -> md5(string(i + id)))) s from range(1)")
             .selectExpr("s", "md5(s) digest")
             .repartition(3)
             .selectExpr("length(s)", "md5(s) = digest")
@@ -147,7 +157,7 @@ class JobsTest {
             .mapPartitionsWithIndex(
                 (partition, ids) -> {
                   List<Long> own = new ArrayList<>();
-                  ids.forEachRemaining(id -> own.add(id % 10_000 == partition ? id : -1));
+                  ids.forEachRemaining(id -> own.add(id % 10_000 == partition ? id : -1L));
                   return own.iterator();
                 },
                 true);
@@ -196,8 +206,12 @@ class JobsTest {
     Data.padded(app, 4, 5000, 100).partitionBy(new HashPartitioner(3)).count();
     var tasks = app.takeTasks();
     assertEquals(List.of(), failures(tasks));
-    assertEquals(servers.metric("bytes_in_total") - in, sum(tasks, m -> m.shuffleWriteMetrics().bytesWritten()));
-    assertEquals(servers.metric("bytes_out_total") - out, sum(tasks, m -> m.shuffleReadMetrics().remoteBytesRead()));
+    assertEquals(
+        servers.metric("bytes_in_total") - in,
+        sum(tasks, m -> m.shuffleWriteMetrics().bytesWritten()));
+    assertEquals(
+        servers.metric("bytes_out_total") - out,
+        sum(tasks, m -> m.shuffleReadMetrics().remoteBytesRead()));
     assertEquals(20_000, sum(tasks, m -> m.shuffleWriteMetrics().recordsWritten()));
     assertEquals(20_000, sum(tasks, m -> m.shuffleReadMetrics().recordsRead()));
     assertEquals(4 * 3, sum(tasks, m -> m.shuffleReadMetrics().remoteBlocksFetched()));
@@ -228,7 +242,8 @@ class JobsTest {
     sql.conf().set("spark.sql.adaptive.skewJoin.skewedPartitionThresholdInBytes", "50k");
     sql.conf().set("spark.sql.adaptive.advisoryPartitionSizeInBytes", "50k");
     sql.conf().set("spark.sql.adaptive.forceOptimizeSkewedJoin", "true");
-    Dataset<Row> facts = sql.range(0, 100_000, 1, 10).selectExpr("if(id % 10 < 8, 0, id % 1000) k", "id");
+    Dataset<Row> facts =
+        sql.range(0, 100_000, 1, 10).selectExpr("if(id % 10 < 8, 0, id % 1000) k", "id");
     Dataset<Row> names = sql.range(0, 1000, 1, 3).selectExpr("id k");
     Dataset<Row> joined = facts.join(names, "k").select("id");
     Data.assertEachOnce(100_000, firstColumn(joined));
@@ -293,8 +308,7 @@ class JobsTest {
     return JavaRDD.fromRDD(waited, ids.classTag());
   }
 
-  private static final class Barrier
-      extends AbstractFunction1<Iterator<Long>, Iterator<Long>>
+  private static final class Barrier extends AbstractFunction1<Iterator<Long>, Iterator<Long>>
       implements Serializable {
     private static final long serialVersionUID = 1;
 
@@ -315,7 +329,10 @@ class JobsTest {
   }
 
   private static List<String> failures(List<SparkListenerTaskEnd> tasks) {
-    return tasks.stream().filter(task -> !App.succeeded(task)).map(task -> task.reason().toString()).toList();
+    return tasks.stream()
+        .filter(task -> !App.succeeded(task))
+        .map(task -> task.reason().toString())
+        .toList();
   }
 
   private static long sum(List<SparkListenerTaskEnd> tasks, ToLongFunction<TaskMetrics> metric) {

@@ -40,7 +40,8 @@ class LifetimeTest {
   @Test
   void outlivesItsTtlUntilTheDriverIsKilled() throws Exception {
     try (Servers servers = new Servers(1);
-        Submitted job = new Submitted("local[1]", servers, Map.of("spark.croupier.ttl", "4s"), "--hang")) {
+        Submitted job =
+            new Submitted("local[1]", servers, Map.of("spark.croupier.ttl", "4s"), "--hang")) {
       Await.until("the job has shuffled", () -> job.output().contains("The job hangs."));
       // The driver touches five times in a TTL.
       long before = touches(servers);

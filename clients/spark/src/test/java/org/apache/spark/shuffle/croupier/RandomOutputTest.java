@@ -20,6 +20,7 @@ import org.apache.spark.shuffle.croupier.harness.App;
 import org.apache.spark.shuffle.croupier.harness.Await;
 import org.apache.spark.shuffle.croupier.harness.Gate;
 import org.apache.spark.shuffle.croupier.harness.Servers;
+import org.apache.spark.shuffle.croupier.harness.TwoHosts;
 import org.apache.spark.sql.Encoders;
 import org.apache.spark.sql.api.java.UDF1;
 import org.apache.spark.sql.types.DataTypes;
@@ -51,7 +52,10 @@ class RandomOutputTest {
 
   private static List<Long> run(Class<?> manager) throws Exception {
     try (Servers servers = new Servers(3);
-        App app = new App(servers.plugInto(speculating()).set("spark.shuffle.manager", manager.getName()))) {
+        TwoHosts hosts = new TwoHosts();
+        App app =
+            new App(
+                servers.plugInto(speculating(hosts)).set("spark.shuffle.manager", manager.getName()))) {
       Gate gate = Gate.closed();
       var deal = udf(dealWithOneLaggingMap(), DataTypes.IntegerType);
       var hold = udf(holdLateReducers(gate), DataTypes.LongType);
@@ -68,7 +72,8 @@ class RandomOutputTest {
       gate.awaitTask();
       boolean speculated =
           app.takeTasks().stream()
-              .anyMatch(task -> App.isMap(task) && App.succeeded(task) && task.taskInfo().speculative());
+              .anyMatch(
+                  task -> App.isMap(task) && App.succeeded(task) && task.taskInfo().speculative());
       servers.get(Data.serversOfMaps(0).get(0)).kill();
       gate.open();
       assertTrue(speculated, "No second attempt won");
@@ -76,8 +81,8 @@ class RandomOutputTest {
     }
   }
 
-  private static SparkConf speculating() {
-    return App.cluster()
+  private static SparkConf speculating(TwoHosts hosts) {
+    return hosts.conf()
         .set("spark.speculation", "true")
         .set("spark.speculation.quantile", "0.75")
         .set("spark.speculation.multiplier", "1")
@@ -129,7 +134,10 @@ class RandomOutputTest {
         public Option<MapStatus> stop(boolean success) {
           return writer
               .stop(success)
-              .map(real -> SparkInternals.mapStatus(real.location(), getPartitionLengths(), mapId, new Object[0]));
+              .map(
+                  real ->
+                      SparkInternals.mapStatus(
+                          real.location(), getPartitionLengths(), mapId, new Object[0]));
         }
 
         @Override

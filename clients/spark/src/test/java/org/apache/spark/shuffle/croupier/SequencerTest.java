@@ -49,7 +49,9 @@ class SequencerTest {
           for (int sequence = 0; sequence < count; sequence++) {
             winners.add(new Stored(map, map, partition, sequence, sequence == count - 1));
           }
-          stored.add(new Stored(map, LOSING_IDS + map, partition, random.nextInt(3), random.nextBoolean()));
+          stored.add(
+              new Stored(
+                  map, LOSING_IDS + map, partition, random.nextInt(3), random.nextBoolean()));
         }
       }
       stored.addAll(winners);
@@ -60,7 +62,9 @@ class SequencerTest {
       Collections.shuffle(stored, random);
       Sequencer sequencer = new Sequencer(manifest, PARTITIONS);
       List<Long> passed = new ArrayList<>();
-      for (long from = sequencer.resume(); sequencer.partition() <= manifest.lastPartition(); from = sequencer.resume()) {
+      for (long from = sequencer.resume();
+          sequencer.partition() <= manifest.lastPartition();
+          from = sequencer.resume()) {
         int through = from < 0 ? manifest.lastPartition() : sequencer.partition();
         boolean cut = false;
         for (Stored next : reply(sequencer.partition(), through, from)) {
@@ -69,7 +73,9 @@ class SequencerTest {
             break;
           }
           Tuple tuple = next.toTuple();
-          for (Tuple due = sequencer.offer(tuple) ? tuple : null; due != null; due = sequencer.release()) {
+          for (Tuple due = sequencer.offer(tuple) ? tuple : null;
+              due != null;
+              due = sequencer.release()) {
             passed.add(due.key());
           }
         }
@@ -82,8 +88,13 @@ class SequencerTest {
 
     private List<Stored> reply(int first, int last, long fromKey) {
       return stored.stream()
-          .filter(tuple -> tuple.partition >= first && tuple.partition <= last && tuple.key() >= fromKey)
-          .sorted(fromKey < 0 ? Comparator.comparing(Stored::partition) : Comparator.comparing(Stored::key))
+          .filter(
+              tuple ->
+                  tuple.partition >= first && tuple.partition <= last && tuple.key() >= fromKey)
+          .sorted(
+              fromKey < 0
+                  ? Comparator.comparing(Stored::partition)
+                  : Comparator.comparing(Stored::key))
           .toList();
     }
 
@@ -120,6 +131,7 @@ class SequencerTest {
   }
 
   private static Map<List<Long>, List<Long>> byMapAndPartition(List<Long> keys) {
-    return keys.stream().collect(groupingBy(key -> List.of(key / PARTITIONS >> 24, key % PARTITIONS)));
+    return keys.stream()
+        .collect(groupingBy(key -> List.of(key / PARTITIONS >> 24, key % PARTITIONS)));
   }
 }

@@ -27,7 +27,15 @@ class StartupTest {
   @BeforeAll
   static void start() throws Exception {
     certificate = Certificate.of("IP:127.0.0.1");
-    servers = new Servers(1, "--token", TOKEN, "--tls-cert", certificate.file(), "--tls-key", certificate.keyFile());
+    servers =
+        new Servers(
+            1,
+            "--token",
+            TOKEN,
+            "--tls-cert",
+            certificate.file(),
+            "--tls-key",
+            certificate.keyFile());
   }
 
   @AfterAll
@@ -65,12 +73,15 @@ class StartupTest {
   @Test
   void keepsAPasswordOutOfItsMessage() {
     String url = servers.urls().replace("://", "://user:hunter2@");
-    assertFalse(assertRefused(sound().set("spark.croupier.servers", url), "password").contains("hunter2"));
+    assertFalse(
+        assertRefused(sound().set("spark.croupier.servers", url), "password").contains("hunter2"));
   }
 
   @Test
   void refusesAServerThatIsNamedTwice() {
-    assertRefused(sound().set("spark.croupier.servers", servers.urls() + "," + servers.urls() + "/"), "only once");
+    assertRefused(
+        sound().set("spark.croupier.servers", servers.urls() + "," + servers.urls() + "/"),
+        "only once");
   }
 
   @Test
@@ -93,7 +104,8 @@ class StartupTest {
   @Test
   void refusesAServerThatNeverAnswers() throws Exception {
     try (ServerSocket silent = listen()) {
-      var conf = sound().set("spark.croupier.servers", urlOf(silent)).set("spark.croupier.timeout", "1s");
+      var conf =
+          sound().set("spark.croupier.servers", urlOf(silent)).set("spark.croupier.timeout", "1s");
       assertRefused(conf, "silent for all of spark.croupier.timeout");
     }
   }
@@ -112,12 +124,17 @@ class StartupTest {
   }
 
   private static SparkConf sound() {
-    return servers.plugInto(App.local()).set("spark.croupier.token", TOKEN).set("spark.croupier.ca", certificate.file());
+    return servers
+        .plugInto(App.local())
+        .set("spark.croupier.token", TOKEN)
+        .set("spark.croupier.ca", certificate.file());
   }
 
   /** Gives the message of the failure. */
   private static String assertRefused(SparkConf conf, String wanted) {
-    String message = assertThrows(RuntimeException.class, () -> new CroupierShuffleManager(conf, true)).getMessage();
+    String message =
+        assertThrows(RuntimeException.class, () -> new CroupierShuffleManager(conf, true))
+            .getMessage();
     assertTrue(message.contains(wanted), message);
     return message;
   }

@@ -27,7 +27,14 @@ class SubmitTest {
             "spark.serializer", "org.apache.spark.serializer.KryoSerializer",
             "spark.kryo.registrationRequired", "true");
     try (Servers servers =
-            new Servers(1, "--token", TOKEN, "--tls-cert", certificate.file(), "--tls-key", certificate.keyFile());
+            new Servers(
+                1,
+                "--token",
+                TOKEN,
+                "--tls-cert",
+                certificate.file(),
+                "--tls-key",
+                certificate.keyFile());
         Submitted job = new Submitted("local-cluster[1,2,1024]", servers, settings)) {
       assertEquals(0, job.awaitExit(), job.output());
       assertTrue(job.output().contains("The answers are right."), job.output());

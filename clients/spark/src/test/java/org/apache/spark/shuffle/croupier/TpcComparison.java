@@ -34,7 +34,9 @@ final class TpcComparison {
     App app = new App(servers.plugInto(shufflingMuch(App.cluster())));
     data.load(app.sql);
     return queries.stream()
-        .map(query -> dynamicTest(query, () -> check(app, servers, data, query, expected.get(query))))
+        .map(
+            query ->
+                dynamicTest(query, () -> check(app, servers, data, query, expected.get(query))))
         .onClose(app::close)
         .onClose(servers::close);
   }
@@ -51,7 +53,8 @@ final class TpcComparison {
             .sum();
     assertTrue(servers.metric("bytes_in_total") - in >= written, "Some output went elsewhere");
     if (!expected.isEmpty()) {
-      assertTrue(written > 0 && servers.metric("bytes_out_total") > out, "The servers were not used");
+      assertTrue(
+          written > 0 && servers.metric("bytes_out_total") > out, "The servers were not used");
     }
   }
 

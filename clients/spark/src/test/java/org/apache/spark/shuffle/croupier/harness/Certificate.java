@@ -17,6 +17,7 @@ public record Certificate(String file, String keyFile) {
     if (openssl.onExit().join().exitValue() != 0) {
       throw new IOException(new String(openssl.getErrorStream().readAllBytes()));
     }
-    return new Certificate(folder.resolve("cert.pem").toString(), folder.resolve("key.pem").toString());
+    return new Certificate(
+        folder.resolve("cert.pem").toString(), folder.resolve("key.pem").toString());
   }
 }

@@ -4,19 +4,19 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.fasterxml.jackson.databind.ObjectMapper;
 import java.io.IOException;
-import java.net.URI;
 import java.io.InputStream;
+import java.net.URI;
 import java.net.URLConnection;
-import java.security.GeneralSecurityException;
-import javax.net.ssl.HttpsURLConnection;
-import org.apache.spark.shuffle.croupier.http.Tls;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.security.GeneralSecurityException;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import javax.net.ssl.HttpsURLConnection;
+import org.apache.spark.shuffle.croupier.http.Tls;
 
 /** A Croupier server in a process of its own, on loopback. */
 public final class ServerProcess implements AutoCloseable {
@@ -112,7 +112,8 @@ public final class ServerProcess implements AutoCloseable {
     command.addAll(List.of("serve", "--host", "127.0.0.1", "--port", Integer.toString(port)));
     command.addAll(List.of("--memory", "256MiB", "--data-dir", folder.resolve("data").toString()));
     command.addAll(flags);
-    var builder = new ProcessBuilder(command).redirectErrorStream(true).redirectOutput(log.toFile());
+    var builder =
+        new ProcessBuilder(command).redirectErrorStream(true).redirectOutput(log.toFile());
     builder.environment().keySet().removeIf(name -> name.startsWith("CROUPIER_"));
     process = builder.start();
     Await.until(

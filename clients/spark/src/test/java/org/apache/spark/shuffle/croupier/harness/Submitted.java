@@ -13,13 +13,15 @@ public final class Submitted implements AutoCloseable {
   private final Path log = Files.createTempFile("submit", ".log");
   private final Process driver;
 
-  public Submitted(String master, Servers servers, Map<String, String> settings, String... arguments)
+  public Submitted(
+      String master, Servers servers, Map<String, String> settings, String... arguments)
       throws IOException {
     String jar = System.getProperty("croupier.jar");
     List<String> command = new ArrayList<>();
     command.addAll(List.of(System.getenv("SPARK_HOME") + "/bin/spark-submit", "--master", master));
     if (package$.MODULE$.SPARK_VERSION().startsWith("3.")) {
-      command.addAll(List.of("--driver-class-path", jar, "--conf", "spark.executor.extraClassPath=" + jar));
+      command.addAll(
+          List.of("--driver-class-path", jar, "--conf", "spark.executor.extraClassPath=" + jar));
     } else {
       command.addAll(List.of("--jars", jar));
     }
@@ -29,7 +31,8 @@ public final class Submitted implements AutoCloseable {
     settings.forEach((name, value) -> command.addAll(List.of("--conf", name + "=" + value)));
     command.add(System.getProperty("croupier.root") + "/clients/spark/src/test/python/job.py");
     command.addAll(List.of(arguments));
-    var builder = new ProcessBuilder(command).redirectErrorStream(true).redirectOutput(log.toFile());
+    var builder =
+        new ProcessBuilder(command).redirectErrorStream(true).redirectOutput(log.toFile());
     // The flags alone must bring the jar.
     builder.environment().remove("SPARK_DIST_CLASSPATH");
     driver = builder.start();

@@ -21,7 +21,8 @@ import java.util.function.Consumer;
 public final class TamperingProxy implements AutoCloseable {
   private static final int KEY_BYTES = 8;
 
-  private final HttpClient client = HttpClient.newBuilder().version(HttpClient.Version.HTTP_1_1).build();
+  private final HttpClient client =
+      HttpClient.newBuilder().version(HttpClient.Version.HTTP_1_1).build();
   private final HttpServer listener;
   private final String target;
   private final AtomicReference<Consumer<List<byte[]>>> readChange = new AtomicReference<>();
@@ -62,7 +63,8 @@ public final class TamperingProxy implements AutoCloseable {
     try (exchange) {
       var sent = HttpRequest.BodyPublishers.ofByteArray(exchange.getRequestBody().readAllBytes());
       var request =
-          HttpRequest.newBuilder(URI.create(target + exchange.getRequestURI())).method(exchange.getRequestMethod(), sent);
+          HttpRequest.newBuilder(URI.create(target + exchange.getRequestURI()))
+              .method(exchange.getRequestMethod(), sent);
       var reply = client.sendAsync(request.build(), HttpResponse.BodyHandlers.ofByteArray()).join();
       String path = exchange.getRequestURI().getPath();
       if (path.endsWith("/batches") && losesWriteReply.getAndSet(false)) {
