@@ -12,7 +12,9 @@ export const BETWEEN = ["4.0.5", "4.1.4", "4.2.1"];
 export const NEWEST = "4.3.0";
 
 const PROJECT = join(root, "clients/spark");
+export const SUITES_JAR = join(PROJECT, "target/spark-suites/spark-core_2.13-tests.jar");
 const GENERATOR = "tpcgen-cli==4.0.0";
+const PYTHON = process.env.CROUPIER_TEST_PYTHON ?? "python3";
 
 /** What spark-submit would open to a driver. */
 const OPENED = `java.lang java.lang.invoke java.lang.reflect java.io java.net java.nio java.util java.util.concurrent
@@ -34,8 +36,8 @@ export function maven(major, args) {
 
 /** Builds the jar for Spark 3 or 4, and with `tests` all that the tests and the benchmark need of Maven. */
 export function buildJar(major, { tests = false } = {}) {
-  const forTests = ["dependency:copy-dependencies@test-libraries", "dependency:copy@spark-suites"];
-  maven(major, ["package", ...(tests ? forTests : ["-Dmaven.test.skip"])]);
+  const forTests = ["copy-dependencies@test-libraries", "copy@spark-suites", "unpack@tpc-queries"];
+  maven(major, ["package", ...(tests ? forTests.map((goal) => `dependency:${goal}`) : ["-Dmaven.test.skip"])]);
   mkdirSync(join(root, "build"), { recursive: true });
   copyFileSync(join(PROJECT, `target/spark-${major}/croupier-spark-${major}.jar`), jarOf(major));
   return jarOf(major);
@@ -57,7 +59,7 @@ function cached(name, fill) {
 function pipInstall(requirement) {
   const quiet = ["--quiet", "--disable-pip-version-check", "--no-compile"];
   return cached(requirement.replace("==", "-"), (folder) =>
-    run("python3", ["-m", "pip", "install", ...quiet, "--target", folder, requirement], toStderr),
+    run(PYTHON, ["-m", "pip", "install", ...quiet, "--target", folder, requirement], toStderr),
   );
 }
 
@@ -72,15 +74,15 @@ export function dataSet(name, scale) {
 /**
  * Runs a class of the tests or the benchmark on a release of Spark. Its executors inherit the environment.
  * @param {string} release
- * @param {{ args: string[], properties?: Record<string, unknown>, env?: Record<string, string> }} program
+ * @param {{ name: string, args: string[], jars?: string[], properties?: object, env?: object }} program
  */
-export function runOnSpark(release, { args, properties = {}, env = {} }) {
+export function runOnSpark(release, { name, args, jars = [], properties = {}, env = {} }) {
   // PySpark's package is a whole distribution.
   const home = join(pipInstall(`pyspark==${release}`), "pyspark");
   const major = majorOf(release);
   const built = join(PROJECT, `target/spark-${major}`);
   const ours = [jarOf(major), join(built, "test-classes")];
-  const libraries = [join(built, "test-libraries/*"), join(PROJECT, "target/spark-suites/*")];
+  const libraries = [join(built, "test-libraries/*"), join(PROJECT, "target/tpc-queries"), ...jars];
   const scratch = join(FOLDER, "scratch");
   const logs = join(FOLDER, "logs");
   for (const folder of [scratch, join(home, "work")]) rmSync(folder, { recursive: true, force: true });
@@ -88,7 +90,7 @@ export function runOnSpark(release, { args, properties = {}, env = {} }) {
   const all = {
     "java.io.tmpdir": scratch,
     "log4j2.configurationFile": join(PROJECT, "src/test/log4j2.properties"),
-    "croupier.log": join(logs, `driver-${release}.log`),
+    "croupier.log": join(logs, `${name}.log`),
     "croupier.root": root,
     "croupier.node": process.execPath,
     "croupier.jar": jarOf(major),
@@ -96,8 +98,8 @@ export function runOnSpark(release, { args, properties = {}, env = {} }) {
   };
   const options = [
     "-Xmx1500m",
-    ...OPENED.split(/\s+/).map((name) => `--add-opens=java.base/${name}=ALL-UNNAMED`),
-    ...Object.entries(all).map(([name, value]) => `-D${name}=${value}`),
+    ...OPENED.split(/\s+/).map((opened) => `--add-opens=java.base/${opened}=ALL-UNNAMED`),
+    ...Object.entries(all).map(([key, value]) => `-D${key}=${value}`),
   ];
   run("java", [...options, "-cp", [...ours, join(home, "jars/*"), ...libraries].join(delimiter), ...args], {
     cwd: scratch,
@@ -107,7 +109,7 @@ export function runOnSpark(release, { args, properties = {}, env = {} }) {
       SPARK_DIST_CLASSPATH: [...ours, ...libraries].join(delimiter),
       SPARK_LOCAL_IP: "127.0.0.1",
       SPARK_LOCAL_HOSTNAME: "localhost",
-      PYSPARK_PYTHON: "python3",
+      PYSPARK_PYTHON: PYTHON,
       ...env,
     },
   });

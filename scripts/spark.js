@@ -13,10 +13,12 @@ import {
   NEWEST,
   OLDEST,
   runOnSpark,
+  SUITES_JAR,
 } from "./spark-tools.js";
 import { exclusively, main } from "./tasks.js";
 
 const MAJORS = ["3", "4"];
+const CORE_SUITES = "CoreSuites";
 const PARTS = ["tpch", "sort", "blocks", "kill"];
 
 function build(args) {
@@ -33,7 +35,7 @@ function lint(args) {
 
 /** The test classes that run on a release, unless the command names some. The newest runs them all. */
 function classesFor(release, full) {
-  if (release === NEWEST) return [".*Test"];
+  if (release === NEWEST) return [".*Test", CORE_SUITES];
   if (!full) return ["SubmitTest"];
   return ["SubmitTest", "JobsTest", ...(release === OLDEST ? ["FailuresTest", "TpchTest"] : [])];
 }
@@ -48,26 +50,35 @@ async function test(args) {
   const others = full ? [OLDEST, ...BETWEEN] : [OLDEST];
   const releases = values.spark ?? [NEWEST, ...(positionals.length > 0 ? [] : others)];
   for (const major of new Set(releases.map(majorOf))) buildJar(major, { tests: true });
+  for (const release of releases) {
+    const classes = positionals.length > 0 ? positionals : classesFor(release, full);
+    const ours = classes.filter((name) => name !== CORE_SUITES);
+    if (ours.length > 0) await main(() => runJUnit(release, ours, { name: release, full }));
+    // Spark's test jar registers services and sets global state, so its suites get a JVM of their own.
+    if (classes.includes(CORE_SUITES))
+      await main(() => runJUnit(release, [CORE_SUITES], { name: CORE_SUITES, full, jars: [SUITES_JAR] }));
+  }
+}
+
+function runJUnit(release, classes, { name, full, jars }) {
+  console.log(`Spark ${release}: ${classes.join(", ")}`);
+  const args = [
+    ...["org.junit.platform.console.ConsoleLauncher", "execute", "--disable-banner", "--details=testfeed"],
+    ...(process.stdout.isTTY ? [] : ["--disable-ansi-colors"]),
+    "--select-package=org.apache.spark.shuffle.croupier",
+    `--include-classname=.*\\.(${classes.join("|")})`,
+    "--fail-if-no-tests",
+    `--reports-dir=${join(FOLDER, "reports", name)}`,
+  ];
   const properties = {
     "croupier.full": full,
     "croupier.tpch": dataSet("tpch", 0.05),
     "croupier.tpcds": dataSet("tpcds", 0.1),
-    "junit.jupiter.execution.timeout.default": "10m",
+    "junit.jupiter.execution.timeout.testable.method.default": "30m",
   };
   // These JVMs live for seconds and share a few cores, so a quick start matters most.
   const env = { JAVA_TOOL_OPTIONS: "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=240m" };
-  for (const release of releases) {
-    console.log(`Spark ${release}`);
-    const classes = positionals.length > 0 ? positionals : classesFor(release, full);
-    const launcher = ["org.junit.platform.console.ConsoleLauncher", "execute", "--disable-banner"];
-    const selection = [
-      "--select-package=org.apache.spark.shuffle.croupier",
-      `--include-classname=.*\\.(${classes.join("|")})`,
-      "--fail-if-no-tests",
-    ];
-    const report = ["--details=testfeed", `--reports-dir=${join(FOLDER, "reports", release)}`];
-    await main(() => runOnSpark(release, { args: [...launcher, ...selection, ...report], properties, env }));
-  }
+  runOnSpark(release, { name, args, jars, properties, env });
 }
 
 function bench(args) {
@@ -101,7 +112,7 @@ function bench(args) {
         ...(values.runs && { "croupier.runs": values.runs }),
         ...(values.profile && { "croupier.profile": profile }),
       };
-      runOnSpark(values.spark, { args: ["Benchmark", part, side, String(scale), result], properties });
+      runOnSpark(values.spark, { name: `${part}-${side}`, args: ["Benchmark", part, side, String(scale), result], properties });
       return JSON.parse(readFileSync(result, "utf8"));
     });
     rows.push(...stock.map((figure, index) => compared(figure, ours[index])));
