@@ -37,7 +37,10 @@ export function maven(major, args) {
 /** Builds the jar for Spark 3 or 4, and with `tests` all that the tests and the benchmark need of Maven. */
 export function buildJar(major, { tests = false } = {}) {
   const forTests = ["copy-dependencies@test-libraries", "copy@spark-suites", "unpack@tpc-queries"];
-  maven(major, ["package", ...(tests ? forTests.map((goal) => `dependency:${goal}`) : ["-Dmaven.test.skip"])]);
+  maven(major, [
+    "package",
+    ...(tests ? forTests.map((goal) => `dependency:${goal}`) : ["-Dmaven.test.skip"]),
+  ]);
   mkdirSync(join(root, "build"), { recursive: true });
   copyFileSync(join(PROJECT, `target/spark-${major}/croupier-spark-${major}.jar`), jarOf(major));
   return jarOf(major);
@@ -67,7 +70,11 @@ function pipInstall(requirement) {
 export function dataSet(name, scale) {
   return cached(`${name}-${scale}`, (folder) => {
     const generator = join(pipInstall(GENERATOR), "bin/tpcgen-cli");
-    run(generator, [name, "parquet", "--quiet", `--scale-factor=${scale}`, `--output-dir=${folder}`], toStderr);
+    run(
+      generator,
+      [name, "parquet", "--quiet", `--scale-factor=${scale}`, `--output-dir=${folder}`],
+      toStderr,
+    );
   });
 }
 

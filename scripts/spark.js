@@ -77,7 +77,9 @@ function runJUnit(release, classes, { name, full, jars }) {
     "junit.jupiter.execution.timeout.testable.method.default": "30m",
   };
   // These JVMs live for seconds and share a few cores, so a quick start matters most.
-  const env = { JAVA_TOOL_OPTIONS: "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=240m" };
+  const env = {
+    JAVA_TOOL_OPTIONS: "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=240m",
+  };
   runOnSpark(release, { name, args, jars, properties, env });
 }
 
@@ -112,7 +114,11 @@ function bench(args) {
         ...(values.runs && { "croupier.runs": values.runs }),
         ...(values.profile && { "croupier.profile": profile }),
       };
-      runOnSpark(values.spark, { name: `${part}-${side}`, args: ["Benchmark", part, side, String(scale), result], properties });
+      runOnSpark(values.spark, {
+        name: `${part}-${side}`,
+        args: ["Benchmark", part, side, String(scale), result],
+        properties,
+      });
       return JSON.parse(readFileSync(result, "utf8"));
     });
     rows.push(...stock.map((figure, index) => compared(figure, ours[index])));
@@ -123,7 +129,8 @@ function bench(args) {
 
 /** One row of the benchmark's table. */
 function compared(stock, ours) {
-  if (stock.answer !== ours.answer) throw new Error(`The two shuffles give different answers in: ${stock.job}`);
+  if (stock.answer !== ours.answer)
+    throw new Error(`The two shuffles give different answers in: ${stock.job}`);
   const seconds = (value) => `${value.toFixed(1)} s`;
   const speed = (stock.seconds / ours.seconds).toFixed(2);
   return `| ${stock.job} | ${seconds(stock.seconds)} | ${seconds(ours.seconds)} | ${speed} | ${seconds(ours.serverSeconds)} |`;

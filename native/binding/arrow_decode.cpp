@@ -17,7 +17,8 @@ Finish describe(const std::deque<OutputMessage>& messages) {
 
 Napi::Value arrowDecoder(const Napi::CallbackInfo& info) {
   const bool sharesStart = info[1].As<Napi::Boolean>();
-  return holding(wrap(info.Env(), std::make_shared<Decoder>(unwrap<RememberedDictionaries>(info[0]), sharesStart)));
+  return holding(
+      wrap(info.Env(), std::make_shared<Decoder>(unwrap<RememberedDictionaries>(info[0]), sharesStart)));
 }
 
 Napi::Value arrowFeed(const Napi::CallbackInfo& info) {

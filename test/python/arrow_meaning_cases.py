@@ -68,7 +68,9 @@ def field_cases(cases: Cases) -> None:
     ]  # fmt: skip
     data = pa.array([b"a", None, b"b"])
     for name, first, second, refused in pairs:
-        bodies = zip(at_each_depth(data, first), at_each_depth(data, second), strict=True)
+        bodies = zip(
+            at_each_depth(data, first), at_each_depth(data, second), strict=True
+        )
         for depth, batches in enumerate(bodies):
             pattern = refused and f'Column "v.*{refused}'
             cases.add(f"{name}, in place {depth}", batches, refused=pattern)
@@ -80,7 +82,9 @@ def schema_cases(cases: Cases) -> None:
 
     def spark(kind: Any, **metadata: Any) -> dict[str, str]:
         fields = [{"name": "v", "type": kind, "metadata": metadata}]
-        return {"org.apache.spark.sql.parquet.row.metadata": json.dumps({"fields": fields})}
+        return {
+            "org.apache.spark.sql.parquet.row.metadata": json.dumps({"fields": fields})
+        }
 
     def labels(*names: str) -> dict[str, str]:
         features = {"v": {"_type": "ClassLabel", "names": names}}
@@ -110,57 +114,118 @@ def pandas_cases(cases: Cases) -> None:
 
     def frame(values: Any, index: Any = None, **options: Any) -> pa.Table:
         data = pd.DataFrame({"k": range(len(values)), "v": values})
-        return pa.Table.from_pandas(data if index is None else data.set_axis(index), **options)
+        return pa.Table.from_pandas(
+            data if index is None else data.set_axis(index), **options
+        )
 
     def periods(unit: str) -> pa.Table:
         return frame(pd.PeriodIndex(["2024-03-15"], freq=unit))
 
     def tensors(*shape: int) -> pa.RecordBatch:
-        return keyed(pa.FixedShapeTensorArray.from_numpy_ndarray(np.arange(6).reshape(1, *shape)))
+        return keyed(
+            pa.FixedShapeTensorArray.from_numpy_ndarray(np.arange(6).reshape(1, *shape))
+        )
 
-    cases.add("a period's frequency", [periods("M"), periods("D")], refused='"freq":"D".*"freq":"M"')
-    sides = [frame(pd.arrays.IntervalArray.from_breaks([0, 5], closed=x)) for x in ("left", "right")]
+    cases.add(
+        "a period's frequency",
+        [periods("M"), periods("D")],
+        refused='"freq":"D".*"freq":"M"',
+    )
+    sides = [
+        frame(pd.arrays.IntervalArray.from_breaks([0, 5], closed=x))
+        for x in ("left", "right")
+    ]
     cases.add("an interval's closed side", sides, refused="right.*left")
-    cases.add("a tensor's shape", [tensors(2, 3), tensors(3, 2)], refused=r"\[3,2\].*\[2,3\]")
+    cases.add(
+        "a tensor's shape", [tensors(2, 3), tensors(3, 2)], refused=r"\[3,2\].*\[2,3\]"
+    )
 
     counts = [frame(pd.Categorical(list(letters))) for letters in ("ab", "xyz")]
     cases.add("the count of categories", counts)
     older = json.dumps(counts[1].schema.pandas_metadata | {"pandas_version": "1.0"})
-    cases.add("another version", [counts[0], counts[1].replace_schema_metadata({"pandas": older})])
+    cases.add(
+        "another version",
+        [counts[0], counts[1].replace_schema_metadata({"pandas": older})],
+    )
     texts = [frame(pd.Series(["a", None], dtype=x)) for x in ("str", object, "string")]
     cases.add("pandas's ways to hold text", texts)
     plain, nullable = frame([1, 2]), frame(pd.array([2**53 + 1, None], "Int64"))
     cases.add("NumPy's integers after nullable ones", [nullable, plain])
     cases.add("nullable integers with no null", [plain, nullable.slice(0, 1)])
-    cases.add("nullable integers that would be read as floats", [plain, nullable], refused='"v".*floats')
+    cases.add(
+        "nullable integers that would be read as floats",
+        [plain, nullable],
+        refused='"v".*floats',
+    )
     numbered = [pa.Table.from_pandas(pd.DataFrame({label: [1]})) for label in (0, "0")]
-    cases.add("numbers and text as labels", numbered, key=None, refused="label: text.*integers")
+    cases.add(
+        "numbers and text as labels",
+        numbered,
+        key=None,
+        refused="label: text.*integers",
+    )
 
     ids = pd.RangeIndex(100, 103, name="id")
     rows = [7, 8, 9]
-    cases.add("a named range in the first batch", [frame(rows, ids)], refused='index "id".*preserve_index')
-    cases.add("a named range in a later one", [frame(rows), frame(rows, ids)], refused='index "id"')
+    cases.add(
+        "a named range in the first batch",
+        [frame(rows, ids)],
+        refused='index "id".*preserve_index',
+    )
+    cases.add(
+        "a named range in a later one",
+        [frame(rows), frame(rows, ids)],
+        refused='index "id"',
+    )
     as_column = frame(rows, ids, preserve_index=True)
     cases.add("a named index as a column", [as_column, as_column])
     reset = pa.Table.from_pandas(as_column.to_pandas().reset_index())
-    cases.add("an index, and then a column", [as_column, reset], refused='"id".*a column.*the index')
+    cases.add(
+        "an index, and then a column",
+        [as_column, reset],
+        refused='"id".*a column.*the index',
+    )
     ranged, filtered = frame(rows, pd.RangeIndex(50, 20, -10)), frame(rows, [4, 0, 9])
     cases.add("an unnamed range", [ranged], spec={"partitions": 1})
     odd = pd.DataFrame({"k": [1]})
     odd.attrs = {"nan": float("nan"), "long": 2**70, "text": 'é "index_columns": [{'}
     cases.add("a range among JSON that only Python reads", [pa.Table.from_pandas(odd)])
-    cases.add("an unnamed index that the shuffle lacks", [ranged, filtered], expected=[ranged, ranged])
+    cases.add(
+        "an unnamed index that the shuffle lacks",
+        [ranged, filtered],
+        expected=[ranged, ranged],
+    )
     in_pieces = ipc(*ranged.to_batches(max_chunksize=2))
     written_out = frame(rows, pd.RangeIndex(50, 20, -10), preserve_index=True)
     from_zero = frame(rows, preserve_index=True)
     cases.add(
         "an unnamed index that a batch lacks",
-        [filtered, in_pieces + ipc(filtered) + in_pieces, frame(rows, preserve_index=False), ranged.slice(0, 2)],
-        expected=[filtered, written_out, filtered, written_out, from_zero, from_zero.slice(0, 2)],
+        [
+            filtered,
+            in_pieces + ipc(filtered) + in_pieces,
+            frame(rows, preserve_index=False),
+            ranged.slice(0, 2),
+        ],
+        expected=[
+            filtered,
+            written_out,
+            filtered,
+            written_out,
+            from_zero,
+            from_zero.slice(0, 2),
+        ],
     )
     narrow = frame(rows, pd.Index([4, 0, 9], dtype="int8"))
-    cases.add("a range beyond the index's type", [narrow, frame(rows, range(126, 129))], refused="too narrow")
-    cases.add("an unnamed index of text", [ranged, frame(rows, list("abc"))], refused="__index_level_0__")
+    cases.add(
+        "a range beyond the index's type",
+        [narrow, frame(rows, range(126, 129))],
+        refused="too narrow",
+    )
+    cases.add(
+        "an unnamed index of text",
+        [ranged, frame(rows, list("abc"))],
+        refused="__index_level_0__",
+    )
 
 
 def polars_cases(cases: Cases) -> None:
@@ -179,9 +244,15 @@ def polars_cases(cases: Cases) -> None:
     others = [frame(pl.Categorical), frame(pl.String), ipc(keyed(coded([0], ["z"])))]
     cases.add("text and dictionaries for a Categorical", others, checks=["polars"])
     named = frame(pl.Categorical(pl.Categories("sizes")))
-    cases.add("other Categories", [named, frame(pl.Categorical)], refused="Polars Categories")
+    cases.add(
+        "other Categories", [named, frame(pl.Categorical)], refused="Polars Categories"
+    )
     flagged = keyed([1, 2]).replace_schema_metadata({"_PL_FLAGS": "[1,1]", "a": "b"})
-    cases.add("sorted flags", [flagged], expected=[flagged.replace_schema_metadata({"a": "b"})])
+    cases.add(
+        "sorted flags",
+        [flagged],
+        expected=[flagged.replace_schema_metadata({"a": "b"})],
+    )
 
 
 def metadata_suite(cases: Cases) -> None:
@@ -202,39 +273,84 @@ def ordered_suite(cases: Cases) -> None:
         ("a level twice", ordered("low", "mid", "low", "high"), None),
         ("unordered levels", coded([1, 0], ["high", "low", "unused"]), None),
         ("nulls", pa.nulls(2), None),
-        ("a level more", ordered("low", "mid", "upper", "high"), "category that .* lacked"),
+        (
+            "a level more",
+            ordered("low", "mid", "upper", "high"),
+            "category that .* lacked",
+        ),
         ("another order", ordered("high", "low"), "another order"),
         ("an unknown value", coded([0], ["top"]), "none of its categories"),
     ]
     for name, array, refused in later:
         bodies = zip(at_each_depth(levels), at_each_depth(array), strict=True)
         for depth, batches in enumerate(bodies):
-            cases.add(f"{name}, in place {depth}", batches, refused=refused, checks=["same-order"])
+            cases.add(
+                f"{name}, in place {depth}",
+                batches,
+                refused=refused,
+                checks=["same-order"],
+            )
     first = keyed(levels)
     cases.add("plain values", [first, keyed(["high", None])], checks=["same-order"])
-    cases.add("a plain value that is no level", [first, keyed(["top"])], refused='"v".*none of')
-    cases.add("two orders in one body", [ipc(first, keyed(ordered("mid", "low")))], refused="another order")
+    cases.add(
+        "a plain value that is no level",
+        [first, keyed(["top"])],
+        refused='"v".*none of',
+    )
+    cases.add(
+        "two orders in one body",
+        [ipc(first, keyed(ordered("mid", "low")))],
+        refused="another order",
+    )
     empty = keyed(pa.array([], levels.type))
-    cases.add("values before any order", [empty, keyed(["low"])], refused="no batch has given")
-    cases.add("an order for plain values", [keyed(["low"]), first], refused="order would be lost")
-    cases.add("an order for an unordered dictionary", [keyed(coded([0], ["a"])), first], refused="would be lost")
+    cases.add(
+        "values before any order", [empty, keyed(["low"])], refused="no batch has given"
+    )
+    cases.add(
+        "an order for plain values",
+        [keyed(["low"]), first],
+        refused="order would be lost",
+    )
+    cases.add(
+        "an order for an unordered dictionary",
+        [keyed(coded([0], ["a"])), first],
+        refused="would be lost",
+    )
 
     def many(count: int, ordered: bool = True) -> pa.Array:
         entries = [f"level {i:09}" for i in range(count, 0, -1)]
-        return pa.DictionaryArray.from_arrays([count - 1, 0, 5, 1], entries, ordered=ordered)
+        return pa.DictionaryArray.from_arrays(
+            [count - 1, 0, 5, 1], entries, ordered=ordered
+        )
 
     for codecs in ([], ["zstd"]):
-        cases.add(f"many levels, {codecs}", [keyed(many(20_000))] * 2, codecs=codecs, checks=["same-order", "polars"])
+        cases.add(
+            f"many levels, {codecs}",
+            [keyed(many(20_000))] * 2,
+            codecs=codecs,
+            checks=["same-order", "polars"],
+        )
     cases.add("too many levels", [keyed(many(300_000))], refused='"v".*bytes left')
     crowd = {f"c{i}": many(3_800, ordered=False) for i in range(70)}
     crowded = pa.record_batch({**crowd, "v": many(20_000)})
-    added = pa.record_batch({name: ["new"] for name in crowd} | {"v": ["level 000000007"]})
-    cases.add("levels after many dictionaries", [crowded, added], key=None, checks=["same-order"])
+    added = pa.record_batch(
+        {name: ["new"] for name in crowd} | {"v": ["level 000000007"]}
+    )
+    cases.add(
+        "levels after many dictionaries",
+        [crowded, added],
+        key=None,
+        checks=["same-order"],
+    )
 
     def pairs(start: int) -> pa.RecordBatch:
         inner = coded([2, 0] * 50, ["low", "mid", "high"], ordered=True)
-        entries = pa.StructArray.from_arrays([pa.array(range(start, start + 100)), inner], ["n", "level"])
-        return keyed(pa.DictionaryArray.from_arrays(pa.array(range(100), pa.int8()), entries))
+        entries = pa.StructArray.from_arrays(
+            [pa.array(range(start, start + 100)), inner], ["n", "level"]
+        )
+        return keyed(
+            pa.DictionaryArray.from_arrays(pa.array(range(100), pa.int8()), entries)
+        )
 
     cases.add(
         "levels inside a dictionary that overflows",

@@ -20,7 +20,12 @@ if "--hang" in sys.argv:
 
 spark.conf.set("spark.sql.autoBroadcastJoinThreshold", "-1")
 frame = spark.range(0, 20_000, 1, 3).selectExpr("id * id % 101 as key")
-joined = frame.join(spark.range(101).toDF("key"), "key").groupBy("key").count().orderBy("key")
+joined = (
+    frame.join(spark.range(101).toDF("key"), "key")
+    .groupBy("key")
+    .count()
+    .orderBy("key")
+)
 assert [tuple(row) for row in joined.collect()] == sorted(expected.items())
 
 print("The answers are right.")
