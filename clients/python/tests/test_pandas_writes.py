@@ -18,6 +18,7 @@ import pyarrow.dataset as ds
 import pyarrow.feather as feather
 import pyarrow.parquet as pq
 import pytest
+from dateutil.tz import tzoffset
 
 import croupier
 from support import read_all
@@ -300,3 +301,58 @@ def test_a_lossless_export_from_duckdb_is_carried(single: croupier.Client) -> No
 def test_a_lone_column_is_refused(single: croupier.Client, series: Any) -> None:
     with pytest.raises(croupier.InvalidBatchError, match="Series gives no Arrow table"):
         single.create("a", 1, "k").write(series)
+
+
+@pytest.mark.parametrize(("first", "second"), [("a", 7), (True, 2), (["a"], [7]), ({"a": "x"}, {"a": 7})])
+def test_no_schema_is_suggested_where_none_would_work(
+    single: croupier.Client, first: Any, second: Any
+) -> None:
+    chunks = [pd.DataFrame({"k": [0], "v": [v]}) for v in (first, second)]
+    with pytest.raises(croupier.SchemaMismatchError, match="give 'v' one dtype") as refusal:
+        single.create("a", 1, "k").write(chunks)
+    assert "set_schema" not in refusal.value.detail
+
+
+def test_a_later_missing_value_takes_no_digits_from_integers(client: croupier.Client) -> None:
+    shuffle = client.create("a", 1, "k")
+    shuffle.write([pd.DataFrame({"k": [0], "v": [2**53 + 1]}), pd.DataFrame({"k": [1, 2], "v": [7, None]})])
+    shuffle.seal()
+    for table in (shuffle.table(0), *dict(shuffle.tables([0])).values()):
+        assert table.to_pandas().sort_values("k").v.tolist() == [2**53 + 1, 7, pd.NA]
+
+
+def test_a_bare_header_from_polars_fixes_no_schema(client: croupier.Client) -> None:
+    shuffle = client.create("a", 1, "k")
+    for text in (b"k,v\n", b"k,v\n1,2\n"):
+        shuffle.write(pl.read_csv(text))
+    assert sealed(shuffle).to_pylist() == [{"k": 1, "v": 2}]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        pd.DataFrame({"k": [0], "v": pd.Categorical(pd.DatetimeIndex([NOON], tz="Asia/Tokyo"))}),
+        pd.DataFrame({"k": [0], "v": [NOON.replace(tzinfo=tzoffset("BRST", -7200))]}),
+        duckdb.connect().sql("select 0 k, '101'::bit v"),
+    ],
+    ids=["zoned categories", "an unknown zone", "bits"],
+)
+def test_what_would_be_misread_is_refused(single: croupier.Client, data: Any) -> None:
+    with pytest.raises(croupier.InvalidBatchError, match=r"Column 'v'.*Cast"):
+        single.create("a", 1, "k").write(data)
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        (pd.CategoricalIndex(["a", "b"]), ["a", "b"]),
+        (pd.Index([False, True]), ["False", "True"]),
+        (pd.period_range("2024", periods=2, freq="M"), ["2024-01", "2024-02"]),
+        (pd.Index([0.5, 1.5]), [0.5, 1.5]),
+    ],
+    ids=str,
+)
+def test_labels_come_back_or_are_text(single: croupier.Client, labels: Any, expected: list[Any]) -> None:
+    shuffle = single.create("a", 1, partitioner="round-robin")
+    shuffle.write(pd.DataFrame([[1, 2]], columns=labels))
+    assert sealed(shuffle).to_pandas().columns.tolist() == expected

@@ -124,6 +124,18 @@ def _cast_flat(array: pa.Array, wanted: pa.DataType) -> pa.Array:
     return result
 
 
+def can_hold(wider: pa.DataType, kind: pa.DataType) -> bool:
+    """Whether a result of `wider_type` is for values of the same kinds as `kind`, at every depth."""
+    wider, kind = value_type(wider), value_type(kind)
+    if pa.types.is_struct(wider) and pa.types.is_struct(kind):
+        held = {field.name: field.type for field in wider}
+        return all(field.name in held and can_hold(held[field.name], field.type) for field in kind)
+    if (is_list(wider) and is_list(kind)) or (pa.types.is_map(wider) and pa.types.is_map(kind)):
+        return can_hold(wider.field(0).type, kind.field(0).type)
+    same_values = WIDEST_LAYOUT.get(wider, wider) == WIDEST_LAYOUT.get(kind, kind)
+    return bool(same_values or pa.types.is_null(kind) or _comparable(kind, wider))
+
+
 def wider_type(first: pa.DataType, second: pa.DataType) -> pa.DataType:
     """A type for the values of both. If there is none, the second."""
     one, other = value_type(first), value_type(second)

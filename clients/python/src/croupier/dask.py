@@ -26,9 +26,27 @@ from .shuffle import Shuffle
 __all__ = ["read", "repartition", "write"]
 
 
+def _index_columns(frame: pd.DataFrame, schema: pa.Schema | None, exact: bool) -> list[str]:
+    """The columns in which the frame's index has to travel."""
+    index = index_fields(frame, schema)
+    has_place = schema is not None and set(index) <= set(schema.names)
+    return [] if only_numbers_rows(frame.index) and not (has_place or exact) else index
+
+
+def _check_place(index: list[str], schema: pa.Schema | None) -> None:
+    if schema is not None and not set(index) <= set(schema.names):
+        raise SchemaMismatchError(
+            f"The shuffle's schema has no column for the index {index}. Add it, or pass ignore_index=True."
+        )
+
+
 def _write_partition(
-    job: InferringJob, index: list[str], exact: bool, number: int, frame: pd.DataFrame
+    job: InferringJob, ignore_index: bool, exact: bool, number: int, frame: pd.DataFrame
 ) -> tuple[Report, Form | None]:
+    # A part may have an index that the meta does not show.
+    index = [] if ignore_index else _index_columns(frame, job.final_schema, exact)
+    if len(frame) > 0:
+        _check_place(index, job.final_schema)
     table, form = to_table(frame, index, job.final_schema)
     if exact:
         form.check_restorable()
@@ -44,14 +62,8 @@ def _write(
     given = held or schema
     # With no schema to say otherwise, a frame that is read back has to be the very frame that was written.
     exact = reads_back and given is None
-    index = [] if ignore_index else index_fields(meta, given)
-    has_place = given is not None and set(index) <= set(given.names)
-    if only_numbers_rows(meta.index) and not (has_place or exact):
-        index = []
-    if held and index and not has_place:
-        raise SchemaMismatchError(
-            f"The shuffle's schema has no column for the index {index}. Add it, or pass ignore_index=True."
-        )
+    index = [] if ignore_index else _index_columns(meta, given, exact)
+    _check_place(index, held)
     # This refuses a dtype that Arrow cannot carry, before any task runs.
     guess, form = to_table(meta, index, given)
     if schema is not None:
@@ -59,7 +71,8 @@ def _write(
 
     def run(job: InferringJob) -> list[Report]:
         nonlocal form
-        task = dask.delayed(partial(_write_partition, job, index, exact), name="croupier-write", pure=False)
+        write_partition = partial(_write_partition, job, ignore_index, exact)
+        task = dask.delayed(write_partition, name="croupier-write", pure=False)
         results = dask.compute(*(task(number, part) for number, part in enumerate(frame.to_delayed())))
         form = common_form([own for _, own in results if own] or [form])
         if exact:

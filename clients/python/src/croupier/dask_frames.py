@@ -15,7 +15,7 @@ from .dask_cells import Habits, check_restorable, habits_of, type_hint
 from .dask_dtypes import common_dtype, to_pandas
 from .errors import InvalidBatchError, SchemaMismatchError
 from .job_schemas import occurrences, positions
-from .pandas_frames import column_name, column_to_arrow, frame_to_arrow
+from .pandas_frames import column_name, column_to_arrow, frame_metadata, frame_to_arrow
 from .pandas_index import index_column_name
 
 # Marks a shuffle whose index columns a Dask reader makes its index again.
@@ -71,13 +71,16 @@ def common_form(forms: Sequence[Form]) -> Form:
     first = forms[0]
     names = [column.name for column in first.columns]
     aligned = [[f.columns[i] for i in positions([c.name for c in f.columns], names)] for f in forms]
-    columns = [
-        Column(
-            name, common_dtype(name, [p.dtype for p in parts]), set().union(*(p.habits or () for p in parts))
-        )
-        for name, parts in zip(names, zip(*aligned, strict=True), strict=True)
-    ]
-    return Form(first.labels, columns, first.level_names)
+    return Form(first.labels, list(map(_common_column, zip(*aligned, strict=True))), first.level_names)
+
+
+def _common_column(parts: Sequence[Column]) -> Column:
+    name = parts[0].name
+    habits: Habits = set().union(*(part.habits or () for part in parts))
+    if any(part.dtype.kind == "f" for part in parts):
+        # If the floats become objects, their missing values stay NaN.
+        habits.add(((), float))
+    return Column(name, common_dtype(name, [part.dtype for part in parts]), habits)
 
 
 def _levels(frame: pd.DataFrame) -> list[pd.Index[Any]]:
@@ -143,7 +146,7 @@ def _metadata(form: Form, arrays: list[Any]) -> dict[str, Any]:
         if entry["field_name"] in index:
             label = index[entry["field_name"]]
             entry["name"] = None if label is None else column_name(label)
-    whole = pa.Schema.from_pandas(pd.DataFrame(columns=form.labels.take([]))).pandas_metadata
+    whole = frame_metadata(pd.DataFrame(columns=form.labels))
     return {**whole, "columns": entries, "index_columns": list(index), "creator": _CREATOR}
 
 
@@ -190,11 +193,17 @@ def form_for_reading(schema: pa.Schema | None, meta: pd.DataFrame | None) -> For
         index = [] if any(column.name in index for column in columns) else index
     else:
         assert schema is not None
-        columns = [Column(f.name, pd.ArrowDtype(f.type)) for f in schema if f.name not in index]
+        columns = [Column(f.name, _dtype_for(f.type)) for f in schema if f.name not in index]
         labels = _labels([column.name for column in columns], described)
     level_names = {entry["field_name"]: entry["name"] for entry in described["columns"]} if index else {}
-    levels = [Column(name, pd.ArrowDtype(kinds[name])) for name in index]
+    levels = [Column(name, _dtype_for(kinds[name])) for name in index]
     return Form(labels, [*columns, *levels], [level_names.get(name) for name in index])
+
+
+def _dtype_for(kind: pa.DataType) -> Any:
+    """Under an `ArrowDtype`, pandas' own periods and intervals would show the numbers that store them."""
+    is_from_pandas = getattr(kind, "extension_name", "").startswith("pandas.")
+    return kind.to_pandas_dtype() if is_from_pandas else pd.ArrowDtype(kind)
 
 
 def _labels(names: list[str], described: dict[str, Any]) -> pd.Index[Any]:

@@ -6,7 +6,7 @@ from collections import defaultdict, deque
 
 import pyarrow as pa
 
-from .casting import InexactCastError, exact_cast, wider_type
+from .casting import InexactCastError, can_hold, exact_cast, wider_type
 from .errors import SchemaMismatchError
 from .type_source import schema_source
 
@@ -37,22 +37,36 @@ def fit(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:
     return pa.RecordBatch.from_arrays(columns, schema=pa.schema(fields, batch.schema.metadata))
 
 
+def _type_for_both(held: pa.DataType, column: pa.Array) -> pa.DataType | None:
+    wider = wider_type(held, column.type)
+    try:
+        exact_cast(column, wider)
+    except InexactCastError:
+        return None
+    return wider if can_hold(wider, held) else None
+
+
 def _refusal(schema: pa.Schema, unfit: dict[int, pa.Array]) -> SchemaMismatchError:
-    causes, fields = [], list(schema)
+    causes, fields, clashing = [], list(schema), []
     for position, column in unfit.items():
         field = schema.field(position)
         causes.append(
             f"Column {field.name!r} is {column.type} in this frame and {field.type} in the shuffle's schema, "
             "which cannot hold its values unchanged."
         )
-        wider = wider_type(field.type, column.type)
-        try:
-            exact_cast(column, wider)
-        except InexactCastError:
-            wider = column.type
-        fields[position] = field.with_type(wider)
-    return SchemaMismatchError(
-        f"{' '.join(causes)} pandas guesses types chunk by chunk. Cast every chunk to the same types, or "
-        "name them on a new shuffle before the first write: "
-        f"shuffle.set_schema({schema_source(pa.schema(fields))})"
+        wider = _type_for_both(field.type, column)
+        if wider is None:
+            clashing.append(field)
+        fields[position] = field.with_type(column.type if wider is None else wider)
+    detail = f"{' '.join(causes)} pandas guesses types chunk by chunk."
+    call = f"on a new shuffle before the first write: shuffle.set_schema({schema_source(pa.schema(fields))})"
+    if not clashing:
+        return SchemaMismatchError(f"{detail} Cast every chunk to the same types, or name them {call}")
+    detail += (
+        f" No type holds both kinds of value, so give {', '.join(repr(field.name) for field in clashing)} "
+        "one dtype in every chunk, as with astype('string') or the dtype= of read_csv."
     )
+    # pandas takes a column of only missing values for floats.
+    if all(pa.types.is_floating(field.type) for field in clashing):
+        detail += f" If the earlier chunks had only missing values there, name the types {call}"
+    return SchemaMismatchError(detail)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from .errors import SchemaMismatchError
-from .job_schemas import Rules
+from .job_schemas import Rules, settled, shown_schema
 from .jobs import Job, Written
 from .schemas import put_schema, shard_schema
 from .shard import Shard
@@ -31,7 +31,7 @@ class Report(NamedTuple):
     written: Written | None
     """None if the shuffle's schema was too narrow for one of its parts."""
     schemas: list[pa.Schema]
-    """Those of its parts that had rows."""
+    """Those of its parts that had rows, as far as their values show them."""
     empty_schema: pa.Schema | None
     """That of a part with no rows, which is only a guess."""
 
@@ -69,8 +69,8 @@ class InferringJob:
                 if table.num_rows == 0:
                     empty_schema = empty_schema or table.schema
                     continue
-                if table.schema not in schemas:
-                    schemas.append(table.schema)
+                if (shown := shown_schema(table)) not in schemas:
+                    schemas.append(shown)
                 yield table
 
         parts = noted()
@@ -86,7 +86,7 @@ class InferringJob:
         schema = self._final
         for table in tables:
             schema = schema or self._bet_on(table.schema)
-            if self._final is None and self._rules.widened(schema, table.schema) != schema:
+            if self._final is None and self._rules.widened(schema, shown_schema(table)) != schema:
                 raise _TooNarrow
             yield self._rules.converted(table, schema, self._fills)
 
@@ -109,7 +109,7 @@ class InferringJob:
         if any(report.written is None for report in reports):
             schema = reduce(self._rules.widened, (own for report in reports for own in report.schemas))
             self._shuffle._shards = each(self._shuffle._shards, _made_anew)
-            self.fix_schema(schema)
+            self.fix_schema(settled(schema))
             reports = run(self)
         if self._final is None and not any(report.schemas for report in reports):
             # Readers of an empty dataset still get its columns, if the guess at them suits the key.

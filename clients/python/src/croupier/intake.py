@@ -18,9 +18,13 @@ from .sources import Frame, Stream, parts_of
 
 
 def _is_declared(schema: pa.Schema) -> bool:
-    """Whether the types of a part with no rows can be trusted. A guess from no values is null, or pandas'."""
-    guessed = any(pa.types.is_null(each) for kind in schema.types for each in types_within(kind))
-    return len(schema) > 0 and not guessed and pandas_metadata(schema) is None
+    """Whether the types of a part with no rows can be trusted.
+
+    A guess from no values is null, or pandas', or the text that Polars gives a bare CSV header.
+    """
+    has_null = any(pa.types.is_null(each) for kind in schema.types for each in types_within(kind))
+    is_all_text = all(map(pa.types.is_string_view, schema.types))
+    return not has_null and not is_all_text and pandas_metadata(schema) is None
 
 
 class Intake:

@@ -14,6 +14,8 @@ from .nested import is_list
 
 # A column's name, and how many columns before it have that name.
 Occurrence = tuple[str, int]
+# Marks a field of a `shown_schema` that stands for floats.
+_ONLY_NAN = {b"croupier.only_nan": b""}
 
 
 def occurrences(names: Iterable[str]) -> dict[Occurrence, int]:
@@ -35,6 +37,24 @@ def positions(held: Sequence[str], wanted: Sequence[str]) -> list[int]:
         raise SchemaMismatchError(
             f'Column "{error.args[0][0]}" is not among {list(held)}. Name only columns that are there.'
         ) from None
+
+
+def shown_schema(table: pa.Table) -> pa.Schema:
+    """pandas takes a column of only missing values for floats. Here it is null, and fits any other."""
+    schema = table.schema
+    for position, (field, column) in enumerate(zip(schema, table.columns, strict=True)):
+        if field.type == pa.float64() and column.null_count == len(column):
+            schema = schema.set(position, field.with_type(pa.null()).with_metadata(_ONLY_NAN))
+    return schema
+
+
+def settled(schema: pa.Schema) -> pa.Schema:
+    """Makes those columns floats again for which no part has shown a type."""
+    for position, field in enumerate(schema):
+        if field.metadata == _ONLY_NAN:
+            kind = pa.float64() if pa.types.is_null(field.type) else field.type
+            schema = schema.set(position, pa.field(field.name, kind))
+    return schema
 
 
 class Rules:

@@ -13,6 +13,7 @@ import pyarrow as pa
 from pyarrow.pandas_compat import get_logical_type
 
 from .errors import InvalidBatchError
+from .nested import types_within
 from .pandas_index import index_column_name
 from .pandas_objects import objects_to_arrow
 
@@ -50,6 +51,8 @@ def frame_to_arrow(frame: pd.DataFrame, schema: pa.Schema | None = None, *, inde
     arrays = [
         column_to_arrow(column, name, hints.get(name)) for name, column in zip(names, columns, strict=True)
     ]
+    for name, column in zip(names, columns, strict=True):
+        _check_categories(column, name)
     # pyarrow finds a column's entry by its name, so repeated names can have none.
     counts = Counter(names)
     entries = [
@@ -57,7 +60,7 @@ def frame_to_arrow(frame: pd.DataFrame, schema: pa.Schema | None = None, *, inde
         for name, column, array in zip(names, columns, arrays, strict=True)
         if counts[name] == 1
     ]
-    metadata = {**_frame_metadata(frame), "index_columns": index_names, "columns": entries}
+    metadata = {**frame_metadata(frame), "index_columns": index_names, "columns": entries}
     return pa.Table.from_arrays(arrays, names, metadata={"pandas": json.dumps(metadata)})
 
 
@@ -66,7 +69,9 @@ def column_to_arrow(
 ) -> Any:
     """An array or a chunked array. Raises `InvalidBatchError` if Arrow cannot carry the column."""
     try:
-        return _convert(column, pa.null() if hint is None else hint)
+        array = _convert(column, pa.null() if hint is None else hint)
+        _check_zones(array.type)
+        return array
     except _CONVERSION_ERRORS as error:
         is_index = isinstance(column, pd.Index)
         source = "frame.index" if is_index else f"frame[{column.name!r}]"
@@ -74,6 +79,24 @@ def column_to_arrow(
             f"{'Index' if is_index else 'Column'} {name!r} of dtype {column.dtype} cannot be carried in "
             f"Arrow: {str(error).rstrip('.')}. {_remedy(column.dtype, source)}"
         ) from error
+
+
+def _check_zones(kind: pa.DataType) -> None:
+    """pyarrow writes any name that a zone has, and reads only those of the tz database, or offsets."""
+    for zone in {each.tz for each in types_within(kind) if pa.types.is_timestamp(each)} - {None}:
+        try:
+            pa.scalar(0, pa.timestamp("s", zone)).as_py()
+        except (KeyError, ValueError):
+            raise ValueError(f"readers know no time zone {zone!r}, so use tz_convert('UTC')") from None
+
+
+def _check_categories(column: pd.Series[Any] | pd.Index[Any], name: str) -> None:
+    held = column.dtype.categories.dtype if isinstance(column.dtype, pd.CategoricalDtype) else None
+    if isinstance(held, pd.DatetimeTZDtype) and len(column) > 0:
+        raise InvalidBatchError(
+            f"Column {name!r} has categories of dtype {held}, which pyarrow reads back without their time "
+            f"zone. Cast it, as with astype({str(held)!r})."
+        )
 
 
 def _convert(column: pd.Series[Any] | pd.Index[Any], hint: pa.DataType) -> Any:
@@ -143,9 +166,31 @@ def _entry(column: Any, name: str, kind: pa.DataType, is_index: bool) -> dict[st
     }
 
 
-def _frame_metadata(frame: pd.DataFrame) -> dict[str, Any]:
-    """What pyarrow records of a frame as a whole: the dtype and the names of its labels, and its `attrs`."""
-    shell = pd.DataFrame(columns=frame.columns[:0])
-    shell.attrs = frame.attrs
+def frame_metadata(frame: pd.DataFrame) -> dict[str, Any]:
+    """What pyarrow records of a frame as a whole: the dtype and the names of its labels, and its `attrs`.
+
+    Labels that pyarrow would misread, such as booleans and periods, are recorded as text.
+    """
+    labels = frame.columns
+    if isinstance(labels, pd.CategoricalIndex):
+        labels = pd.Index(labels.tolist(), name=labels.name)
+    if labels.inferred_type not in ("string", "integer", "empty") and not _survive(labels):
+        levels = [pd.Index([], dtype=object, name=name) for name in labels.names]
+        labels = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+    return _labels_metadata(labels, frame.attrs)
+
+
+def _labels_metadata(labels: pd.Index[Any], attrs: dict[Hashable, Any]) -> dict[str, Any]:
+    shell = pd.DataFrame(columns=labels[:0])
+    shell.attrs = attrs
     metadata: dict[str, Any] = pa.Schema.from_pandas(shell).pandas_metadata
     return metadata
+
+
+def _survive(labels: pd.Index[Any]) -> bool:
+    try:
+        metadata = {"pandas": json.dumps({**_labels_metadata(labels, {}), "index_columns": []})}
+        shell = pa.table([pa.nulls(0)] * len(labels), list(map(column_name, labels)), metadata=metadata)
+        return bool(shell.to_pandas().columns.equals(labels))
+    except (*_CONVERSION_ERRORS, KeyError, SyntaxError):
+        return False

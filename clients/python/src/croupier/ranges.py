@@ -12,6 +12,7 @@ import pyarrow as pa
 from .cursor import row_cursor
 from .filtering import Query, ask, queried
 from .joined_schema import JoinedSchema
+from .nullable_integers import with_exact_integers
 from .reading import batch_reader
 from .shard import Shard
 from .threads import each, in_threads
@@ -57,7 +58,7 @@ class RangeReader:
             for partition, pairs in itertools.groupby(self._batches(partitions), itemgetter(0)):
                 yield from ((skipped, empty) for skipped in range(following, partition))
                 batches = [self._joined.conform(batch) for _, batch in pairs]
-                yield partition, pa.Table.from_batches(batches, self._joined.schema)
+                yield partition, with_exact_integers(pa.Table.from_batches(batches, self._joined.schema))
                 following = partition + 1
             yield from ((skipped, empty) for skipped in range(following, partitions.stop))
 

@@ -16,6 +16,7 @@ from .errors import CroupierError, InvalidRequestError, NotSealedError, ServerLo
 from .filtering import Condition, Query, filter_query, names, queried, read_filtered, read_filtered_tuples
 from .ids import check_id, fresh_id
 from .joined_schema import JoinedSchema
+from .nullable_integers import with_exact_integers
 from .pages import Page
 from .pandas_index import with_named_index
 from .ranges import RangeReader
@@ -145,7 +146,7 @@ class Shuffle:
 
     def table(self, partition: Partitions, **options: Any) -> pa.Table:
         """One partition or several, whole and in memory. Takes the options of `read`."""
-        return self.read(partition, **options).read_all()
+        return with_exact_integers(self.read(partition, **options).read_all())
 
     def tables(
         self,

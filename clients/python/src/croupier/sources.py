@@ -20,8 +20,8 @@ _POLARS_CASTS = {
     "Object": "map_elements(str, return_dtype=pl.String)",
 }
 # The DuckDB types whose values change on export, unless it is set to be lossless. A time loses its offset,
-# and the upper half of the integers become negative.
-_DUCKDB_LOSSY = {"time with time zone", "uhugeint"}
+# the upper half of the integers become negative, and bits become padded bytes.
+_DUCKDB_LOSSY = {"time with time zone", "uhugeint", "bit"}
 _DUCKDB_NESTED = {"list", "array", "struct", "tuple", "map", "union"}
 
 

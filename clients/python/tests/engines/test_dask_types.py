@@ -331,3 +331,36 @@ def test_equal_keys_meet_whatever_their_parts_type(several: croupier.Client, key
     held = [list(map(str, part.k)) for part in dask.compute(*result.to_delayed())]
     assert sum(map(len, held)) == 4
     assert sum(len(set(part)) for part in held) == len(set(pd.factorize(pd.concat(parts).k)[0]))
+
+
+@pytest.mark.parametrize("value", ["a", True, pd.Timestamp("2024-03-15"), 2.5])
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_part_of_only_nan_fits_any_other(single: croupier.Client, value: Any, step: int) -> None:
+    parts = [
+        pd.DataFrame({"id": [i], "k": 0, "v": [v], "none": np.nan}) for i, v in enumerate([value, np.nan])
+    ]
+    shuffle = single.create("nan", 1, "k")
+    with dask.config.set(scheduler="sync"):
+        result = ordered(croupier.dask.repartition(from_parts(parts[::step]), shuffle))
+    assert result.v.dropna().to_dict() == {0: value}
+    assert (len(result), shuffle.schema().field("none").type) == (2, pa.float64())
+
+
+@pytest.mark.parametrize("index", [["name"], ["name", "id"]])
+def test_an_index_that_the_meta_does_not_show(single: croupier.Client, index: list[str]) -> None:
+    data = pd.DataFrame({"k": range(4), "name": [*"abcd"], "id": range(4)})[["k", *index]]
+    frame = dd.from_pandas(data, 2).map_partitions(lambda part: part.set_index(index), meta={"k": "i8"})
+    result = croupier.dask.repartition(frame, single.create("kept", 1, "k")).compute()
+    pd.testing.assert_frame_equal(result.sort_values("k"), data.set_index(index))
+    written = single.create("written", 1, "k")
+    croupier.dask.write(frame, written)
+    assert written.table(0).sort_by("k").to_pydict() == data.to_dict("list")
+    with pytest.raises(croupier.SchemaMismatchError, match=r"name.*ignore_index"):
+        croupier.dask.write(frame, single.create("refused", 1, "k"), pa.schema({"k": pa.int64()}))
+
+
+def test_periods_are_read_as_periods(single: croupier.Client) -> None:
+    data = pd.DataFrame({"k": 0, "v": pd.period_range("2024", periods=2, freq="D")})
+    shuffle = single.create("periods", 1, "k")
+    croupier.dask.write(dd.from_pandas(data, 1), shuffle)
+    assert sorted(croupier.dask.read(shuffle).compute().v) == data.v.tolist()

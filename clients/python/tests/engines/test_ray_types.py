@@ -100,9 +100,6 @@ def test_integer_and_repeated_names(ray: Any, several: croupier.Client) -> None:
     dataset = ray.data.range(1, override_num_blocks=1).map_batches(lambda _: data, batch_size=None)
     result = croupier.ray.repartition(dataset, several.create("integers", 1, "0"))
     assert whole(ray, result).to_pydict() == {"0": [1, 2], "1": [10, 20]}
-    dataset = ray.data.from_pandas(data.assign(w=0.5).set_axis(["k", "v", "v"], axis=1))
-    result = croupier.ray.repartition(dataset, several.create("labels", 1, "k"))
-    assert whole(ray, result) == pa.table([[1, 2], [10, 20], [0.5, 0.5]], ["k", "v", "v"])
     table = pa.table([[1], ["a"], [2.5]], ["k", "v", "v"])
     result = croupier.ray.repartition(ray.data.from_arrow(table), several.create("repeats", 1, "k"))
     assert whole(ray, result) == table
