@@ -54,6 +54,7 @@ function fill(shuffle: Shuffle, inputs: Inputs, batchBytes: number, signal: Abor
       signal,
       onProgress: ({ bytes }) => advance(bytes),
       post: (body, _number, stopped) => writePatiently(shuffle, body, stopped),
+      schema: async () => shuffle.schema(),
     });
     let guess: Uint8Array[] | undefined;
     async function* certain(batches: AsyncIterable<Batch>): AsyncGenerator<Batch, void> {

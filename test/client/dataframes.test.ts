@@ -193,8 +193,13 @@ describe("files from dataframe libraries", NEEDS_PYTHON, () => {
     const client = new Client((await startServers(t, 2)).urls);
     const joined = async (names: readonly string[]) => {
       const shuffle = await client.create(`joined-${(await client.list()).length}`, SPEC);
-      for (const [index, server] of shuffle.servers.entries())
-        await Client.attach({ ...shuffle.toJSON(), servers: [server] }).write(file(names[index] as string));
+      for (const [index, server] of shuffle.servers.entries()) {
+        const writer = range(0, 10)
+          .map(String)
+          .find((id) => shardOf(id, 2) === index);
+        const alone = Client.attach({ ...shuffle.toJSON(), servers: [server] });
+        await alone.write(file(names[index] as string), { writer });
+      }
       await shuffle.seal();
       return shuffle.table(0);
     };
@@ -204,6 +209,44 @@ describe("files from dataframe libraries", NEEDS_PYTHON, () => {
       code: "schema-mismatch",
       message: /"when".*freq/,
     });
+  });
+
+  test("a chunk whose types pandas guessed otherwise is converted where no value changes", async (t) => {
+    for (const { columns } of await inEveryForm(t, ["typed", "guessed"])) {
+      assert.deepEqual(columns, {
+        k: [0, 1, 2],
+        tag: ["first", "second", "second"],
+        ratio: [0.5, -3, 2 ** 53],
+        count: [7, -8, 9],
+        price: ["100.25", "-1.50", null],
+        amount: ["100.25", "3.00", "-4.00"],
+        text: ["a", null, null],
+        when: ["2024-01-01 00:00:00.000000001", "1969-12-31 23:59:59", null],
+      });
+    }
+  });
+
+  test("it is refused where one would", async (t) => {
+    const shuffle = await new Client((await startServer(t)).url).create("s", SPEC);
+    await shuffle.write(file("typed"));
+    const unfit = Object.keys(paths).filter((name) => name.startsWith("unfit "));
+    assert.equal(unfit.length, 7);
+    for (const name of unfit) {
+      const message = new RegExp(`Column "${name.split(" ")[1]}".*Cast`);
+      await assert.rejects(shuffle.write(file(name)), { code: "schema-mismatch", message }, name);
+    }
+    assert.equal((await shuffle.status()).rows, 1);
+  });
+
+  test("Polars' guesses from no rows fix no schema and fail no write", async (t) => {
+    const shuffle = await new Client((await startServer(t)).url).create("s", SPEC);
+    for (const name of ["only a header", "no values", "numbered", "only a header", "no values"])
+      await shuffle.write(file(name));
+    assert.equal((await shuffle.status()).rows, ROWS);
+  });
+
+  test("Dask's name for an unnamed index is no name", async (t) => {
+    for (const frame of await inEveryForm(t, ["Dask's column", "Dask's range"])) assertOwnLabels(frame, 5);
   });
 
   test("the command pushes and splits pandas files", async (t) => {

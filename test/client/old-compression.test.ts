@@ -22,11 +22,11 @@ folder = pathlib.Path(sys.argv[1])
 old = pathlib.Path(pa.__file__).parent / "tests/data/feather/v0.17.0.version.2-compression.lz4.feather"
 shutil.copy(old, folder / "released")
 ids = range(20_000)
-table = pa.table({"id": pa.array(ids, pa.int32()), "name": pa.array(f"n{id % 7}" for id in ids).dictionary_encode()})
+table = pa.table({"id": pa.array(ids, pa.int32()), "name": [f"n{id % 7}" for id in ids]})
 for codec in ("lz4", "zstd"):
     options = pa.ipc.IpcWriteOptions(compression=codec, metadata_version=pa.ipc.MetadataVersion.V4)
     with pa.ipc.new_file(folder / codec, table.schema, options=options) as writer:
-        writer.write(table)
+        writer.write_batch(table.to_batches()[0], {"ARROW:experimental_compression": codec.upper()})
 print(json.dumps({path.name: pa.ipc.open_file(path).read_all().to_pylist() for path in folder.iterdir()}))
 `;
 
@@ -75,5 +75,5 @@ test("`croupier push` cuts such a file to fit the server's limit", NEEDS_PYTHON,
 test("a codec that Arrow does not have is refused by name", NEEDS_PYTHON, async (t) => {
   const { bytes } = oldFiles(t).find(({ name }) => name === "released");
   bytes.write("LZO", bytes.indexOf("LZ4"));
-  await shuffler.refuses("invalid-batch", /compressed with "LZO"/, bytes);
+  await shuffler.refuses("unsupported", /compressed with "LZO"/, bytes);
 });

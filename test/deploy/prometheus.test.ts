@@ -5,7 +5,8 @@ import { join } from "node:path";
 import { type TestContext, test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { parse, stringify } from "yaml";
-import { MAX_OPEN_ATTEMPTS } from "../../src/engine/limits.js";
+import { MAX_OPEN_PARTITIONS } from "../../src/engine/limits.js";
+import { MAX_PARTITIONS } from "../../src/protocol/limits.js";
 import { SPEC, tuples } from "../server/fixtures.js";
 import { Child, scratchFolder } from "../support/command.js";
 import { assertProblem, Caller, eventually, MIB, TestServer } from "../support/server.js";
@@ -50,13 +51,15 @@ async function prepareTraffic(context: TestContext, server: TestServer): Promise
   const call = (method: string, path: string, body?: object) => server.call(method, path, body, bearer);
   await server.engine.create("s", { ...SPEC, lingerMs: 0 });
   await server.engine.create("durable", { ...SPEC, durable: true });
-  const stage = (attempt: number) => call("POST", `s/batches?writer=w&attempt=${attempt}&batch=0`, tuples(1));
-  for (let attempt = 0; attempt < MAX_OPEN_ATTEMPTS; attempt++) await stage(attempt);
+  const createWide = (number: number) =>
+    call("PUT", `wide${number}`, { ...SPEC, partitions: MAX_PARTITIONS });
+  const mostWide = MAX_OPEN_PARTITIONS / MAX_PARTITIONS - 1;
+  for (let number = 0; number < mostWide; number++) await createWide(number);
   const overTheCap = tuples(MIB / 4);
   return async () => {
     assert.equal((await call("POST", "s/batches", tuples(100))).status, 200);
     assert.equal((await call("GET", "s/partitions/0/pages?waitMs=10000&maxBytes=1")).status, 200);
-    assertProblem(await stage(MAX_OPEN_ATTEMPTS), "busy");
+    assertProblem(await createWide(mostWide), "busy");
     assertProblem(await call("POST", "durable/batches", overTheCap), "storage-full");
     context.mock.method(server.engine, "list", () => assert.fail("a fault"), { times: 1 });
     assertProblem(await call("GET", "/v1/shuffles"), "internal");

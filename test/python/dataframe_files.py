@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,47 @@ def nested_dictionary(ordered: bool) -> pa.Table:
     return pa.table({"k": np.arange(ROWS), "pad": [b"x" * 200] * ROWS, "tags": lists})
 
 
+def drifting_chunks() -> dict[str, pd.DataFrame]:
+    """A first chunk, one that fits its types, and those with a column that does not."""
+    typed = pd.DataFrame(
+        {
+            "k": [0],
+            "tag": pd.Categorical(["first"]),
+            "ratio": [0.5],
+            "count": np.array([7], "int32"),
+            "price": [Decimal("100.25")],
+            "amount": [Decimal("100.25")],
+            "text": ["a"],
+            "when": [pd.Timestamp("2024-01-01 00:00:00.000000001")],
+        }
+    )
+    guessed = pd.DataFrame(
+        {
+            "k": [1, 2],
+            "tag": pd.Categorical(["second", "second"]),
+            "ratio": [-3, 2**53],
+            "count": [-8.0, 9.0],
+            "price": [Decimal("-1.5"), None],
+            "amount": [3, -4],
+            "text": [np.nan, np.nan],
+            "when": np.array([-1, "NaT"], "datetime64[s]"),
+        }
+    )
+    unfit = [
+        ("ratio", 2**53 + 1),
+        ("count", 0.5),
+        ("count", 2**31),
+        ("price", Decimal("1.255")),
+        ("amount", 1000),
+        ("text", 1.0),
+        ("when", np.datetime64("9000-01-01", "s")),
+    ]
+    return {"typed": typed, "guessed": guessed} | {
+        f"unfit {name} {value}": guessed.assign(**{name: value})
+        for name, value in unfit
+    }
+
+
 def tables() -> dict[str, pa.Table]:
     named = frame(pd.RangeIndex(9000, 0, -3, name="id"))
     frames = {
@@ -52,6 +94,9 @@ def tables() -> dict[str, pa.Table]:
         "two levels": levels(["low", "high"], 0),
         "three levels": levels(["low", "mid", "high"], 10),
         "reversed levels": levels(["high", "low"], 20),
+        "Dask's column": frame(pd.Index([5, 1, 3], name="__null_dask_index__")),
+        "Dask's range": frame(pd.RangeIndex(2, name="__null_dask_index__"), 3),
+        **drifting_chunks(),
     }
     for freq in "MD":
         periods = pd.PeriodIndex(["2024-03-15"], freq=freq)
@@ -80,6 +125,12 @@ def write(folder: Path) -> dict[str, dict[str, str]]:
         paths[name] = {"feather": str(folder / name)}
         total = pl.Series([None], dtype=dtype)
         pl.DataFrame({"k": [1], "total": total}).write_ipc(folder / name)
+    for name, empty in {
+        "only a header": pl.read_csv(b"k,tag,copy\n"),
+        "no values": pl.DataFrame({"k": [], "tag": [], "copy": []}),
+    }.items():
+        paths[name] = {"feather": str(folder / name)}
+        empty.write_ipc(folder / name)
     return paths
 
 
@@ -89,7 +140,7 @@ def read(path: str) -> dict[str, object]:
     return {
         "indexName": found.index.name,
         "index": found.index.tolist(),
-        "columns": found.to_dict("list"),
+        "columns": found.astype(object).where(found.notna(), None).to_dict("list"),
         "levels": found["level"].cat.categories.tolist() if "level" in found else None,
     }
 

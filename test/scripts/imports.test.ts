@@ -26,7 +26,7 @@ function projectWith(context, imports: string[][], form) {
   return folderWith(context, {
     ...files,
     "biome.json": readFileSync("biome.json", "utf8"),
-    ".gitignore": "",
+    ".gitignore": "build\n",
   });
 }
 

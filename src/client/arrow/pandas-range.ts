@@ -3,7 +3,7 @@ import { PREFIX_BYTES } from "../../protocol/arrow/ipc/constants.js";
 import type { PostedSchema } from "../../protocol/arrow/ipc/read-schema.js";
 import { schemaMessage } from "../../protocol/arrow/ipc/write.js";
 import { entryOf, itemsOf, membersOf, parseJson, withMember } from "../../protocol/arrow/metadata/json.js";
-import { PANDAS_KEY, pandasFrameOf } from "../../protocol/arrow/metadata/pandas.js";
+import { NO_NAMES, PANDAS_KEY, pandasFrameOf } from "../../protocol/arrow/metadata/pandas.js";
 import type { Field } from "../../protocol/arrow/schema/field.js";
 import { type Message, messageOf, schemaIn } from "./messages.js";
 
@@ -18,9 +18,6 @@ export interface RangeIndex extends Labels {
   readonly name: string | undefined;
   readonly length: bigint;
 }
-
-/** What stands for the name of an index that has none: pandas's way, pyarrow's old one, and Dask's. */
-const NO_NAMES: readonly unknown[] = [undefined, null, "__index_level_0__", "__null_dask_index__"];
 
 /** `parseJson` gives long integers as strings. */
 function integerOf(value: unknown): bigint | undefined {
@@ -45,7 +42,11 @@ export function rangeIndexOf(message: Message): RangeIndex | undefined {
 }
 
 /** Writes the schema with other members in its pandas metadata. Dictionaries keep the ids that their messages have. */
-function rewritten(schema: PostedSchema, members: Record<string, unknown>, added: Field[] = []): Message {
+export function rewritten(
+  schema: PostedSchema,
+  members: Record<string, unknown>,
+  added: Field[] = [],
+): Message {
   const ids = [...schema.dictionaryNumbers.keys()];
   const withIds = ({ dictionary, children, ...rest }: Field): Field => ({
     ...rest,

@@ -1,12 +1,12 @@
 /** Cuts Arrow IPC into batches, each a stream of its own with the schema and the dictionaries that it needs. */
 
 import { sum } from "../../common/collections.js";
-import { HEADER } from "../../protocol/arrow/ipc/constants.js";
-import { pandasFrameOf } from "../../protocol/arrow/metadata/pandas.js";
+import { HEADER, PREFIX_BYTES } from "../../protocol/arrow/ipc/constants.js";
 import type { Field } from "../../protocol/arrow/schema/field.js";
 import { arraysOf, emptyArray, plainBytes } from "../arrow/arrays.js";
 import { Dictionaries } from "../arrow/dictionaries.js";
-import { kept, type Message, rowsIn, streamParts } from "../arrow/messages.js";
+import { fitted, isGuessed } from "../arrow/guessed-types.js";
+import { kept, type Message, messageOf, rowsIn, schemaIn, streamParts } from "../arrow/messages.js";
 import { type LabelledMessage, labelledMessages } from "../arrow/pandas-index.js";
 import { type Labels, withRange } from "../arrow/pandas-range.js";
 import { sliceRecordBatch } from "../arrow/slice.js";
@@ -59,7 +59,7 @@ class ArrowBatch implements Batch {
   }
 
   get isGuess(): boolean {
-    return this.rows === 0 && pandasFrameOf(this.#stream.parsed) !== undefined;
+    return this.rows === 0 && isGuessed(this.#stream.parsed);
   }
 
   get #labels(): Labels | undefined {
@@ -107,6 +107,12 @@ class ArrowBatch implements Batch {
 
   body(): Promise<Uint8Array[]> {
     return streamParts([this.#schemaFor(this.rows), ...this.#messages]);
+  }
+
+  async fittedBody(fixed: Uint8Array): Promise<Uint8Array[] | undefined> {
+    const wanted = schemaIn(messageOf(fixed.subarray(PREFIX_BYTES)));
+    const messages = await fitted(this.#schemaFor(this.rows), this.#messages, wanted);
+    return messages && streamParts(messages);
   }
 
   divide(bytes: number): AsyncIterable<Batch> | string {

@@ -9,6 +9,8 @@ export interface SenderOptions extends SendOptions {
   readonly inFlight: number;
   /** Adds a batch under its number. */
   post(body: Uint8Array[], number: number, signal: AbortSignal): Promise<{ outcome: string; rows: number }>;
+  /** The receiver's schema, as an Arrow stream. It rejects with `not-found` while there is none. */
+  schema(signal: AbortSignal): Promise<Uint8Array>;
 }
 
 /**
@@ -104,9 +106,21 @@ export class Sender {
     }
   }
 
+  /** The body of a refused batch in the receiver's types. If converting does not help, it throws the refusal. */
+  async #fitted(batch: Batch, refusal: unknown): Promise<Uint8Array[]> {
+    if (!hasCode(refusal, "schema-mismatch") || !batch.fittedBody) throw refusal;
+    const fixed = await this.#options
+      .schema(this.signal)
+      .catch((error) => Promise.reject(hasCode(error, "not-found") ? refusal : error));
+    return (await batch.fittedBody(fixed)) ?? Promise.reject(refusal);
+  }
+
   async #post(batch: Batch, body: Uint8Array[], number: number): Promise<void> {
     this.signal.throwIfAborted();
-    const { outcome, rows } = await this.#options.post(body, number, this.signal);
+    const post = (parts: Uint8Array[]) => this.#options.post(parts, number, this.signal);
+    const { outcome, rows } = await post(body).catch(async (refusal) =>
+      post(await this.#fitted(batch, refusal)),
+    );
     this.superseded ||= outcome === "superseded";
     this.rows += rows;
     this.#options.onProgress?.({ rows, bytes: batch.inputBytes });

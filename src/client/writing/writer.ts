@@ -53,6 +53,7 @@ export class Writer {
           body,
           signal,
         }),
+      schema: (signal) => server.bytes({ method: "GET", path: "/schema", signal }),
     });
   }
 

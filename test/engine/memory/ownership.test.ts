@@ -92,3 +92,12 @@ for (const [fault, meet] of Object.entries(BREAKS)) {
     });
   }
 }
+
+test("a request for more than the pool has a remedy that its sender can act on", async (t) => {
+  const budget = openBudget(t);
+  await assert.rejects(budget.allocate(2 * MIB, "write"), { code: "too-large", message: /smaller batches/ });
+  await assert.rejects(budget.allocate(2 * MIB, "read"), ({ message }) => {
+    assert.doesNotMatch(message, /smaller batches/);
+    return /raise --memory/.test(message);
+  });
+});

@@ -5,6 +5,9 @@ import { entryOf, isObject, itemsOf, membersOf, memoized, parseJson } from "./js
 
 export const PANDAS_KEY = "pandas";
 
+/** What stands for the name of an index that has none: pandas's way, pyarrow's old one, and Dask's. */
+export const NO_NAMES: readonly unknown[] = [undefined, null, "__index_level_0__", "__null_dask_index__"];
+
 export interface PandasColumn {
   /** The name that pandas shows. It differs from the field's for some levels of an index, and is null for no name. */
   readonly label: unknown;
@@ -60,7 +63,7 @@ export const pandasFrameOf = memoized(({ metadata }: Schema): PandasFrame | unde
     const name = textOf(column.field_name ?? column.name);
     if (name === undefined) continue;
     columns.set(name, {
-      label: column.name ?? null,
+      label: inIndex.has(name) && NO_NAMES.includes(column.name) ? null : (column.name ?? null),
       dtype: textOf(column.numpy_type) ?? "object",
       zone: column.pandas_type === "datetimetz" ? textOf(membersOf(column.metadata).timezone) : undefined,
       inIndex: inIndex.has(name),

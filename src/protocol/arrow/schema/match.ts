@@ -76,7 +76,7 @@ function indexBits(field: Field): number {
  * For each fixed field, gives the position of the posted field with the same name. Fields that share a name
  * are paired in order.
  */
-function pairByName(fixed: readonly Field[], posted: readonly Field[]): (number | undefined)[] {
+export function pairByName(fixed: readonly Field[], posted: readonly Field[]): (number | undefined)[] {
   const positions = new Map<string, number[]>();
   for (let position = posted.length - 1; position >= 0; position--) {
     const { name } = itemAt(posted, position);
