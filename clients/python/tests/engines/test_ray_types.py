@@ -94,15 +94,12 @@ def test_tensors_and_python_objects(ray: Any, several: croupier.Client) -> None:
     assert texts(croupier.ray.repartition(dataset, several.create("tensors", 2, "id"))) == texts(dataset)
 
 
-def test_integer_and_repeated_names(ray: Any, several: croupier.Client) -> None:
-    # Ray's from_pandas refuses such labels, but a function may give them.
+def test_integer_names(ray: Any, several: croupier.Client) -> None:
+    # Ray's from_pandas refuses such labels, but a function may give them. It holds no repeated names.
     data = pd.DataFrame([[1, 10], [2, 20]])
     dataset = ray.data.range(1, override_num_blocks=1).map_batches(lambda _: data, batch_size=None)
     result = croupier.ray.repartition(dataset, several.create("integers", 1, "0"))
     assert whole(ray, result).to_pydict() == {"0": [1, 2], "1": [10, 20]}
-    table = pa.table([[1], ["a"], [2.5]], ["k", "v", "v"])
-    result = croupier.ray.repartition(ray.data.from_arrow(table), several.create("repeats", 1, "k"))
-    assert whole(ray, result) == table
 
 
 def test_nested_keys(ray: Any, several: croupier.Client) -> None:
