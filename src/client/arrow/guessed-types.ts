@@ -14,11 +14,14 @@ import { sliceRecordBatch } from "./slice.js";
 const hasNullType = ({ type, children }: Field): boolean =>
   type.name === "null" || children.some(hasNullType);
 
-/** Whether the types of data with no rows may be guesses: pandas's, null, or the text that Polars gives a bare CSV header. */
+/**
+ * Whether the types of data with no rows may be guesses: pandas's, null, or the text that Polars gives a bare CSV header.
+ * Polars leaves no mark on its files, and one such column alone is too little to go by.
+ */
 export function isGuessed(schema: Schema): boolean {
   const { fields } = schema;
-  const isAllText = fields.length > 0 && fields.every(({ type }) => type.name === "string_view");
-  return pandasFrameOf(schema) !== undefined || fields.some(hasNullType) || isAllText;
+  const looksGuessed = fields.some(hasNullType) || fields.every(({ type }) => type.name === "string_view");
+  return pandasFrameOf(schema) !== undefined || (fields.length > 1 && looksGuessed);
 }
 
 interface Column {
