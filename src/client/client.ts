@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { groupBy, itemAt } from "../common/collections.js";
 import { CroupierError, hasCode } from "../protocol/errors.js";
-import { checkId } from "../protocol/ids.js";
+import { checkId, checkPrefix } from "../protocol/ids.js";
 import type { SpecInput } from "../protocol/spec-schema.js";
 import type { ShuffleStatus } from "../protocol/types.js";
 import { invalid, shuffleGone } from "./errors.js";
@@ -104,10 +104,12 @@ export class Client {
     return this.#shuffle(id, inShardOrder(id, reports));
   }
 
-  /** Lists the shuffles, in order of id. */
-  async list(): Promise<Summary[]> {
+  /** Lists the shuffles, in order of id: all, or those whose ids start with `prefix`. */
+  async list({ prefix }: { prefix?: string } = {}): Promise<Summary[]> {
     const lists = await onEach(this.#servers, async (server) =>
-      (await server.list<ShuffleStatus>("")).map((status): Report => ({ ...status, url: server.url })),
+      (await server.list<ShuffleStatus>("", prefix || undefined)).map(
+        (status): Report => ({ ...status, url: server.url }),
+      ),
     );
     const key = ({ id, spec, url }: Report) => `${id} ${spec.shard?.[1] ?? url}`;
     const shuffles = [...groupBy(lists.flat(), key).values()].map(summarize);
@@ -118,6 +120,18 @@ export class Client {
   async delete(id: string): Promise<void> {
     const path = `/${checkId("shuffle", id)}`;
     await onEach(this.#servers, (server) => server.bytes({ method: "DELETE", path }));
+  }
+
+  /** Frees the shuffles whose ids start with `prefix`, on every server. */
+  async deleteAll(prefix: string): Promise<void> {
+    const query = { prefix: checkPrefix(prefix) };
+    await onEach(this.#servers, (server) => server.json({ method: "DELETE", query, patient: true }));
+  }
+
+  /** Counts as a use of each shuffle whose id starts with `prefix`, so that its `ttlSeconds` start anew. */
+  async touchAll(prefix: string): Promise<void> {
+    const query = { prefix: checkPrefix(prefix) };
+    await onEach(this.#servers, (server) => server.json({ method: "POST", route: "touch", query }));
   }
 
   #shuffle(id: string, reports: readonly Report[]): Shuffle {

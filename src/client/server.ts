@@ -21,6 +21,8 @@ const NO_CONTACT = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|EPROTO|HPE_)|ERR_SSL/;
 const UNTRUSTED = /CERT|SIGNATURE/;
 
 export interface Call {
+  /** What follows /v1/. By default it is "shuffles". */
+  readonly route?: "touch";
   readonly method: "GET" | "PUT" | "POST" | "DELETE";
   /**
    * The path below `/v1/shuffles/{id}`, or below `/v1/shuffles` if the `Server` is not bound to a shuffle.
@@ -97,11 +99,11 @@ export class Server {
   }
 
   /** Fetches every item of a paginated list. */
-  async list<Item>(path: string): Promise<Item[]> {
+  async list<Item>(path: string, prefix?: string): Promise<Item[]> {
     const items: Item[] = [];
     let after: string | undefined;
     do {
-      const page = await this.json<Listing<Item>>({ method: "GET", path, query: { after } });
+      const page = await this.json<Listing<Item>>({ method: "GET", path, query: { after, prefix } });
       if (!Array.isArray(page.items)) throw notCroupier(this.url, "with no list");
       items.push(...page.items);
       after = page.next;
@@ -110,12 +112,12 @@ export class Server {
   }
 
   #send<Result>(call: Call, receive: (reply: Reply) => Promise<Result>): Promise<Result> {
-    const { method, path = "", json, accept, signal } = call;
+    const { method, route = "shuffles", path = "", json, accept, signal } = call;
     const { token, ca, timeoutMs } = this.settings;
     const query = Object.entries({ ...call.query, epoch: this.held?.epoch })
       .flatMap(([name, value]) => (value === undefined ? [] : `${name}=${encodeURIComponent(value)}`))
       .join("&");
-    const url = `${this.url}/v1/shuffles${this.held ? `/${this.held.id}` : ""}${path}${query && `?${query}`}`;
+    const url = `${this.url}/v1/${route}${this.held ? `/${this.held.id}` : ""}${path}${query && `?${query}`}`;
     const headers = {
       ...(token && { authorization: `Bearer ${token}` }),
       ...(accept && { accept }),

@@ -79,3 +79,20 @@ test("a range takes a few requests, and survives cuts in any of them", async (t)
     assert.ok(proxy.seen.length <= 18, `${proxy.seen.length} requests, of which two in three failed`);
   }
 });
+
+test("shuffles are listed, touched and deleted by prefix, on every server", async (t) => {
+  const { urls, servers } = await startServers(t, 2);
+  const client = new Client(urls);
+  const ids = async (options?) => (await client.list(options)).map(({ id }) => id);
+  for (const id of ["job.a", "job.b", "other"]) await client.create(id, BY_ID);
+  const touches = servers.map(({ engine }) => t.mock.method(engine, "touchAll").mock);
+  await client.touchAll("job.");
+  assert.deepEqual(
+    touches.map(({ calls }) => calls[0].result),
+    [2, 2],
+  );
+  assert.deepEqual(await ids({ prefix: "job." }), ["job.a", "job.b"]);
+  await assert.rejects(client.deleteAll(""), { code: "invalid-request" });
+  await client.deleteAll("job.");
+  assert.deepEqual(await ids(), ["other"]);
+});

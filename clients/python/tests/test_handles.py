@@ -144,3 +144,15 @@ def test_a_server_that_cannot_start_says_why() -> None:
         croupier.ServerProcess(COMMAND, {"memory": "plenty"})
     with pytest.raises(croupier.InvalidRequestError, match="no program"):
         croupier.ServerProcess(str(ROOT / "no-such-program"))
+
+
+def test_shuffles_under_a_prefix(client: croupier.Client) -> None:
+    for name in ("job.a", "job.b", "other"):
+        client.create(name, 1, "k")
+    client.touch_all("job.")
+    assert [status.id for status in client.list("job.")] == ["job.a", "job.b"]
+    for call in (client.delete_all, client.touch_all):
+        with pytest.raises(croupier.InvalidRequestError, match="prefix"):
+            call("")
+    client.delete_all("job.")
+    assert [status.id for status in client.list()] == ["other"]

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from . import limits
 from .errors import ConflictError, InvalidRequestError, NotFoundError, share_lost
-from .ids import check_id
+from .ids import check_id, check_prefix
 from .literals import literal
 from .options import Options
 from .shuffle import Shuffle
@@ -164,10 +164,10 @@ class Client:
         servers = Client(urls, token, **options)._servers
         return Shuffle(check_id("shuffle", id), shared_spec(spec), [*zip(servers, epochs, strict=True)])
 
-    def list(self) -> Sequence[Status]:
-        """The shuffles of all servers, in order of id."""
+    def list(self, prefix: str | None = None) -> Sequence[Status]:
+        """The shuffles of all servers, in order of id: all, or those whose ids start with `prefix`."""
         found: dict[tuple[str, str], Any] = {}
-        listings = each(self._servers, lambda server: listing(server.json, ""))
+        listings = each(self._servers, lambda server: listing(server.json, "", prefix or None))
         for server, replies in zip(self._servers, listings, strict=True):
             for reply in replies:
                 # Servers that are no shards hold a shuffle each, even under one id.
@@ -178,6 +178,16 @@ class Client:
     def delete(self, id: str) -> None:
         """Deletes whatever shuffle has this id, if there is one."""
         request = Request("DELETE", f"/{check_id('shuffle', id)}")
+        each(self._servers, lambda server: server.json(request))
+
+    def delete_all(self, prefix: str) -> None:
+        """Deletes the shuffles whose ids start with `prefix`."""
+        request = Request("DELETE", query={"prefix": check_prefix(prefix)}, patient=True)
+        each(self._servers, lambda server: server.json(request))
+
+    def touch_all(self, prefix: str) -> None:
+        """Counts as a use of each shuffle whose id starts with `prefix`, so that it does not expire."""
+        request = Request("POST", query={"prefix": check_prefix(prefix)}, route="touch")
         each(self._servers, lambda server: server.json(request))
 
     def __repr__(self) -> str:

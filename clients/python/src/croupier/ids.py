@@ -19,5 +19,15 @@ def check_id(kind: str, value: str | int) -> str:
     return text
 
 
+def check_prefix(prefix: str) -> str:
+    """An empty prefix is refused, since it would match every id."""
+    if not isinstance(prefix, str) or not _ID.fullmatch(prefix):
+        raise InvalidRequestError(
+            f"The prefix {prefix!r} is not the start of an id. "
+            "Give at least the first character of the ids that are meant."
+        )
+    return prefix
+
+
 def fresh_id() -> str:
     return secrets.token_hex(12)

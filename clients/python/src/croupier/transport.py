@@ -36,7 +36,7 @@ _NO_CONTACT = (ConnectionRefusedError, socket.gaierror, ssl.SSLError)
 
 @dataclass(frozen=True)
 class Request:
-    """`path` follows /v1/shuffles. A `patient` request has no timeout, since its work grows with the data."""
+    """`path` follows /v1/`route`. A `patient` request has no timeout, since its work grows with the data."""
 
     method: str
     path: str = ""
@@ -46,6 +46,7 @@ class Request:
     accept: str = "*/*"
     patient: bool = False
     wait_seconds: float = 0
+    route: str = "shuffles"
 
 
 def json_body(value: object) -> Body:
@@ -60,12 +61,12 @@ def read_json(response: HTTPResponse) -> Any:
         raise InternalError(f"The reply is not Croupier's: {text[:80]!r}. Check the URL.") from None
 
 
-def listing(ask: Callable[[Request], Any], path: str) -> list[Any]:
+def listing(ask: Callable[[Request], Any], path: str, prefix: str | None = None) -> list[Any]:
     """Every item of a paged list."""
     items: list[Any] = []
     after = None
     while True:
-        page = ask(Request("GET", path, {"after": after}))
+        page = ask(Request("GET", path, {"after": after, "prefix": prefix}))
         items += page["items"]
         if (after := page.get("next")) is None:
             return items
@@ -176,7 +177,7 @@ class Server:
 
     def _send(self, connection: HTTPConnection, request: Request) -> HTTPResponse:
         query = urlencode({name: value for name, value in request.query.items() if value is not None})
-        target = f"{self._address.prefix}/v1/shuffles{request.path}{'?' if query else ''}{query}"
+        target = f"{self._address.prefix}/v1/{request.route}{request.path}{'?' if query else ''}{query}"
         headers = {"Accept": request.accept}
         if self.options.token is not None:
             headers["Authorization"] = f"Bearer {self.options.token}"
