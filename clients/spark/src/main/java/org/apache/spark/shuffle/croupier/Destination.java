@@ -70,7 +70,9 @@ final class Destination {
       try {
         return startOn(server, batch);
       } catch (IOException e) {
-        if (Refusal.blamesRequest(e) || Thread.currentThread().isInterrupted()) {
+        // A server that was away at the start may have a lower limit on batches than the others.
+        boolean isFinal = Refusal.blamesRequest(e) && !Refusal.is(e, "too-large");
+        if (isFinal || Thread.currentThread().isInterrupted()) {
           throw e;
         }
         LOG.warn(

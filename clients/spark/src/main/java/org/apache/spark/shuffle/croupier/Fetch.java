@@ -16,7 +16,9 @@ import org.slf4j.LoggerFactory;
 
 /**
  * Reads a task's tuples from one location, usually in one request. A task may pause for longer than
- * the server lets a reply stall, so a cut leads to a new request for the rest.
+ * the server lets a reply stall, so a cut leads to a new request. A plain read gives the same bytes
+ * each time, so it is repeated, and what has come already is skipped. A filtered read may give
+ * another order, so the server is asked to sort the rest.
  */
 final class Fetch {
   private static final Logger LOG = LoggerFactory.getLogger(Fetch.class);
@@ -38,10 +40,16 @@ final class Fetch {
 
   private boolean replying;
 
-  /** The last partition that the request in progress covers. */
-  private int requestedThrough;
+  /** The latest request. It is null once it has served its purpose. */
+  private Request requested;
+
+  /** The bytes of the whole tuples that it has brought. */
+  private long receivedBytes;
 
   private long waitNanos;
+
+  /** Partitions {@code first} to {@code last}, and the parameters of a filtered read. */
+  private record Request(int first, int last, String query) {}
 
   Fetch(Cluster cluster, Read read, Manifest manifest) {
     this.read = read;
@@ -122,35 +130,50 @@ final class Fetch {
     }
     if (!replying) {
       exchange.awaitReply();
+      exchange.skipNBytes(receivedBytes);
       replying = true;
     }
     if (!tuple.readFrom(exchange)) {
       drop();
-      sequencer.completeBelow(requestedThrough + 1);
-    } else if (sequencer.offer(tuple)) {
+      sequencer.completeBelow(requested.last + 1);
+      requested = null;
+      return null;
+    }
+    receivedBytes += Tuple.HEADER_BYTES + tuple.data.length;
+    if (sequencer.offer(tuple)) {
       return tuple;
-    } else if (sequencer.heldBytes() > MAX_HELD_BYTES) {
+    }
+    if (sequencer.heldBytes() > MAX_HELD_BYTES) {
       drop();
+      requested = null;
     }
     return null;
   }
 
   private void request() throws IOException, BadOutputException {
+    if (requested == null || !requested.query.isEmpty()) {
+      requested = requestForRest();
+      receivedBytes = 0;
+    }
+    if (requested != null) {
+      replying = false;
+      exchange =
+          server.read(id, location.epoch(), requested.first, requested.last, requested.query);
+    }
+  }
+
+  /** Gives null if nothing is left. */
+  private Request requestForRest() throws BadOutputException {
     long resumeKey = sequencer.resume();
     int first = sequencer.partition();
     if (first > manifest.lastPartition()) {
-      return;
+      return null;
     }
-    String query = "";
-    requestedThrough = manifest.lastPartition();
     if (resumeKey >= 0) {
-      query = "&sort=key" + keysFrom(resumeKey);
-      requestedThrough = first;
-    } else if (!read.coversAllMaps()) {
-      query = keysFrom(firstKeyOf(manifest.mapIndex(0)));
+      return new Request(first, first, "&sort=key" + keysFrom(resumeKey));
     }
-    replying = false;
-    exchange = server.read(id, location.epoch(), first, requestedThrough, query);
+    String query = read.coversAllMaps() ? "" : keysFrom(firstKeyOf(manifest.mapIndex(0)));
+    return new Request(first, manifest.lastPartition(), query);
   }
 
   /** Gives the parameter that selects from a key to the end of the manifest's last map. */

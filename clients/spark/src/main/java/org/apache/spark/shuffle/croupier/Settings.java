@@ -80,7 +80,7 @@ final class Settings {
       throw wrong("copies", "1: the plug-in keeps one copy, and Spark reruns a lost server's maps");
     }
     minServers = count("minServers", servers.size(), 1, servers.size());
-    retries = count("retries", 5, 0, 1000);
+    retries = count("retries", 5, 1, 1000);
     ttl = seconds("ttl", "10min");
     timeout = seconds("timeout", "120s");
     bufferBytes = bytes("bufferSize", "64m", 64 << 10, "64k");

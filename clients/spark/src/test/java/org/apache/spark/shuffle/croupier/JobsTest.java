@@ -184,8 +184,10 @@ class JobsTest {
   @Test
   void resumesAfterAPausePastTheStallTimeout() throws Exception {
     Gate gate = Gate.closed();
-    long cutBefore = cutReplies();
     var shuffled = Data.padded(app, 4, 20_000, 1000).partitionBy(new HashPartitioner(1));
+    // This seals both servers. Until then, the one that is asked ahead has no reply to stall.
+    shuffled.count();
+    long cutBefore = cutReplies();
     var ids = Data.checkedIds(shuffled).map(Data.holdAt(gate, 1000)).collectAsync();
     gate.awaitTask();
     Await.until("both servers cut their replies", () -> cutReplies() >= cutBefore + 2);

@@ -55,7 +55,9 @@ class RandomOutputTest {
         TwoHosts hosts = new TwoHosts();
         App app =
             new App(
-                servers.plugInto(speculating(hosts)).set("spark.shuffle.manager", manager.getName()))) {
+                servers
+                    .plugInto(speculating(hosts))
+                    .set("spark.shuffle.manager", manager.getName()))) {
       Gate gate = Gate.closed();
       var deal = udf(dealWithOneLaggingMap(), DataTypes.IntegerType);
       var hold = udf(holdLateReducers(gate), DataTypes.LongType);
@@ -82,7 +84,8 @@ class RandomOutputTest {
   }
 
   private static SparkConf speculating(TwoHosts hosts) {
-    return hosts.conf()
+    return hosts
+        .conf()
         .set("spark.speculation", "true")
         .set("spark.speculation.quantile", "0.75")
         .set("spark.speculation.multiplier", "1")

@@ -67,7 +67,8 @@ class StartupTest {
           spark.shuffle.useOldFetchProtocol | true               | Set it to false
           """)
   void refusesASetting(String name, String value, String message) {
-    assertFalse(assertRefused(sound().set(name, value), message).contains("-token"));
+    String refusal = assertRefused(sound().set(name, value), message);
+    assertFalse(refusal.contains(TOKEN) || refusal.contains("the-wrong-token"), refusal);
   }
 
   @Test

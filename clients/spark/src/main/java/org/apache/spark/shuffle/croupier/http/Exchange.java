@@ -15,6 +15,7 @@ import java.util.function.Consumer;
  */
 public final class Exchange extends InputStream {
   private static final int MAX_JSON_BYTES = 64 << 10;
+  private static final int SKIP_BYTES = 256 << 10;
 
   private final Connection connection;
   private final Consumer<Connection> reuse;
@@ -82,6 +83,13 @@ public final class Exchange extends InputStream {
     } finally {
       waitNanos += System.nanoTime() - start;
     }
+  }
+
+  /** The inherited method would read 2 KiB at a time. */
+  @Override
+  public long skip(long bytes) throws IOException {
+    byte[] skipped = new byte[(int) Math.max(0, Math.min(bytes, SKIP_BYTES))];
+    return Math.max(0, read(skipped, 0, skipped.length));
   }
 
   /** Gives the time spent waiting for the server since the last call. */

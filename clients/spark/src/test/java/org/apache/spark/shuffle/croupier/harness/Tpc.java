@@ -39,7 +39,11 @@ public enum Tpc {
     try (Stream<Path> files = Files.list(Path.of(System.getProperty("croupier." + folder)))) {
       for (Path file : files.toList()) {
         String table = file.getFileName().toString().replace(".parquet", "");
-        sql.read().parquet(file.toString()).createOrReplaceTempView(table);
+        sql.read()
+            .parquet(file.toString())
+            // Spark's queries follow an older edition of TPC-DS.
+            .withColumnRenamed("c_last_review_date_sk", "c_last_review_date")
+            .createOrReplaceTempView(table);
       }
     }
   }
