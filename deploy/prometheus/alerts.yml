@@ -36,6 +36,14 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} uses {{ $value | humanizePercentage }} of --disk. Delete finished shuffles."
 
+      - alert: CroupierBookkeepingAlmostFull
+        expr: croupier_bookkeeping_used_bytes{job="croupier"} / croupier_bookkeeping_limit_bytes{job="croupier"} > 0.85
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} uses {{ $value | humanizePercentage }} of its room for records. Delete finished shuffles."
+
       - alert: CroupierStorageFull
         expr: croupier:replies:increase5m{status="507"} > 0
         labels:

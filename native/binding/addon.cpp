@@ -11,6 +11,7 @@ void registerRuntime(Napi::Object exports);
 void registerPool(Napi::Object exports);
 void registerChecksums(Napi::Object exports);
 void registerCodecs(Napi::Object exports);
+void registerFiles(Napi::Object exports);
 void registerRows(Napi::Object exports);
 void registerPages(Napi::Object exports);
 void registerQuery(Napi::Object exports);
@@ -23,6 +24,7 @@ Napi::Object initialize(Napi::Env, Napi::Object exports) {
   registerPool(exports);
   registerChecksums(exports);
   registerCodecs(exports);
+  registerFiles(exports);
   registerRows(exports);
   registerPages(exports);
   registerQuery(exports);

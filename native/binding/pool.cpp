@@ -1,8 +1,4 @@
 // Pool memory for TypeScript, which names a block by its offset in the pool's address space.
-#include <sys/file.h>
-
-#include <cerrno>
-
 #include "binding/runtime.h"
 #include "binding/values.h"
 #include "common/copy.h"
@@ -59,6 +55,10 @@ void registerBlocks(Napi::Object exports) {
   define(exports, "poolAllocated", [](Info info) {
     return number(info, unwrap<Runtime>(info[0])->pool().allocatedBytes(sizeOf(info[1])));
   });
+  define(exports, "poolYieldWarm", [](Info info) {
+    unwrap<Runtime>(info[0])->pool().yieldWarm(sizeOf(info[1]));
+    return info.Env().Undefined();
+  });
   define(exports, "poolCool", [](Info info) {
     Pool& pool = unwrap<Runtime>(info[0])->pool();
     return startJob(info[0], SIZE_MAX, [&pool](Worker&) {
@@ -105,10 +105,6 @@ void registerMappedTier(Napi::Object exports) {
   define(exports, "mappedFree", [](Info info) {
     unwrap<ExtentSet>(info[0])->add({sizeOf(info[1]), Pool::blockBytes(sizeOf(info[2]))});
     return info.Env().Undefined();
-  });
-  // Node has no file locks. The kernel drops this one with the process, however that ends.
-  define(exports, "tryLockFile", [](Info info) -> Napi::Value {
-    return number(info, flock(sizeOf(info[0]), LOCK_EX | LOCK_NB) == 0 ? 0 : errno);
   });
 }
 

@@ -12,8 +12,11 @@ constexpr size_t kMiB = 1024 * 1024;
 constexpr size_t kWarmSlackBytes = 32 * kMiB;
 constexpr size_t kWarmAheadBytes = 8 * kMiB;
 constexpr size_t kCacheBlocks = 16;
-// Smaller blocks come from a worker's cache.
-constexpr size_t kCachedBytes = 16 * 1024;
+// Smaller blocks come from a worker's cache. Larger ones must reuse the single holes that evicted pages
+// leave.
+constexpr size_t kCachedBytes = 2048;
+// Pages of this size and more are kept from lying a power of two apart.
+constexpr size_t kStaggeredBytes = 16 * 1024;
 // Addresses this far apart share a set of the L1 cache.
 constexpr size_t kAlignedBytes = 4096;
 // The gaps between staggered blocks take up to this share of them.
@@ -57,10 +60,10 @@ uint8_t* Pool::allocate(size_t length, unsigned node, BlockCache* cache) {
   const size_t bytes = blockBytes(length);
   CROUPIER_ASSERT(node < nodes() && bytes <= usedBytes());
   nodes_[node]->allocatedBytes += bytes;
-  if (cache && bytes >= kCachedBytes && bytes % kAlignedBytes == 0) {
+  if (cache && bytes >= kStaggeredBytes && bytes % kAlignedBytes == 0) {
     // Pages fill at one pace, so if they lay a power of two apart, the lines being written would crowd into a
     // few cache sets. A gap before each staggers them; one after it would rejoin the free memory there.
-    const size_t gapBytes = kGrainBytes * (bytes >= 3 * kCachedBytes ? 3 : 1);
+    const size_t gapBytes = kGrainBytes * (bytes >= 3 * kStaggeredBytes ? 3 : 1);
     uint8_t* gap = take(gapBytes + bytes, node);
     nodes_[node]->arena.give(gap, gapBytes);
     return gap + gapBytes;
@@ -76,7 +79,8 @@ uint8_t* Pool::allocate(size_t length, unsigned node, BlockCache* cache) {
 
 uint8_t* Pool::take(size_t bytes, unsigned node) {
   uint8_t* block = nodes_[node]->arena.take(bytes);
-  const size_t mostBytes = limitBytes_ + limitBytes_ / kGapShare + kWarmSlackBytes;
+  const size_t warmBytes = limitBytes_ + limitBytes_ / kGapShare + kWarmSlackBytes;
+  const size_t mostBytes = warmBytes - std::min(warmBytes, yieldedBytes_.load(std::memory_order_relaxed));
   for (auto& other : nodes_) {
     const size_t resident = residentBytes();
     if (resident <= mostBytes) break;
@@ -98,7 +102,7 @@ void Pool::shrink(uint8_t* block, size_t length, size_t newLength) {
 }
 
 bool Pool::warmAhead(unsigned node) {
-  if (residentBytes() + System::kHugePageBytes > limitBytes_) return false;
+  if (residentBytes() + System::kHugePageBytes + yieldedBytes_ > limitBytes_) return false;
   // In proportion to what is in use, so that a server with little to do stays small.
   try {
     return nodes_[node]->arena.warmAhead(std::min(kWarmAheadBytes, allocatedBytes(node) / 2));

@@ -51,6 +51,8 @@ class Pool {
   bool warmAhead(unsigned node);
   // Returns all free memory to the kernel.
   void cool();
+  // From now on, keeps this much less free memory warm.
+  void yieldWarm(size_t bytes) { yieldedBytes_ = bytes; }
 
   size_t limitBytes() const { return limitBytes_; }
   // Reserved or allocated.
@@ -77,6 +79,7 @@ class Pool {
   uint8_t* const base_;
   bool bound_ = true;
   std::vector<std::unique_ptr<Node>> nodes_;
+  std::atomic<size_t> yieldedBytes_{0};
   alignas(64) std::atomic<size_t> usedBytes_{0};
 };
 

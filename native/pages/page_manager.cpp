@@ -74,7 +74,7 @@ void PageManager::makeRoom(PartitionId id, const Demand& demand, Writer& writer)
   }
 
   // Where every partition can afford a whole page, pages grow in few steps; else they waste little.
-  const bool roomy = size_t{pageBytes_} * partitions() <= pool_.limitBytes() / 4;
+  const bool roomy = size_t{pageBytes_} * partitions() <= pool_.limitBytes() / 3;
   const size_t foreseen = used + std::max(demandBytes, writer.expectedBytes);
   size_t capacity = std::max(kSmallestBlockBytes, Pool::blockBytes(roomy ? 4 * foreseen : foreseen * 3 / 2));
   if ((roomy && partition.fillsPages) || capacity > pageBytes_ * size_t{3} / 4) capacity = pageBytes_;

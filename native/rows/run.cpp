@@ -40,6 +40,10 @@ Selection RunSource::wantedRows(const Morsel& morsel, Buffer& buffer) const {
   return select(morsel, buffer, [&](PartitionId partition) { return skipped_[partition] == 0; });
 }
 
+const uint8_t* RunSource::place(size_t index) const {
+  return skipped_.empty() ? unpack(shape_, packed_[index]).encoded : nullptr;
+}
+
 Morsel RunSource::load(size_t index, MorselBuffers& buffers) const {
   const Morsel whole = unpack(shape_, packed_[index]);
   if (whole.rows == morsels_[index].rows) return whole;

@@ -24,6 +24,7 @@ class RunSource : public Source {
   RunSource(RowShape shape, std::span<const Bytes> runs, Bytes skipped);
 
   Morsel load(size_t index, MorselBuffers& buffers) const override;
+  const uint8_t* place(size_t index) const override;
 
  private:
   Selection wantedRows(const Morsel& morsel, Buffer& buffer) const;

@@ -38,6 +38,24 @@ export function takeBytes<Item extends { readonly bytes: number }>(
   return taken;
 }
 
+/** Cuts items into groups, in order. A group ends as soon as its items together weigh `weight` or more. */
+export function* inGroups<Item>(
+  items: Iterable<Item>,
+  weight: number,
+  weightOf: (item: Item) => number = () => 1,
+): Generator<Item[], void> {
+  let group: Item[] = [];
+  let gathered = 0;
+  for (const item of items) {
+    group.push(item);
+    gathered += weightOf(item);
+    if (gathered < weight) continue;
+    yield group;
+    [group, gathered] = [[], 0];
+  }
+  if (group.length > 0) yield group;
+}
+
 /** Gives the item at an index that is known to be within the list, and throws if it is not. */
 export function itemAt<Item>(items: ArrayLike<Item>, index: number): Item {
   const item = items[index];

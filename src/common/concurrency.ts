@@ -4,6 +4,16 @@ import { assert } from "./assert.js";
 
 export function ignore(): void {}
 
+/** Returns a function that runs `action` when it is first called, and does nothing after that. */
+export function once(action: () => void): () => void {
+  let done = false;
+  return () => {
+    if (done) return;
+    done = true;
+    action();
+  };
+}
+
 /** A lock: it runs tasks one after another, in order of arrival. */
 export class Mutex {
   #last: Promise<unknown> = Promise.resolve();
@@ -12,6 +22,39 @@ export class Mutex {
     const result = this.#last.then(task);
     this.#last = result.catch(ignore);
     return result;
+  }
+}
+
+/** Lets a fixed number of holders in at a time, in order of arrival. */
+export class Semaphore {
+  #free: number;
+  readonly #waiters = new Set<() => void>();
+
+  constructor(permits: number) {
+    this.#free = permits;
+  }
+
+  /** Takes a permit, which the caller must `release`. It returns a promise only if it has to wait. */
+  acquire(): Promise<void> | undefined {
+    if (this.#free === 0) return new Promise((admit) => this.#waiters.add(admit));
+    this.#free--;
+    return undefined;
+  }
+
+  release(): void {
+    const [admit] = this.#waiters;
+    if (admit && this.#waiters.delete(admit)) admit();
+    else this.#free++;
+  }
+
+  async run<Result>(task: () => Promise<Result>): Promise<Result> {
+    const turn = this.acquire();
+    if (turn) await turn;
+    try {
+      return await task();
+    } finally {
+      this.release();
+    }
   }
 }
 

@@ -37,6 +37,8 @@ function otherSpec(id: string, held: Spec, given: Spec, fields: readonly (keyof 
 /** The shuffle engine: a pool, workers, a data folder and the shuffles in them. */
 export class Engine {
   readonly maxBatchBytes: number;
+  /** The sockets that the process can have open without taking descriptors that the data folder needs. */
+  readonly maxConnections: number;
   readonly #services: Services;
   readonly #queryResources: QueryResources;
   readonly #bodies: Bodies;
@@ -51,7 +53,8 @@ export class Engine {
     this.#queryResources = queryResources;
     this.#services = services;
     this.maxBatchBytes = services.settings.maxBatchBytes;
-    this.#bodies = new Bodies(services.budget, this.maxBatchBytes);
+    this.maxConnections = services.settings.descriptors.connections;
+    this.#bodies = new Bodies(services, this.maxBatchBytes);
   }
 
   /** Starts an engine, with the durable shuffles that its data folder holds. */
@@ -111,7 +114,8 @@ export class Engine {
   }
 
   list(options: ListOptions = {}): Listing<ShuffleStatus> {
-    return listing(this.#shuffles.keys(), options, (id) => this.get(id).status());
+    const idsFrom = (least: string) => [...this.#shuffles.keys()].filter((id) => id >= least).sort();
+    return listing(idsFrom, options, (id) => this.get(id).status());
   }
 
   /** Frees a shuffle's memory and disk. Does nothing if there is none, unless an `epoch` is given. */
@@ -139,13 +143,16 @@ export class Engine {
     return ids.length;
   }
 
-  /** Allocates pool memory for a request body that is arriving. `expectedBytes` is its greatest length, if that is known. */
-  receive(expectedBytes: number | undefined, signal?: AbortSignal): Promise<Body> {
-    return this.#bodies.receive(expectedBytes, signal);
+  /**
+   * Allocates pool memory for a request body that is arriving. `expectedBytes` is its greatest length, if that is known.
+   * With `maySpool`, a slow body gives way to others, and the caller must await its `gather` before it takes the parts.
+   */
+  receive(expectedBytes: number | undefined, signal?: AbortSignal, { maySpool = false } = {}): Promise<Body> {
+    return this.#bodies.receive(expectedBytes, signal, maySpool);
   }
 
   stats(): EngineStats {
-    const { totals, pool, buffers, evictor, folder, settings } = this.#services;
+    const { totals, pool, buffers, evictor, folder, bookkeeping, settings } = this.#services;
     return {
       shuffles: this.#shuffles.size,
       ...totals,
@@ -155,6 +162,8 @@ export class Engine {
       mappedUsedBytes: buffers.mapped?.usedBytes ?? 0,
       diskLimitBytes: folder.capBytes,
       diskUsedBytes: folder.usedBytes,
+      bookkeepingLimitBytes: bookkeeping.limitBytes,
+      bookkeepingUsedBytes: bookkeeping.usedBytes,
       spilledBytes: evictor.spilledBytes,
       hitBytes: buffers.hitBytes,
       missBytes: buffers.missBytes,

@@ -1,7 +1,7 @@
 /** How a shuffle starts and ends. */
 
 import { randomBytes } from "node:crypto";
-import { ignore } from "../common/concurrency.js";
+import { ignore, once } from "../common/concurrency.js";
 import { KIB } from "../common/units.js";
 import { CroupierError } from "../protocol/errors.js";
 import { MIN_PAGE_BYTES } from "../protocol/limits.js";
@@ -11,6 +11,7 @@ import { Expiry } from "./context/expiry.js";
 import type { Services } from "./context/services.js";
 import { ShuffleContext } from "./context/shuffle-context.js";
 import { NEW_PAGE_BYTES } from "./limits.js";
+import { SHUFFLE_COST } from "./memory/bookkeeping.js";
 import type { Shares } from "./memory/shares.js";
 import { Queries } from "./query/queries.js";
 import type { QueryResources } from "./query/resources.js";
@@ -18,13 +19,15 @@ import { Shuffle } from "./shuffle.js";
 import { Pipeline } from "./write/pipeline.js";
 
 /**
- * Chooses the largest page size at which the open pages of all partitions fit their share of the pool.
+ * Chooses the largest page size at which the open pages of all partitions fit their share of the pool. Thousands of
+ * partitions get a larger share, since every page costs bookkeeping and time.
  *
  * The size is one cache line and one page of memory short of a power of two. All partitions' pages fill at the same
  * pace, so at an exact power of two the places being written would crowd into a few sets of the caches and the TLB.
  */
 function choosePageBytes(partitions: number, shares: Shares): number {
-  const perPartition = Math.max(16 * KIB, shares.defaultOpenPages / partitions);
+  const ofMany = Math.min(64 * KIB, shares.manyOpenPages / partitions);
+  const perPartition = Math.max(8 * KIB, ofMany, shares.defaultOpenPages / partitions);
   const bytes = 2 ** Math.floor(Math.log2(Math.min(perPartition, shares.defaultPage)));
   return Math.max(MIN_PAGE_BYTES, bytes - 64 - (bytes >= 32 * KIB ? 4 * KIB : 0));
 }
@@ -61,6 +64,7 @@ function checkFits(
 /** Makes the context of a new shuffle. Throws `invalid-request` if the spec cannot work on this engine. */
 export function newContext(id: string, spec: Spec, services: Services): ShuffleContext {
   checkFits(spec, services);
+  services.bookkeeping.checkRoom(SHUFFLE_COST);
   const partitions = traitsOf(spec.partitioner).sharesPages ? 1 : spec.partitions;
   const pageBytes = spec.pageBytes ?? choosePageBytes(partitions, services.budget.shares);
   return new ShuffleContext(
@@ -76,9 +80,12 @@ export class LiveShuffle {
   readonly #pipeline: Pipeline;
   readonly #expiry: Expiry;
   readonly #queries: Queries;
+  readonly #uncount: () => void;
 
   constructor(context: ShuffleContext, resources: QueryResources, expire: () => void) {
     this.context = context;
+    context.services.bookkeeping.add(SHUFFLE_COST);
+    this.#uncount = once(() => context.services.bookkeeping.add(-SHUFFLE_COST));
     this.#pipeline = new Pipeline(context);
     this.#expiry = new Expiry(context.identity.spec.ttlSeconds, expire);
     this.#queries = new Queries(context, this.#pipeline, resources);
@@ -104,15 +111,17 @@ export class LiveShuffle {
     context.health.end(reason);
     await context.work.idle();
     if (context.log.durable) context.segments.keepFiles();
-    if (intact) await context.log.close();
+    await (intact ? context.log.close() : context.log.idle());
     await this.#free();
   }
 
   async #free(): Promise<void> {
     this.#expiry.close();
+    this.context.segments.stopPunching();
     await this.#pipeline.close();
     await this.#queries.close();
-    this.context.state.clear();
+    await this.context.state.clear();
+    this.#uncount();
     this.context.segments.endRecovery();
     await this.context.services.evictor.roundsEnded();
     await this.context.segments.activity.idle();

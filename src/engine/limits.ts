@@ -2,7 +2,7 @@
  * The engine's own limits, each with its reason. Those that clients can see are in `protocol/limits.ts`, and the
  * shares of the pool are in `memory/shares.ts`.
  */
-import { MIB } from "../common/units.js";
+import { KIB, MIB } from "../common/units.js";
 
 /** The smallest pool of an embedded engine: a batch, its pages and a reader's window have to fit. */
 export const MIN_MEMORY_BYTES = 1 * MIB;
@@ -30,8 +30,10 @@ export const REMEMBERED_BATCHES = 4096;
 export const MAX_WAITING_READERS = 16_384;
 /** A cursor that has not asked for pages for this long is taken to have left. */
 export const CURSOR_FOLLOWS_MS = 10_000;
-/** The JavaScript heap to allow for each blob or remembered batch, with room for the garbage collector to work. */
-export const HEAP_BYTES_PER_ENTRY = 512;
+/** Work on very many pages, writers or batches lets the event loop run after this many, which take a few ms. */
+export const ITEMS_IN_A_TURN = 1024;
+/** A request for this little memory goes ahead of larger ones that have to wait. */
+export const SMALL_REQUEST_BYTES = 64 * KIB;
 /** What the remembered dictionaries of all shuffles may take beside the pool, so that a small pool can have some. */
 export const FORMAT_BYTES_OUTSIDE_POOL = 64 * MIB;
 
@@ -41,7 +43,9 @@ export const MEMORY_WAIT_MS = 2000;
 export const READER_PATIENCE = 30;
 /** Free memory goes back to the kernel once the pool has been idle for this long. */
 export const IDLE_MS = 15_000;
-/** Segments are deleted whole, so the disk is freed in steps of this size. */
+/** The size of a segment. Larger ones would be fewer, but would less often be freed whole. */
 export const SEGMENT_BYTES = 64 * MIB;
-/** The files of the data folder that stay open between uses. */
-export const MAX_OPEN_FILES = 64;
+/** A larger release goes in steps of this many pages. Each is a change, which a durable shuffle syncs. */
+export const PAGES_IN_A_RELEASE = 8 * ITEMS_IN_A_TURN;
+/** This much bookkeeping fits the memory that a server takes beside its pool. */
+export const USUAL_BOOKKEEPING_BYTES = 24 * MIB;

@@ -11,6 +11,8 @@ import type { Settings } from "./context/settings.js";
 import { MAX_THREADS, MEMORY_WAIT_MS, MIN_MEMORY_BYTES, SEGMENT_BYTES } from "./limits.js";
 import { AddressSpace } from "./machine/address-space.js";
 import { cgroupLimits } from "./machine/cgroups.js";
+import { descriptorShares } from "./machine/descriptors.js";
+import { bookkeepingLimitBytes } from "./machine/heap.js";
 import { systemFiles } from "./machine/system-files.js";
 import { sharesOf } from "./memory/shares.js";
 import { addon } from "./native/addon.js";
@@ -28,6 +30,7 @@ export interface Internals {
   replacement?: Replacement;
   memoryWaitMs?: number;
   segmentBytes?: number;
+  bookkeepingBytes?: number;
   queries?: Partial<QueryTuning>;
 }
 
@@ -95,7 +98,7 @@ export function resolveSettings(options: EngineOptions, internals: Internals): S
     options.diskBytes === undefined
       ? Number.POSITIVE_INFINITY
       : checkWhole("The disk's cap in bytes", options.diskBytes);
-  // Only whole segments are deleted, so under a small cap they have to be small for a release to free any disk.
+  // Under a small cap, segments are small too, so that a release frees disk even where holes cannot be punched.
   const segmentBytes = Math.max(64 * KIB, Math.min(SEGMENT_BYTES, diskBytes / 16));
   return {
     memoryBytes,
@@ -110,6 +113,8 @@ export function resolveSettings(options: EngineOptions, internals: Internals): S
     disk: internals.disk ?? (dataDir === undefined ? undefined : new NodeDisk(resolve(dataDir))),
     diskBytes,
     mapped,
+    bookkeepingBytes: internals.bookkeepingBytes ?? bookkeepingLimitBytes(),
+    descriptors: descriptorShares(systemFiles(internals.systemRoot ?? "/")),
     log,
     segmentBytes: internals.segmentBytes ?? segmentBytes,
     memoryWaitMs: internals.memoryWaitMs ?? MEMORY_WAIT_MS,

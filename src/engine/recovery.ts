@@ -5,7 +5,7 @@ import { CroupierError } from "../protocol/errors.js";
 import type { Services } from "./context/services.js";
 import { ShuffleContext } from "./context/shuffle-context.js";
 import type { Identity } from "./state/changes.js";
-import { decodeJournal } from "./storage/journal-frames.js";
+import { JournalReader } from "./storage/journal-reader.js";
 import { journalName, NEW_SUFFIX, parseName } from "./storage/names.js";
 
 interface Found {
@@ -21,9 +21,9 @@ async function recoverShuffle(
 ): Promise<ShuffleContext | undefined> {
   const { folder, settings } = services;
   const name = journalName(epoch);
-  const bytes = await folder.readWhole(name);
-  const { records, lastFrameAt, goodBytes, damaged } = decodeJournal(bytes);
-  const [identity, ...changes] = records as [Identity | undefined, ...unknown[]];
+  const reader = new JournalReader(folder, name, await folder.sizeOf(name));
+  const records = reader.records();
+  const identity = (await records.next()).value as Identity | undefined;
   if (identity?.epoch !== epoch) {
     settings.log.warn(
       `${name} is too damaged to say which shuffle it belongs to. Its files are left as they are.`,
@@ -32,24 +32,26 @@ async function recoverShuffle(
   }
   const context = new ShuffleContext(identity, services);
   for (const { name, segment } of files) {
-    if (segment !== undefined)
-      context.segments.recovered(segment, await folder.use(name, (file) => file.size()));
+    if (segment !== undefined) context.segments.recoverFile(segment, await folder.sizeOf(name));
   }
-  if (damaged || changes.length === 0) {
-    // The shuffle is listed, and answers `corrupt`. Its files stay until it is deleted or its time to live runs out.
+  const hasSnapshot = (await reader.hasSoundHeader()) && (await context.log.replay(records));
+  const { goodBytes, last } = reader;
+  if (!context.health.aborted && (!hasSnapshot || (await reader.hasLaterFrame())))
     context.health.fail(
       new CroupierError("corrupt", `Its journal, ${name}, is damaged at byte ${goodBytes}.`),
     );
-    return context;
-  }
-  if (goodBytes < bytes.length) {
+  // A corrupt shuffle is listed, and answers `corrupt`. Its files stay until it is deleted or its time to live runs out.
+  if (context.health.aborted || !last) return context;
+  if (goodBytes < reader.bytes) {
     settings.log.warn(
-      `Shuffle "${identity.id}": dropped the last ${bytes.length - goodBytes} bytes of ${name}, which are no whole frame. ` +
+      `Shuffle "${identity.id}": dropped the last ${reader.bytes - goodBytes} bytes of ${name}, which are no whole frame. ` +
         "After a crash, that is a request that got no reply. Otherwise check the disk.",
     );
   }
-  await context.log.replay(changes, bytes.subarray(lastFrameAt, goodBytes), lastFrameAt);
-  if (!context.health.aborted) context.segments.endRecovery();
+  await context.log.resume(last);
+  context.segments.endRecovery();
+  // Holes count as used disk until they have been punched again, which could get the first writes refused.
+  await context.segments.activity.idle();
   return context;
 }
 

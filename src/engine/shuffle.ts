@@ -1,3 +1,5 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { ignore } from "../common/concurrency.js";
 import { checkNames, checkWhole } from "../protocol/checks.js";
 import { CroupierError } from "../protocol/errors.js";
 import { checkId } from "../protocol/ids.js";
@@ -7,6 +9,7 @@ import { rowKindOf } from "../protocol/spec.js";
 import type * as api from "../protocol/types.js";
 import type { Expiry } from "./context/expiry.js";
 import type { ShuffleContext } from "./context/shuffle-context.js";
+import { PAGES_IN_A_RELEASE } from "./limits.js";
 import { QUERY_OPTIONS } from "./query/plan/parse.js";
 import type { Queries } from "./query/queries.js";
 import { copies, pageByPage, type Reading, wholeChunk } from "./read/chunks.js";
@@ -26,6 +29,7 @@ const READ_OPTIONS = [
   "codecs",
   "framed",
   "measured",
+  "divisible",
   ...QUERY_OPTIONS,
 ];
 
@@ -78,9 +82,15 @@ export class Shuffle {
     return this.#pipeline.partitions();
   }
 
+  /** Has `partitions` count all rows so far. With very many partitions, the latest may otherwise wait up to 250 ms. */
+  async settle(): Promise<void> {
+    const { feeder } = this.#pipeline;
+    if (feeder.isGathering) await feeder.drain().catch(ignore);
+  }
+
   /** The writers that have committed. */
   writers(options: api.ListOptions = {}): api.Listing<api.WriterStatus> {
-    return this.#context.state.ledger.committedWriters(options);
+    return this.#context.state.ledger.writers.committed(options);
   }
 
   /** The shuffle's schema, as an Arrow stream with no rows. */
@@ -138,6 +148,7 @@ export class Shuffle {
       checkWhole("The number of batches", batches);
       checkWriter(writer, this.spec);
       checkNonce(nonce);
+      this.#checkRoomUnlessHeld(writer, attempt);
       const result = await this.#context.log.submit({ type: "commit", writer, attempt, nonce, batches });
       if (result.outcome === "committed") await this.#ingest.settle();
       return result;
@@ -150,8 +161,7 @@ export class Shuffle {
       checkId("writer", writer);
       checkId("attempt", attempt);
       checkNonce(nonce);
-      // An abort is remembered even if the attempt has sent nothing. One that frees batches must never be refused.
-      if (!this.#context.state.ledger.holds(writer, attempt)) this.#context.services.checkHeapRoom();
+      this.#checkRoomUnlessHeld(writer, attempt);
       await this.#context.log.submit({ type: "abort", writer, attempt, nonce });
     });
   }
@@ -173,7 +183,13 @@ export class Shuffle {
     return this.#change(async () => {
       this.#checkPartition(partition);
       checkWhole("The page to release before", before);
-      await this.#context.log.submit({ type: "release", partition, before });
+      const { state, log } = this.#context;
+      state.pageLists.judgeRelease(partition, before);
+      // Freeing very many pages in one change would hold up the event loop.
+      const nextStep = () => state.pageLists.releasedBefore(partition) + PAGES_IN_A_RELEASE;
+      for (; nextStep() < before; await nextTurn())
+        await log.submit({ type: "release", partition, before: nextStep() });
+      await log.submit({ type: "release", partition, before });
       await this.#queries.released(partition);
     });
   }
@@ -259,6 +275,13 @@ export class Shuffle {
       "not-found",
       `Partition ${partition} has published ${count} pages, so there is no page ${page}. ${remedy}`,
     );
+  }
+
+  /** A commit or abort is remembered even if the attempt has sent nothing. Any other frees more than it takes. */
+  #checkRoomUnlessHeld(writer: string, attempt: string): void {
+    const { state, services } = this.#context;
+    const { writers } = state.ledger;
+    if (!writers.commitOf(writer) && !writers.batchesOf(writer, attempt)) services.bookkeeping.checkRoom();
   }
 
   #checkPartition(partition: number): void {

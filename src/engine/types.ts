@@ -36,6 +36,9 @@ export interface EngineStats {
   /** Infinite where there is no cap. */
   readonly diskLimitBytes: number;
   readonly diskUsedBytes: number;
+  /** What the records of shuffles, writers, batches and pages may take outside the pool, and about what they do. */
+  readonly bookkeepingLimitBytes: number;
+  readonly bookkeepingUsedBytes: number;
   readonly spilledBytes: number;
   /** Stored bytes that readers found in memory, and those that came from disk. */
   readonly hitBytes: number;

@@ -106,12 +106,14 @@ export interface FormOptions {
   codecs?: readonly Codec[];
 }
 
-/** How a reader can tell a whole reply from one that was cut off. */
+/** How a reply is handed over. The first two let a reader tell a whole reply from one that was cut off. */
 export interface DeliveryOptions {
   /** Put the reply in frames, the last of which marks its end. */
   framed?: boolean;
   /** Find the reply's length before its first chunk is given, even if that takes a second pass or a copy. */
   measured?: boolean;
+  /** Let a chunk end anywhere, even within a page, so that a slow reader holds little while the pool is crowded. */
+  divisible?: boolean;
 }
 
 export interface CursorOptions {

@@ -7,6 +7,7 @@ import type { Engine } from "../engine/engine.js";
 import { DEFAULT_STALL_TIMEOUT_MS, MAX_HEAD_BYTES, TCP_KEEP_ALIVE_MS } from "./limits.js";
 import { ARROW_STREAM, TUPLES } from "./media-types.js";
 import { requireKnownHost, requireSameOrigin, requireToken } from "./plugins/access.js";
+import { capConnections } from "./plugins/connections.js";
 import { collectMetrics } from "./plugins/metrics.js";
 import { describeRoutes } from "./plugins/openapi.js";
 import { refuseBrokenHttp, refuseUnknownRoute, sendProblem } from "./plugins/problems.js";
@@ -91,6 +92,7 @@ export async function buildApp(engine: Engine, options: AppOptions = {}): Promis
   closeCleanly(app);
   cutStalledPeers(app, stallTimeoutMs);
   const renderMetrics = collectMetrics(app, engine, options.droppedLogLines ?? (() => 0));
+  capConnections(app, engine.maxConnections);
   if (allowedHosts !== "any") app.addHook("onRequest", requireKnownHost(allowedHosts));
   await describeRoutes(app);
 

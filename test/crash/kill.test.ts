@@ -1,10 +1,12 @@
 /** CROUPIER_KILL_ROUNDS says how often the server is killed. */
 import assert from "node:assert/strict";
-import { readdirSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { scratchFolder } from "../support/command.js";
 import { Seeded } from "../support/seeded.js";
+import { eventually } from "../support/server.js";
 import { Job, type JobPlan } from "./job.js";
 import { serve } from "./serve.js";
 
@@ -13,6 +15,8 @@ const ROUNDS = Number(process.env.CROUPIER_KILL_ROUNDS ?? 4);
 const LANES: JobPlan[] = [
   { id: "followed", durable: true, follows: true, batches: 6, batchRows: 300, pauseMs: 2 },
   { id: "stored", durable: true, follows: false, batches: 4, batchRows: 2000, pauseMs: 2 },
+  // Its journal is compacted, and its segments get holes, while it is killed.
+  { id: "long", durable: true, follows: true, batches: 300, batchRows: 20, pauseMs: 0 },
   { id: "fleeting", durable: false, follows: true, batches: 2, batchRows: 300, pauseMs: 0 },
 ];
 
@@ -22,6 +26,14 @@ test(`no row is lost or doubled over ${ROUNDS} rounds of kill -9 under load`, as
   const start = async () => {
     const child = serve(context, folder);
     return { child, caller: await child.ready(), killed: false };
+  };
+  /** The folder is marked as one of format 1, and the server is killed as soon as it has raised the number. */
+  const killWhileUpgrading = async () => {
+    const path = join(folder, "croupier.json");
+    writeFileSync(path, '{"format":1}\n');
+    const child = serve(context, folder);
+    await eventually("the upgrade has begun", () => readFileSync(path, "utf8").includes("2"));
+    await child.stop("SIGKILL");
   };
   let current = start();
   let killing = true;
@@ -49,7 +61,8 @@ test(`no row is lost or doubled over ${ROUNDS} rounds of kill -9 under load`, as
       while (requests < due && killing) await sleep(1);
       if (!killing) return;
       server.killed = true;
-      current = server.child.stop("SIGKILL").then(start);
+      const stopped = server.child.stop("SIGKILL");
+      current = (round % 4 === 3 ? stopped.then(killWhileUpgrading) : stopped).then(start);
     }
   };
   const stop = () => {

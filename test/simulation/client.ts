@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { CroupierError, type Engine, type ErrorCode, type Shuffle } from "../../src/index.js";
 import type { Seeded } from "../support/seeded.js";
-import type { Machine } from "./machine.js";
+import type { Machine, Process } from "./machine.js";
 import type { Fate, ShuffleModel } from "./model.js";
 
 /** `refused` and `doubt` are passing troubles. Any other code is a verdict on the request. */
@@ -42,14 +42,17 @@ export class Client {
     for (let turns = this.random.between(0, mostTurns); turns > 0; turns--) await nextTurn();
   }
 
-  async call<Value>(what: string, request: (engine: Engine) => Promise<Value>): Promise<Reply<Value>> {
+  async call<Value>(
+    what: string,
+    request: (engine: Engine, process: Process) => Promise<Value>,
+  ): Promise<Reply<Value>> {
     const { machine } = this;
     machine.step();
     let process = await machine.process();
     while (process.ending) process = await machine.process();
     const line = machine.trace.push(`${what}: no answer yet`) - 1;
     try {
-      const value = await process.calls.during(() => request(process.engine));
+      const value = await process.calls.during(() => request(process.engine, process));
       machine.trace[line] = `${what}: ok by line ${machine.trace.length}`;
       return { code: "ok", value };
     } catch (error) {
@@ -81,10 +84,10 @@ export class Client {
   async ask<Value>(
     model: ShuffleModel,
     what: string,
-    request: (shuffle: Shuffle) => Promise<Value>,
+    request: (shuffle: Shuffle, process: Process) => Promise<Value>,
   ): Promise<Reply<Value>> {
-    const reply = await this.call(`${model.id} ${what}`, (engine) =>
-      request(engine.get(model.id, model.epoch)),
+    const reply = await this.call(`${model.id} ${what}`, (engine, process) =>
+      request(engine.get(model.id, model.epoch), process),
     );
     if (reply.code !== "lost") return reply;
     assert.ok(model.deleteSent || model.gone, `shuffle ${model.id} is lost`);
@@ -96,7 +99,7 @@ export class Client {
     model: ShuffleModel,
     fate: Fate,
     what: string,
-    request: (shuffle: Shuffle) => Promise<Value>,
+    request: (shuffle: Shuffle, process: Process) => Promise<Value>,
     took: (value: Value) => boolean = () => true,
   ): Promise<Reply<Value>> {
     // If the shuffle goes, the request stays in flight: a reader may yet hold its rows.

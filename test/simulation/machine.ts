@@ -1,7 +1,7 @@
 /** An engine on a disk that fails, in a process that is restarted, killed and cut off from power. */
 import { tmpdir } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Activity } from "../../src/common/concurrency.js";
+import { Activity, type Deferred, defer } from "../../src/common/concurrency.js";
 import { KIB, MIB } from "../../src/common/units.js";
 import { CroupierError, Engine } from "../../src/index.js";
 import type { Seeded } from "../support/seeded.js";
@@ -15,6 +15,8 @@ export interface Process {
   /** Gives back memory that is held only to make the pool smaller. */
   freeBallast(): void;
   ending?: Ending;
+  /** Resolves when it starts to end. */
+  readonly ended: Deferred<void>;
 }
 
 export class Machine {
@@ -47,8 +49,10 @@ export class Machine {
     this.#endingsLeft = random.pick([0, 1, 2, 3, 5]);
     this.#stepsToEnding = random.between(10, 180);
     disk.shortShare = random.pick([0, 0.3]);
+    disk.punches = random.chance(0.9);
     disk.fails = (operation, name) => {
       this.step();
+      if (operation === "punch") this.note("punched", name);
       if (!this.#shouldFail()) return false;
       this.note(`failed ${operation}`, name);
       return true;
@@ -90,7 +94,7 @@ export class Machine {
     this.#calmSteps = Math.max(this.#calmSteps, 100);
   }
 
-  /** Rows that are taken may need more than the cap leaves, and then only an operator can help. */
+  /** Rows that are taken may need more disk or heap than the caps leave, and then only an operator can help. */
   liftCap(): void {
     if (!this.#capped) return;
     this.#capped = false;
@@ -157,10 +161,12 @@ export class Machine {
   }
 
   /** A killed engine is closed too, which frees its threads. By then it cannot reach the disk. */
-  async #stop({ engine, calls, freeBallast }: Process): Promise<void> {
+  async #stop({ engine, calls, freeBallast, ended }: Process): Promise<void> {
+    ended.resolve();
     const { spilledBytes, missBytes } = engine.stats();
     if (spilledBytes > 0) this.note("spilled");
     if (missBytes > 0) this.note("read from disk");
+    if ([...this.disk.files.values()].some((file) => file.bytes.includes("CRLZ"))) this.note("packed");
     freeBallast();
     await engine.close();
     await calls.idle();
@@ -194,7 +200,7 @@ export class Machine {
     const random = this.#random;
     const engine = await Engine.open(
       {
-        memoryBytes: MIB,
+        memoryBytes: random.pick([MIB, MIB, MIB, MIB + 100_000, 2 * MIB]),
         threads: random.pick([1, 2, 2, 3]),
         diskBytes: this.#capped ? random.between(200 * KIB, MIB) : undefined,
         ...(random.chance(0.04) && { mappedDir: tmpdir(), mappedBytes: MIB }),
@@ -203,6 +209,9 @@ export class Machine {
       {
         disk: this.disk.mount(),
         memoryWaitMs: 5,
+        bookkeepingBytes: this.#capped
+          ? random.pick([undefined, random.between(30 * KIB, 90 * KIB)])
+          : undefined,
         segmentBytes: random.pick([4 * KIB, 32 * KIB, 256 * KIB]),
         pretendNodes: random.chance(0.04) ? 2 : 0,
       },
@@ -211,7 +220,7 @@ export class Machine {
     const freeBallast = () => {
       for (const body of ballast) body.free();
     };
-    return { engine, calls: new Activity(), freeBallast };
+    return { engine, calls: new Activity(), freeBallast, ended: defer() };
   }
 }
 

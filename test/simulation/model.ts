@@ -53,6 +53,8 @@ export class ShuffleModel {
   /** Deleted, or not durable over a restart. */
   gone = false;
   readonly #batches: Batch[] = [];
+  /** Where each key has been seen. */
+  readonly #homes = new Map<number, number>();
 
   constructor(id: string, epoch: string, spec: SpecInput) {
     this.id = id;
@@ -99,6 +101,9 @@ export class ShuffleModel {
       if (distinct.has(sent)) assert.fail(`a row of batch ${batch.number} is doubled`);
       if (this.spec.partitioner === "modulo" && key % this.spec.partitions !== partition)
         assert.fail(`a row of batch ${batch.number} is in the wrong partition`);
+      if (this.spec.partitioner === "hash" && (this.#homes.get(key) ?? partition) !== partition)
+        assert.fail(`key ${key} is in two partitions`);
+      this.#homes.set(key, partition);
       distinct.add(sent);
       batch.fate.witnessed = true;
       if (consume) batch.consumed[index] = (batch.consumed[index] as number) + 1;
@@ -109,7 +114,8 @@ export class ShuffleModel {
   sawWholePartition(partition: number, rowCount: number): void {
     const { partitioner, partitions } = this.spec;
     if (partitioner === "round-robin") return;
-    const belongs = (row: Row) => partitioner === "broadcast" || row.key % partitions === partition;
+    const homeOf = ({ key }: Row) => (partitioner === "hash" ? this.#homes.get(key) : key % partitions);
+    const belongs = (row: Row) => partitioner === "broadcast" || homeOf(row) === partition;
     const due = this.#batches.flatMap(({ fate, rows }) => (fate.certain ? rows.filter(belongs) : []));
     assert.ok(rowCount >= due.length, `partition ${partition} gave ${rowCount} of ${due.length} rows`);
   }

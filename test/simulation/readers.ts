@@ -37,7 +37,8 @@ async function readNext(client: Client, model: ShuffleModel, shuffle: Shuffle, p
   const range = await shuffle.nextPages(partition, { from, maxBytes, waitMs: random.pick([0, 0, 1]) });
   if (range.to === from) return { range, rows: [] };
   const read = async (form: "pages" | "rows") =>
-    (await collect(client, shuffle.readRange(partition, range, { form }))).bytes;
+    (await collect(client, shuffle.readRange(partition, range, { form, divisible: random.chance(0.5) })))
+      .bytes;
   const pages = checkPages(model, partition, from, await read("pages"));
   const rows: Row[] = pages.rows ?? decodeRows(model.shape, await read("rows"));
   assert.equal(rows.length, pages.rowCount);
@@ -73,6 +74,38 @@ export async function consume(client: Client, model: ShuffleModel, partition: nu
   }
   if (rows.length > 0 && client.random.chance(0.3)) await release(client, model, partition);
   return range.complete;
+}
+
+/** Releases every page of a shuffle that has been consumed. */
+export async function releaseAll(client: Client, model: ShuffleModel): Promise<void> {
+  for (const [partition, state] of model.partitions.entries()) {
+    state.releaseSent = state.cursor;
+    const reply = await client.insist(() =>
+      client.ask(model, `release all of ${partition}`, (shuffle) => shuffle.release(partition, state.cursor)),
+    );
+    if (reply.code !== "ok") unexpected(reply, "a release");
+  }
+}
+
+/** Takes one chunk, and sits on it until `others` have ended. They must not wait for it, or change its bytes. */
+export async function lag(client: Client, model: ShuffleModel, others: Promise<unknown>): Promise<void> {
+  const { random } = client;
+  await client.pause(200);
+  const partition = random.between(0, model.spec.partitions - 1);
+  const form = random.pick(["pages", "rows"] as const);
+  const from = model.partition(partition).cursor;
+  await client.ask(model, `lag on ${partition}`, async (shuffle, process) => {
+    const range = await shuffle.nextPages(partition, { from, maxBytes: 20_000 });
+    for await (const chunk of shuffle.readRange(partition, range, { form, divisible: true })) {
+      const before = Buffer.concat(chunk.buffers);
+      await Promise.race([others.catch(() => {}), process.ended.promise]);
+      const after = Buffer.concat(chunk.buffers);
+      chunk.release();
+      assert.ok(before.equals(after), "a chunk has changed while it was held");
+      client.machine.note("lagged");
+      return;
+    }
+  });
 }
 
 /** One read of a partition, in any form. */

@@ -8,16 +8,16 @@ import type { SimulatedDisk } from "../support/simulated-disk.js";
 import { Client, together, unexpected } from "./client.js";
 import { Machine } from "./machine.js";
 import { ShuffleModel } from "./model.js";
-import { consume, look } from "./readers.js";
+import { consume, lag, look, releaseAll } from "./readers.js";
 import { anonymousWriter, attemptingWriter, numberedWriter } from "./writers.js";
 
 /** A seed takes a fraction of a second, even on a crowded machine. */
 const HANG_MS = 120_000;
 
 function randomSpec(random: Seeded): SpecInput {
-  const partitioner = random.pick(["modulo", "modulo", "modulo", "broadcast", "round-robin"] as const);
+  const partitioner = random.pick(["modulo", "modulo", "hash", "broadcast", "round-robin"] as const);
   const strategy = random.pick(STRATEGIES);
-  const tupleBytes = random.chance(0.06)
+  const tupleBytes = random.chance(0.25)
     ? undefined
     : random.pick([12, 100, 900, 900, 5000, "variable", "variable"] as const);
   return {
@@ -25,7 +25,7 @@ function randomSpec(random: Seeded): SpecInput {
     partitioner,
     strategy,
     tupleBytes,
-    key: tupleBytes === undefined && partitioner === "modulo" ? "key" : undefined,
+    key: tupleBytes === undefined && ["modulo", "hash"].includes(partitioner) ? "key" : undefined,
     balancer: strategy === "routed" ? random.pick(BALANCERS) : undefined,
     pageBytes: random.pick([undefined, 4096, 5001, 16_384, 40_000]),
     lingerMs: random.pick([undefined, undefined, 0, 2]),
@@ -111,8 +111,13 @@ class Scenario {
       await (onlooker.random.chance(0.5) ? sealed : onlooker.pause(100));
       await look(onlooker, model);
     });
-    await together([written, sealed, ...onlookers, this.#consumeAll(client.fork(), model, sealed)]);
+    const others = together([written, sealed, ...onlookers, this.#consumeAll(client.fork(), model, sealed)]);
+    const laggards = Array.from({ length: random.pick([0, 0, 1, 3]) }, () =>
+      lag(client.fork(), model, others),
+    );
+    await together([others, ...laggards]);
     await this.#checkFinished(client, model);
+    if (random.chance(0.5)) await this.#checkDiskIsGivenBack(client, model);
   }
 
   async #seal(client: Client, model: ShuffleModel, writersAreDone: boolean): Promise<void> {
@@ -163,6 +168,19 @@ class Scenario {
     this.machine.note("verified");
   }
 
+  /** A sealed shuffle whose pages have all been released keeps no segment, unless a fault has left one. */
+  async #checkDiskIsGivenBack(client: Client, model: ShuffleModel): Promise<void> {
+    const { machine } = this;
+    await releaseAll(client, model);
+    const kept = () =>
+      [...machine.disk.files.keys()].filter((name) => name.startsWith(`shuffle-${model.epoch}-`));
+    const isExcused = () =>
+      machine.trace.some((line) => /^(failed (remove|truncate|sync|open)|kill|power|close)/.test(line));
+    for (let turns = 0; turns < 5000 && kept().length > 0 && !isExcused(); turns++) await nextTurn();
+    if (kept().length === 0) machine.note("disk given back");
+    else assert.ok(isExcused(), `${kept()} outlast every page`);
+  }
+
   #checkRecovered(engine: Engine): void {
     const found = new Map(engine.list().items.map((status) => [status.epoch, status]));
     for (const model of this.#models) {
@@ -183,12 +201,14 @@ class Scenario {
   async #checkNothingIsLeft(): Promise<void> {
     const { machine } = this;
     machine.settle();
-    const { engine, freeBallast } = await machine.process();
+    const { engine, freeBallast, calls } = await machine.process();
     freeBallast();
+    // A slow upload may outlive its shuffle, and the writer that raced it.
+    await calls.idle();
     // A reader that outlives a delete frees its files in the background.
     for (let turns = 0; turns < 1000 && engine.stats().diskUsedBytes > 0; turns++) await nextTurn();
-    const { shuffles, poolUsedBytes, mappedUsedBytes, diskUsedBytes } = engine.stats();
-    const gauges = [shuffles, mappedUsedBytes, diskUsedBytes, ...poolUsedBytes];
+    const { shuffles, poolUsedBytes, mappedUsedBytes, diskUsedBytes, bookkeepingUsedBytes } = engine.stats();
+    const gauges = [shuffles, bookkeepingUsedBytes, mappedUsedBytes, diskUsedBytes, ...poolUsedBytes];
     assert.ok(
       gauges.every((gauge) => gauge === 0),
       `the gauges are ${gauges}`,

@@ -16,6 +16,7 @@ const AT_ONCE = Math.min(SEEDS, 4);
 const EXPECTED_EVENTS = [
   ...["stored", "staged", "duplicate", "superseded", "committed", "released", "doubt", "verified"],
   ...["close", "kill", "power", "recovered", "spilled", "read from disk", "full disk"],
+  ...["packed", "punched", "lagged", "spooled upload", "disk given back"],
   ...["read", "write", "sync", "syncFolder", "truncate", "remove"].map((what) => `failed ${what}`),
 ];
 

@@ -1,8 +1,34 @@
 /** The three kinds of writer. Each checks every answer against what it has been told before. */
 import assert from "node:assert/strict";
-import type { BatchIds, WriteResult } from "../../src/index.js";
+import { KIB } from "../../src/common/units.js";
+import type { BatchIds, Engine, WriteResult } from "../../src/index.js";
 import { type Client, isPassing, type Reply, together, unexpected } from "./client.js";
 import { type Batch, Fate, type ShuffleModel } from "./model.js";
+
+/** Uploads a body in pieces. After one of them, it seems to the engine that an hour passes while memory is short. */
+async function uploadSlowly(
+  client: Client,
+  engine: Engine,
+  bytes: Uint8Array,
+  write: (parts: Uint8Array[]) => Promise<WriteResult>,
+): Promise<WriteResult> {
+  const body = await engine.receive(bytes.length, undefined, { maySpool: true });
+  try {
+    for (let at = 0, end = 0; at < bytes.length; at = end) {
+      end = at + client.random.between(1, 40_000);
+      await body.append(bytes.subarray(at, end));
+      if (client.random.chance(0.5))
+        for (const hours of [1, 2]) body.yieldIfSlow(performance.now() + hours * 3.6e6);
+      await client.pause(20);
+    }
+    const gathering = body.gather();
+    if (gathering) client.machine.note("spooled upload");
+    await gathering;
+    return await write(body.parts());
+  } finally {
+    body.free();
+  }
+}
 
 /** Sends a batch once. `fate` is whether the server holds it, which in an attempt does not make it visible. */
 async function send(
@@ -19,8 +45,10 @@ async function send(
     model,
     fate,
     what,
-    async (shuffle) => {
-      const result = await shuffle.write(batch.body, ids);
+    async (shuffle, { engine }) => {
+      const write = (parts: Uint8Array | Uint8Array[]) => shuffle.write(parts, ids);
+      const isSlow = batch.body.length > 64 * KIB && client.random.chance(0.5);
+      const result = await (isSlow ? uploadSlowly(client, engine, batch.body, write) : write(batch.body));
       const elsewhere = fate.acknowledged || fate.inDoubt || fate.inFlight > 1;
       assert.ok(result.outcome !== "duplicate" || elsewhere, `${what} is no duplicate`);
       return result;

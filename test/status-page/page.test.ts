@@ -121,8 +121,8 @@ test(
 
     await shuffle.seal();
     await page.selectOption("#measure", "Bytes");
-    // Its 9,216 rows of 4 bytes, and a header of 64 bytes for each of three pages.
-    await sees(page, "#statistics", "Partition 4915336.2 KiB");
+    // Its 9,216 rows of 4 bytes, and a header of 64 bytes for each of five pages.
+    await sees(page, "#statistics", "Partition 4915336.3 KiB");
   },
 );
 

@@ -5,7 +5,7 @@ import { Seeded } from "./seeded.js";
 import { SimulatedFile } from "./simulated-file.js";
 
 export type Operation =
-  "list" | "open" | "read" | "write" | "sync" | "truncate" | "rename" | "remove" | "syncFolder";
+  "list" | "open" | "read" | "write" | "sync" | "punch" | "truncate" | "rename" | "remove" | "syncFolder";
 
 /** A creation, a removal, or with both names a rename. */
 interface NameChange {
@@ -32,7 +32,11 @@ export class SimulatedDisk {
   capacityBytes = Number.POSITIVE_INFINITY;
   /** The share of reads and writes that move only some of their bytes. */
   shortShare = 0;
+  /** Whether its file system can punch holes. */
+  punches = true;
   openFiles = 0;
+  /** How often each operation has been asked for. */
+  readonly counts: Partial<Record<Operation, number>> = {};
   readonly #random: Seeded;
   readonly #safeNames = new Map<string, SimulatedFile>();
   readonly #unsyncedNames: NameChange[] = [];
@@ -43,7 +47,7 @@ export class SimulatedDisk {
   }
 
   get usedBytes(): number {
-    return [...this.files.values()].reduce((total, file) => total + file.bytes.length, 0);
+    return [...this.files.values()].reduce((total, file) => total + file.diskBytes, 0);
   }
 
   /** Nothing that the present process does from now on reaches the disk. */
@@ -64,6 +68,7 @@ export class SimulatedDisk {
   mount(): Disk {
     const process = this.#process;
     const perform: Perform = async (operation, name, effect, onFailure) => {
+      this.counts[operation] = (this.counts[operation] ?? 0) + 1;
       for (let turns = this.#random.pick([1, 1, 1, 2, 5]); turns > 0; turns--) await nextTurn();
       const fails = process === this.#process && (await this.fails(operation, name));
       if (process !== this.#process) throw failure("EIO", "end of the process");
@@ -115,6 +120,11 @@ export class SimulatedDisk {
           () => file.sync(),
           () => (this.#random.chance(0.5) ? file.forgetWrites() : file.sync()),
         ),
+      punch: (spans) =>
+        perform("punch", name, () => {
+          for (const span of this.punches ? spans : []) file.punch(span);
+          return this.punches;
+        }),
       truncate: (length) => perform("truncate", name, () => file.edit({ length })),
       size: async () => file.bytes.length,
       close: async () => void this.openFiles--,

@@ -2,6 +2,7 @@ import type { Seeded } from "./seeded.js";
 
 /** Far below a real sector, so that even a short record can be torn. */
 const SECTOR_BYTES = 32;
+const BLOCK_BYTES = 4096;
 
 type Edit = { readonly position: number; readonly bytes: Buffer } | { readonly length: number };
 
@@ -37,13 +38,27 @@ class Contents {
 export class SimulatedFile {
   readonly #cached = new Contents();
   readonly #safe = new Contents();
+  readonly #holes = new Set<number>();
   #unsynced: Edit[] = [];
 
   get bytes(): Buffer {
     return this.#cached.bytes;
   }
 
+  /** Its length without the holes. */
+  get diskBytes(): number {
+    return Math.max(0, this.#cached.length - BLOCK_BYTES * this.#holes.size);
+  }
+
+  punch({ offset, bytes }: { offset: number; bytes: number }): void {
+    const end = Math.min(offset + bytes, this.#cached.length);
+    if (end > offset) this.edit({ position: offset, bytes: Buffer.alloc(end - offset) });
+    for (let block = Math.ceil(offset / BLOCK_BYTES); block < Math.floor(end / BLOCK_BYTES); block++)
+      this.#holes.add(block);
+  }
+
   edit(edit: Edit): void {
+    if ("length" in edit && edit.length === 0) this.#holes.clear();
     this.#cached.apply(edit);
     this.#unsynced.push(edit);
   }

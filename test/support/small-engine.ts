@@ -1,5 +1,6 @@
 /** Engines on a simulated disk, and tuples that can be counted. */
 import assert from "node:assert/strict";
+import { createHash } from "node:crypto";
 import type { TestContext } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Internals } from "../../src/engine/options.js";
@@ -33,14 +34,47 @@ export async function openEngine(
   return engine;
 }
 
-/** Tuples numbered from `first`. Each ends in its number, which is its key too unless `keyOf` says otherwise. */
-export function tuples(first: number, count: number, keyOf = (number: number) => number): Buffer {
-  const batch = Buffer.alloc(count * TUPLE_BYTES, 0x5a);
+/** It repeats only beyond the reach of LZ4, so a page of `tuples` takes its own length on disk. */
+const NOISE = createHash("shake128", { outputLength: 256 * KIB }).digest();
+
+/**
+ * Tuples numbered from `first`. Each ends in its number, which is its key too unless `keyOf` says otherwise. Between
+ * the two is noise, or else the `filler`.
+ */
+export function tuples(
+  first: number,
+  count: number,
+  keyOf = (number: number) => number,
+  filler?: number,
+): Buffer {
+  const start = (first * TUPLE_BYTES) % NOISE.length;
+  const batch = Buffer.alloc(count * TUPLE_BYTES, filler ?? 0);
+  for (let at = 0; filler === undefined && at < batch.length; )
+    at += NOISE.copy(batch, at, at === 0 ? start : 0);
   for (let index = 0; index < count; index++) {
     batch.writeUInt32LE(keyOf(first + index), index * TUPLE_BYTES);
     batch.writeUInt32LE(first + index, (index + 1) * TUPLE_BYTES - 4);
   }
   return batch;
+}
+
+/** Writes `count` tuples in batches of `batchRows`, each the attempt of a writer of its own, and seals. */
+export async function fillByAttempts(
+  shuffle: Shuffle,
+  count: number,
+  batchRows: number,
+  make = tuples,
+): Promise<Shuffle> {
+  for (let first = 0; first < count; first += batchRows) {
+    await shuffle.write(make(first, Math.min(batchRows, count - first)), {
+      writer: `w${first}`,
+      attempt: "a",
+      batch: 0,
+    });
+    await shuffle.commit(`w${first}`, "a", 1);
+  }
+  await shuffle.seal();
+  return shuffle;
 }
 
 /** Reads every partition, and checks that the shuffle holds the tuples numbered below `count`, once each. */
@@ -64,6 +98,7 @@ export function usedBytes(engine: Engine): { pool: number; mapped: number; disk:
 
 export function assertEmpty(engine: Engine): void {
   assert.deepEqual(usedBytes(engine), { pool: 0, mapped: 0, disk: 0 });
+  if (engine.stats().shuffles === 0) assert.equal(engine.stats().bookkeepingUsedBytes, 0);
 }
 
 /** Waits for something that happens in the background. */

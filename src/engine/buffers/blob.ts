@@ -13,10 +13,16 @@ export interface Shelf {
   fail(cause: Error): void;
 }
 
+/** Lists a blob, and can describe it in a few numbers in place of the object: see `state/page-table.ts`. */
+export interface Lister {
+  /** Called when the blob has left memory and lost its last pin. */
+  foldIfIdle(blob: Blob): void;
+}
+
 /** An immutable page, run or minipage, in memory, on disk or in both. There may be millions, so it is kept small. */
 export class Blob {
   readonly shelf: Shelf;
-  /** Its length on disk and on the wire. */
+  /** Its length on the wire. */
   readonly bytes: number;
   /** For a page, the length of its variable data. In memory, a gap may lie between the slots and that data. */
   readonly dataBytes: number;
@@ -33,14 +39,23 @@ export class Blob {
   /** The read from disk, or the write to disk, that is under way. */
   loading: Promise<void> | undefined = undefined;
   writing: Promise<void> | undefined = undefined;
-  /** Its owner has given it up, and it is freed with its last pin. */
+  /** Its owner has given it up, and it is freed with its last pin. A folded blob is marked so too. */
   dropped = false;
+  /** It has come from disk ahead of a reader, who has yet to pin it. */
+  readAhead = false;
 
   /** Undefined until it first leaves the pool. It is kept as a signed number, which V8 stores without a box. */
   checksum: number | undefined = undefined;
   /** Where it is on disk, once it has been written. */
   segment: Segment | undefined = undefined;
   offset = 0;
+  /** Its length there. It is less than `bytes` exactly if the blob is packed. */
+  storedBytes = 0;
+
+  /** For a published page: its partition's table, its number there, and how many leases keep it from being folded. */
+  lister: Lister | undefined = undefined;
+  number = 0;
+  leases = 0;
 
   /** These four belong to the replacement policy. */
   set: object | undefined = undefined;
@@ -62,6 +77,12 @@ export class Blob {
     this.extentBytes = extentBytes;
     this.tier = "pool";
     return this;
+  }
+
+  /** Gives up its place on disk, if it has one. */
+  releaseDisk(): void {
+    if (this.segment)
+      this.shelf.segments.release(this.segment, { offset: this.offset, bytes: this.storedBytes });
   }
 
   /** An assertion about this blob. The evictor works for all shuffles, so the blob must say which one has failed. */

@@ -7,24 +7,38 @@
  */
 
 import { assert } from "../../common/assert.js";
+import { itemAt, keysOf } from "../../common/collections.js";
+import { ITEMS_IN_A_TURN } from "../limits.js";
 import type { Blob, Shelf, Tier } from "./blob.js";
-import { RecencyList } from "./recency-list.js";
+import { ByPartition, ByRecency, type EvictionOrder } from "./eviction-orders.js";
 import type { Outlook, Replacement } from "./replacement.js";
 
-type Pattern = Outlook | "read-once" | "hot" | "looping";
+type Pattern = Outlook | "read-once" | "hot" | "looping" | "due";
 
-/** Which end of each set is evicted first. `prior` is a base gain, which ranks sets that nobody has read lately. */
-const PATTERNS: Record<Pattern, { readonly evict: "oldest" | "newest"; readonly prior: number }> = {
+/** Which blobs of each set are evicted first. `prior` is a base gain, which ranks sets that nobody has read lately. */
+const PATTERNS: Record<
+  Pattern,
+  { readonly evict: "oldest" | "newest" | "by partition"; readonly prior: number }
+> = {
   // Readers come to these in order, so the newest are needed last.
   followed: { evict: "newest", prior: 0.2 },
-  unread: { evict: "newest", prior: 0.1 },
+  // Most of these will be read back from disk, a partition at a time.
+  unread: { evict: "by partition", prior: 0.1 },
   // A second reader, if there is one, is most likely close behind the first.
   "read-once": { evict: "oldest", prior: 0 },
   // Read again before a pool's worth of other bytes had been written or read.
   hot: { evict: "oldest", prior: 0.05 },
   // Read again after more than a pool's worth. Evicting the oldest would evict each just before it is read again.
   looping: { evict: "newest", prior: 0.02 },
+  // Read before, and now read ahead for another reader. In its own set it might be the very next to go.
+  due: { evict: "newest", prior: 0.2 },
 };
+
+const PATTERN_NAMES = keysOf(PATTERNS);
+/** A folded blob's history has its pattern in the low bits. The rest is its last use, in these parts of a pool. */
+const PATTERN_BITS = 3;
+const SAVED_TIME_POOLS = 1 / 64;
+const SAVED_TIMES = 2 ** (32 - PATTERN_BITS);
 
 /** Demand fades by half while this many pools' worth of bytes go by. */
 const HALF_LIFE_POOLS = 8;
@@ -36,7 +50,7 @@ const MISSED_PERIODS = 3;
 const STALE_GAIN = 0.01;
 
 class LocalitySet {
-  readonly evictable: Record<Tier, RecencyList> = { pool: new RecencyList(), mapped: new RecencyList() };
+  readonly evictable: Record<Tier, EvictionOrder>;
   readonly pattern: Pattern;
   /** The size of all members, whether they are in memory or not. */
   bytes = 0;
@@ -46,14 +60,18 @@ class LocalitySet {
   period = 0;
 
   constructor(pattern: Pattern) {
+    const { evict } = PATTERNS[pattern];
+    const order = () => (evict === "by partition" ? new ByPartition() : new ByRecency(evict));
     this.pattern = pattern;
+    this.evictable = { pool: order(), mapped: order() };
   }
 }
 
 export class LocalitySets implements Replacement {
   readonly #poolBytes: number;
   readonly #byShelf = new WeakMap<Shelf, Partial<Record<Pattern, LocalitySet>>>();
-  readonly #inhabited = new Set<LocalitySet>();
+  /** The sets that have an evictable blob in each tier. */
+  readonly #offering: Record<Tier, Set<LocalitySet>> = { pool: new Set(), mapped: new Set() };
   #time = 0;
 
   constructor(poolBytes: number) {
@@ -73,7 +91,7 @@ export class LocalitySets implements Replacement {
     }
     set.demandBytes += blob.bytes;
     const period = this.#time - blob.lastUse;
-    const isFirst = set.pattern === "followed" || set.pattern === "unread";
+    const isFirst = isUnread(set);
     const pattern = isFirst ? "read-once" : period < this.#poolBytes ? "hot" : "looping";
     if (pattern !== set.pattern) {
       this.forget(blob);
@@ -84,18 +102,40 @@ export class LocalitySets implements Replacement {
     if (!isFirst) next.period += (period - next.period) / (next.period === 0 ? 1 : 16);
   }
 
+  expect(blob: Blob): void {
+    const pattern = isUnread(setOf(blob)) ? "followed" : "due";
+    this.forget(blob);
+    this.#join(blob, pattern);
+  }
+
   forget(blob: Blob): void {
-    const set = setOf(blob);
-    set.bytes -= blob.bytes;
-    if (set.bytes === 0) this.#inhabited.delete(set);
+    setOf(blob).bytes -= blob.bytes;
+  }
+
+  save(blob: Blob): number {
+    const time = Math.floor(blob.lastUse / (this.#poolBytes * SAVED_TIME_POOLS)) % SAVED_TIMES;
+    return time * 2 ** PATTERN_BITS + PATTERN_NAMES.indexOf(setOf(blob).pattern);
+  }
+
+  restore(blob: Blob, history: number): void {
+    const unit = this.#poolBytes * SAVED_TIME_POOLS;
+    const now = Math.floor(this.#time / unit);
+    blob.lastUse = (now - ((now - (history >>> PATTERN_BITS)) % SAVED_TIMES)) * unit;
+    blob.set = this.#setFor(blob.shelf, itemAt(PATTERN_NAMES, history % 2 ** PATTERN_BITS));
   }
 
   offer(blob: Blob): void {
-    setOf(blob).evictable[blob.tier].push(blob);
+    const set = setOf(blob);
+    const order = set.evictable[blob.tier];
+    if (order.isEmpty) this.#offering[blob.tier].add(set);
+    order.push(blob);
   }
 
   withdraw(blob: Blob): void {
-    setOf(blob).evictable[blob.tier].remove(blob);
+    const set = setOf(blob);
+    const order = set.evictable[blob.tier];
+    order.remove(blob);
+    if (order.isEmpty) this.#offering[blob.tier].delete(set);
   }
 
   worth(blob: Blob): number {
@@ -109,22 +149,20 @@ export class LocalitySets implements Replacement {
       if (!eligible(blob)) continue;
       victims.push(blob);
       found += blob.extentBytes;
-      if (found >= bytes) break;
+      if (found >= bytes || victims.length === ITEMS_IN_A_TURN) break;
     }
     return victims;
   }
 
   *#leastUsefulFirst(tier: Tier): Generator<Blob> {
-    const ranked = [...this.#inhabited]
-      .filter((set) => set.evictable[tier].oldest)
-      .map((set) => ({ set, gain: this.#gain(set) }));
+    const ranked = Array.from(this.#offering[tier], (set) => ({ set, gain: this.#gain(set) }));
     ranked.sort((a, b) => a.gain - b.gain);
-    const inOrder = (set: LocalitySet) => set.evictable[tier].from(PATTERNS[set.pattern].evict);
+    const inOrder = (set: LocalitySet) => set.evictable[tier].victims();
     for (const { set, gain } of ranked) if (gain < STALE_GAIN) yield* inOrder(set);
     const useful = ranked.filter(({ gain }) => gain >= STALE_GAIN);
     const stale = new Set<Blob>();
     for (const { set } of useful) {
-      for (const blob of set.evictable[tier].from("oldest")) {
+      for (const blob of set.evictable[tier].oldestRead()) {
         if (!this.#isStale(blob)) break;
         stale.add(blob);
         yield blob;
@@ -147,13 +185,19 @@ export class LocalitySets implements Replacement {
   }
 
   #join(blob: Blob, pattern: Pattern): void {
-    const sets = this.#byShelf.get(blob.shelf) ?? {};
-    this.#byShelf.set(blob.shelf, sets);
-    sets[pattern] ??= new LocalitySet(pattern);
-    const set = sets[pattern];
-    if (set.bytes === 0) this.#inhabited.add(set);
+    const set = this.#setFor(blob.shelf, pattern);
     set.bytes += blob.bytes;
     blob.set = set;
+  }
+
+  #setFor(shelf: Shelf, pattern: Pattern): LocalitySet {
+    let sets = this.#byShelf.get(shelf);
+    if (!sets) {
+      sets = {};
+      this.#byShelf.set(shelf, sets);
+    }
+    sets[pattern] ??= new LocalitySet(pattern);
+    return sets[pattern];
   }
 
   #use(blob: Blob): void {
@@ -161,6 +205,8 @@ export class LocalitySets implements Replacement {
     blob.lastUse = this.#time;
   }
 }
+
+const isUnread = ({ pattern }: LocalitySet): boolean => pattern === "followed" || pattern === "unread";
 
 function setOf(blob: Blob): LocalitySet {
   assert(blob.set instanceof LocalitySet, "a blob is admitted before it is used");

@@ -8,7 +8,13 @@ export interface Replacement {
   admit(blob: Blob, outlook: Outlook): void;
   /** The blob is being read. It is not evictable at the time. */
   reference(blob: Blob): void;
+  /** The blob will be read soon. It is not evictable at the time. */
+  expect(blob: Blob): void;
   forget(blob: Blob): void;
+
+  /** What the policy knows of a blob that is not in memory, as 32 bits. `restore` gives that to a new object for it. */
+  save(blob: Blob): number;
+  restore(blob: Blob, history: number): void;
 
   /** `offer` says that the blob can now be evicted from its tier, and `withdraw` that it no longer can. */
   offer(blob: Blob): void;

@@ -1,20 +1,23 @@
-import { getHeapStatistics } from "node:v8";
+import { randomBytes } from "node:crypto";
 import { ignore } from "../../common/concurrency.js";
 import type { Cancellation } from "../../common/signals.js";
-import { CroupierError } from "../../protocol/errors.js";
+import type { Shelf } from "../buffers/blob.js";
 import { BufferManager } from "../buffers/buffer-manager.js";
 import { Evictor } from "../buffers/evictor.js";
 import { LocalitySets } from "../buffers/locality-sets.js";
 import { MappedTier } from "../buffers/mapped-tier.js";
 import type { Workspace } from "../formats/format.js";
-import { HEAP_BYTES_PER_ENTRY, IDLE_MS } from "../limits.js";
+import { IDLE_MS } from "../limits.js";
+import { Bookkeeping } from "../memory/bookkeeping.js";
 import { Budget, type Purpose } from "../memory/budget.js";
 import { FormatMemory } from "../memory/format-memory.js";
 import { Gate } from "../memory/gate.js";
 import { Pool } from "../memory/pool.js";
+import { Quota } from "../memory/quota.js";
 import { addon } from "../native/addon.js";
 import type { Runtime } from "../native/runtime.js";
 import { Folder } from "../storage/folder.js";
+import { Segments } from "../storage/segments.js";
 import { TemporaryDisk } from "../storage/temporary-disk.js";
 import type { Settings } from "./settings.js";
 
@@ -23,17 +26,21 @@ export class Services {
   readonly settings: Settings;
   readonly pool: Pool;
   readonly budget: Budget;
+  readonly bookkeeping: Bookkeeping;
   readonly formatMemory: FormatMemory;
   readonly gates: Record<"feed" | "render", Gate>;
   readonly buffers: BufferManager;
   readonly evictor: Evictor;
   readonly folder: Folder;
+  /** The shelf of all spools. It belongs to no shuffle, so a restart clears its files away. */
+  readonly spoolShelf: Shelf;
+  /** The pages that are being read ahead. */
+  readonly readAhead: Quota;
   /** Counters that only grow, for `Engine.stats`. */
   readonly totals = { rowsIn: 0, bytesIn: 0, bytesOut: 0, crossNodeBytes: 0, scannedBytes: 0 };
   /** What all shuffles together hold now of things that are limited. */
-  readonly current = { waitingReaders: 0, readerBytes: 0, rememberedBatches: 0 };
+  readonly current = { waitingReaders: 0, readerBytes: 0 };
   readonly #runtime: Runtime;
-  readonly #maxHeapEntries = Math.floor(getHeapStatistics().heap_size_limit / HEAP_BYTES_PER_ENTRY);
   readonly #idleTimer: NodeJS.Timeout;
 
   constructor(settings: Settings) {
@@ -56,10 +63,23 @@ export class Services {
     this.formatMemory = new FormatMemory(this.budget);
     const { shares } = this.budget;
     this.gates = { feed: new Gate(shares.feedGate), render: new Gate(shares.renderGate) };
-    this.folder = new Folder(settings.disk ?? new TemporaryDisk(), diskBytes);
+    this.folder = new Folder(settings.disk ?? new TemporaryDisk(), diskBytes, settings.descriptors.files);
+    this.spoolShelf = {
+      segments: new Segments(this.folder, randomBytes(16).toString("hex"), false, settings.segmentBytes),
+      kind: "spool",
+      fail: (cause) => log.warn(`A spool has failed. ${cause.message}`),
+    };
+    this.readAhead = new Quota(2 * shares.readAhead);
+    this.bookkeeping = new Bookkeeping(settings.bookkeepingBytes);
     const writeBytes = Math.min(shares.diskWrite, Math.max(diskBytes / 16, 1));
     const replacement = settings.replacement ?? new LocalitySets(memoryBytes);
-    this.buffers = new BufferManager(this.budget, replacement, this.#openMappedTier(), writeBytes);
+    this.buffers = new BufferManager(
+      this.budget,
+      this.bookkeeping,
+      replacement,
+      this.#openMappedTier(),
+      writeBytes,
+    );
     this.evictor = new Evictor(this.budget, this.buffers, diskBytes > 0, log);
     this.#idleTimer = this.#coolWhenIdle();
   }
@@ -73,20 +93,10 @@ export class Services {
     };
   }
 
-  /** Throws `storage-full` if the JavaScript heap, which lists every blob and remembered batch, has no room for more. */
-  checkHeapRoom(): void {
-    const { rememberedBatches } = this.current;
-    if (this.buffers.blobs + rememberedBatches < this.#maxHeapEntries) return;
-    throw new CroupierError(
-      "storage-full",
-      `The server keeps track of ${this.buffers.blobs} pages and ${rememberedBatches} batches, and has room for ${this.#maxHeapEntries}. ` +
-        "Delete shuffles, release pages, use larger pages and batches, or raise Node's --max-old-space-size.",
-    );
-  }
-
   async close(): Promise<void> {
     clearInterval(this.#idleTimer);
     await this.evictor.close();
+    await this.spoolShelf.segments.activity.idle();
     await this.folder.close().finally(() => addon().closeRuntime(this.#runtime.handle));
   }
 

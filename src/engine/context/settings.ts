@@ -13,6 +13,10 @@ export interface Settings {
   readonly disk: Disk | undefined;
   readonly diskBytes: number;
   readonly mapped: { readonly folder: string; readonly bytes: number } | undefined;
+  /** The most that the engine's records may take outside the pool. */
+  readonly bookkeepingBytes: number;
+  /** How the limit on open files is divided between the data folder and a server's connections. */
+  readonly descriptors: { readonly files: number; readonly connections: number };
   readonly log: Log;
   /** The size of a segment file. Journals are compacted, and runs trimmed, in proportion to it. */
   readonly segmentBytes: number;

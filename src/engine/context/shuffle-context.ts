@@ -31,7 +31,6 @@ export class ShuffleContext {
       events.wakeAll();
       budget.notify();
     });
-    const state = new ShuffleState(spec, current, (blobs) => buffers.drop(blobs));
     const segments = new Segments(folder, epoch, spec.durable, settings.segmentBytes);
     const shelf = (kind: BlobKind): Shelf => ({ segments, kind, fail: (cause) => health.fail(cause) });
     const shelves = {
@@ -40,14 +39,24 @@ export class ShuffleContext {
       tails: shelf("tails"),
       blocks: shelf("blocks"),
       scratch: shelf("scratch"),
-      spool: shelf("spool"),
+      spool: services.spoolShelf,
     };
+    const state = new ShuffleState(spec, { buffers, shelf: shelves.pages });
     const compactAtBytes = settings.segmentBytes / 64;
     this.identity = identity;
     this.services = services;
     this.health = health;
     this.state = state;
-    this.log = new ChangeLog({ identity, state, health, shelves, buffers, folder, compactAtBytes });
+    this.log = new ChangeLog({
+      identity,
+      state,
+      health,
+      shelves,
+      buffers,
+      folder,
+      log: settings.log,
+      compactAtBytes,
+    });
     this.segments = segments;
     this.shelves = shelves;
     this.events = events;

@@ -23,6 +23,11 @@ export interface Chunk {
   release(): void;
 }
 
+export interface RenderedChunk extends Chunk {
+  /** Whether the renderer has no more use for the pages that it was given. */
+  readonly isLast: boolean;
+}
+
 export interface PreparedBatch {
   readonly source: NativeSource;
   /** The shuffle's format if this batch is accepted. It is a new object only if the batch brings first dictionaries. */
@@ -39,7 +44,7 @@ export interface Renderer {
    * Renders the rows of these pages, each with or without its gap. The caller keeps the pages pinned until the
    * iteration has ended and its chunks are released.
    */
-  render(pages: readonly Uint8Array[], workspace: Workspace): AsyncIterable<Chunk>;
+  render(pages: readonly Uint8Array[], workspace: Workspace): AsyncIterable<RenderedChunk>;
   /** The bytes that come after the last rows. */
   end(): Uint8Array[];
 }

@@ -8,7 +8,7 @@ import type { Spec } from "../../protocol/spec.js";
 import { addon } from "../native/addon.js";
 import type { TableHandle, TupleSettingsHandle } from "../native/handles.js";
 import type { RowShape } from "../native/rows.js";
-import type { Chunk, Columns, PreparedBatch, Renderer, RowFormat, Workspace } from "./format.js";
+import type { Columns, PreparedBatch, RenderedChunk, Renderer, RowFormat, Workspace } from "./format.js";
 import { createPartitioner } from "./partitioner.js";
 
 /** Binary tuples, of a fixed size or not. */
@@ -73,9 +73,9 @@ export class TupleFormat implements RowFormat {
     return addon().queryTupleTable(this.shape, this.#keyBytes);
   }
 
-  async *#render(pages: readonly Uint8Array[], workspace: Workspace): AsyncGenerator<Chunk> {
+  async *#render(pages: readonly Uint8Array[], workspace: Workspace): AsyncGenerator<RenderedChunk> {
     if (!this.shape.variable) {
-      yield { buffers: pages.map(slotsOf), release: ignore };
+      yield { buffers: pages.map(slotsOf), release: ignore, isLast: true };
       return;
     }
     const block = await workspace.allocate(sum(pages, (page) => page.length));
@@ -85,6 +85,6 @@ export class TupleFormat implements RowFormat {
       block.free();
       throw error;
     }
-    yield { buffers: [block.bytes], release: () => block.free() };
+    yield { buffers: [block.bytes], release: () => block.free(), isLast: true };
   }
 }

@@ -4,7 +4,7 @@ import { type Deferred, defer } from "../../common/concurrency.js";
 import type { Cancellation } from "../../common/signals.js";
 import { KIB } from "../../common/units.js";
 import { CroupierError } from "../../protocol/errors.js";
-import { READER_PATIENCE } from "../limits.js";
+import { READER_PATIENCE, SMALL_REQUEST_BYTES } from "../limits.js";
 import { blockBytes, type Pool, type PoolBlock } from "./pool.js";
 import { Reservation } from "./reservation.js";
 import type { Shares } from "./shares.js";
@@ -12,16 +12,20 @@ import { sharesOf } from "./shares.js";
 
 /**
  * What memory is wanted for, from the highest priority to the lowest. Work that leads to memory being freed goes
- * first: a read lets pages be released, feeding frees runs, and a write frees its body. A new body only adds load.
+ * first: a read lets pages be released, feeding frees runs, a write frees its body, and gathering a slow body frees its
+ * spool. A new body only adds load.
  */
-export type Purpose = "read" | "feed" | "write" | "body";
-const PURPOSES: readonly Purpose[] = ["read", "feed", "write", "body"];
+export type Purpose = "read" | "feed" | "write" | "gather" | "body";
+const PURPOSES: readonly Purpose[] = ["read", "feed", "write", "gather", "body"];
+
+const isBody = (purpose: Purpose): boolean => purpose === "body" || purpose === "gather";
 
 /** What to do about a request for more than the whole pool. Only a writer can make its request smaller. */
 const TOO_LARGE_REMEDIES: Record<Purpose, string> = {
   read: "A stored page or row is too large to be read with this pool: raise --memory.",
   feed: "Rows that were accepted are too large to be put on pages with this pool: raise --memory.",
   write: "Send smaller batches and rows, or raise --memory.",
+  gather: "Send smaller batches, or raise --memory.",
   body: "Send smaller batches, or raise --memory.",
 };
 
@@ -31,6 +35,8 @@ export interface Reclaimer {
   reclaim(): void;
   /** Whether an eviction is under way that will free memory. */
   readonly working: boolean;
+  /** Whether blobs can go to disk, as far as is known. */
+  readonly canSpill: boolean;
   /** Why the last spill failed, if it did. */
   readonly failure: CroupierError | undefined;
 }
@@ -43,8 +49,8 @@ interface Waiter {
   readonly signal: Cancellation | undefined;
 }
 
-/** Requests this small go ahead of a large one that has to wait. */
-const SMALL_BYTES = 64 * KIB;
+/** A read this small may take the last of the pool. A piece of a spool is larger, so slow readers leave that alone. */
+const TINY_READ_BYTES = 16 * KIB;
 const TICK_MS = 10;
 /** The queue counts as stuck after this part of a writer's time limit. The rest is for `onStuck` to take effect. */
 const STUCK_PART_OF_WAIT = 1 / 8;
@@ -58,7 +64,7 @@ export class Budget {
   readonly pool: Pool;
   readonly shares: Shares;
   reclaimer: Reclaimer | undefined;
-  /** Called regularly while requests wait, so that stalled uploads give back the room that they have not filled. */
+  /** Called regularly while requests wait, so that slow uploads give back their room. */
   onShortage: () => void = () => {};
   /** Called when the queue has stopped moving, so that queries give up what they keep for slow readers. */
   readonly onStuck = new Set<() => void>();
@@ -67,6 +73,8 @@ export class Budget {
   readonly #waitMs: number;
   #bodyBytes = 0;
   #waiters: Waiter[] = [];
+  /** What small writes have taken of the headroom since `sinceMs`. */
+  #loans = { bytes: 0, sinceMs: 0 };
   #progressMs = 0;
   #ticker: NodeJS.Timeout | undefined;
   #serveQueued = false;
@@ -89,13 +97,13 @@ export class Budget {
   /** Reserves `bytes`. It returns a promise only if it has to wait, which keeps small writes cheap. */
   reserve(bytes: number, purpose: Purpose, signal?: Cancellation): Reservation | Promise<Reservation> {
     if (bytes === 0) return new Reservation(this.pool, 0);
-    const mayGoFirst = this.#waiters.length === 0 || bytes <= SMALL_BYTES;
+    const mayGoFirst = this.#waiters.length === 0 || bytes <= SMALL_REQUEST_BYTES;
     const reservation = mayGoFirst ? this.tryReserve(bytes, purpose) : undefined;
     if (reservation) {
       this.reclaimer?.reclaim();
       return reservation;
     }
-    if (bytes + this.#leftFreeBy(purpose) > this.pool.limitBytes) {
+    if (bytes + this.#leftFreeBy(bytes, purpose) > this.pool.limitBytes) {
       const figures = `This needs ${bytes} bytes at once, and the whole pool has ${this.pool.limitBytes}.`;
       return Promise.reject(new CroupierError("too-large", `${figures} ${TOO_LARGE_REMEDIES[purpose]}`));
     }
@@ -115,9 +123,12 @@ export class Budget {
   /** Reserves `bytes` if they are free now, whoever is waiting. */
   tryReserve(bytes: number, purpose: Purpose): Reservation | undefined {
     if (!this.#withinShare(bytes, purpose)) return undefined;
-    if (!this.pool.tryReserve(bytes, this.#leftFreeBy(purpose))) return undefined;
+    // While the evictor is at work, feeders wait for it as writers do. That leaves open pages room to grow to full size.
+    const waitsForEviction = purpose === "feed" && this.reclaimer?.working;
+    const leftFreeBytes = waitsForEviction ? this.shares.headroom : this.#leftFreeBy(bytes, purpose);
+    if (!this.pool.tryReserve(bytes, leftFreeBytes) && !this.#tryLend(bytes, purpose)) return undefined;
     this.grants++;
-    if (purpose !== "body") return new Reservation(this.pool, bytes);
+    if (!isBody(purpose)) return new Reservation(this.pool, bytes);
     this.#bodyBytes += bytes;
     return new Reservation(this.pool, bytes, this.#onBodyFreed);
   }
@@ -144,14 +155,28 @@ export class Budget {
   };
 
   /** The bytes that must still be free after a grant for this purpose. */
-  #leftFreeBy(purpose: Purpose): number {
-    if (purpose === "read") return 0;
+  #leftFreeBy(bytes: number, purpose: Purpose): number {
+    if (purpose === "read") return bytes <= TINY_READ_BYTES ? 0 : this.shares.smallRequests;
     return purpose === "feed" ? this.shares.feedHeadroom : this.shares.headroom;
+  }
+
+  /** Reserves a small write's memory from the headroom, so that it need not wait behind other shuffles' spills. */
+  #tryLend(bytes: number, purpose: Purpose): boolean {
+    if (bytes > SMALL_REQUEST_BYTES || purpose === "read" || !this.reclaimer?.canSpill) return false;
+    const nowMs = performance.now();
+    if (nowMs - this.#loans.sinceMs > 1000) this.#loans = { bytes: 0, sinceMs: nowMs };
+    const { smallLoans, smallRequests } = this.shares;
+    if (this.#loans.bytes + bytes > smallLoans || !this.pool.tryReserve(bytes, Math.floor(smallRequests / 4)))
+      return false;
+    this.#loans.bytes += bytes;
+    return true;
   }
 
   #withinShare(bytes: number, purpose: Purpose): boolean {
     const { bodies, smallBodies } = this.shares;
-    return purpose !== "body" || this.#bodyBytes + bytes <= bodies + (bytes <= SMALL_BYTES ? smallBodies : 0);
+    return (
+      !isBody(purpose) || this.#bodyBytes + bytes <= bodies + (bytes <= SMALL_REQUEST_BYTES ? smallBodies : 0)
+    );
   }
 
   /** Grants what it can, in the queue's order. Only small requests may pass one that has to go on waiting. */
@@ -162,7 +187,8 @@ export class Budget {
         outcome.reject(signal.reason);
         return false;
       }
-      const reservation = !blocked || bytes <= SMALL_BYTES ? this.tryReserve(bytes, purpose) : undefined;
+      const reservation =
+        !blocked || bytes <= SMALL_REQUEST_BYTES ? this.tryReserve(bytes, purpose) : undefined;
       if (!reservation) {
         blocked = true;
         return true;

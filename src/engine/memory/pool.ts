@@ -92,6 +92,11 @@ export class Pool {
   cool(): Promise<void> {
     return this.#native.poolCool(this.runtime);
   }
+
+  /** From now on, keeps this much less free memory from the kernel. */
+  yieldWarm(bytes: number): void {
+    this.#native.poolYieldWarm(this.runtime, bytes);
+  }
 }
 
 /** A stretch of pool memory. It starts out holding stale bytes, so write all that will be sent, padding too. */

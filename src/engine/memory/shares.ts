@@ -41,6 +41,8 @@ const SHARES = {
   defaultPage: { fraction: 1 / 256, mostBytes: 512 * KIB },
   /** What the open pages of one shuffle take when the engine chooses their size. */
   defaultOpenPages: { fraction: 1 / 8, mostBytes: 64 * MIB },
+  /** The same for thousands of partitions, where that would make pages too small to store and track cheaply. */
+  manyOpenPages: { fraction: 1 / 4 },
   /** The headers of an empty page in every partition. A shuffle that needs more is refused at its creation. */
   pageHeaders: { fraction: 1 / 2 },
   /** What open pages keep when memory is short. Publishing them early would make many small pages. */
@@ -52,6 +54,10 @@ const SHARES = {
   headroom: { fraction: 1 / 8, mostBytes: 256 * MIB },
   /** What feeders leave free. Runs may fill all that writers are allowed, and must still become pages. */
   feedHeadroom: { fraction: 1 / 64, mostBytes: 32 * MIB },
+  /** What large reads leave free, so that the small requests of other shuffles need not wait for a crowd of readers. */
+  smallRequests: { fraction: 1 / 128, mostBytes: 8 * MIB },
+  /** What small writes may take of the headroom in a second, while spilling can make up for it. */
+  smallLoans: { fraction: 1 / 32, mostBytes: 32 * MIB },
   /** What the evictor keeps free in the background, so that a writer seldom waits for the disk. */
   evictionTarget: { fraction: 1 / 4, mostBytes: 512 * MIB },
   /** The most that the evictor frees on behalf of waiting requests, however many there are. */
@@ -63,9 +69,15 @@ const SHARES = {
 
   /** What all readers' windows pin together. Near this limit, a window shrinks to one page. */
   readers: { fraction: 1 / 8 },
+  /** While readers hold more than this, those that are slow get their replies from a spool, a piece at a time. */
+  slowReaders: { fraction: 1 / 16 },
+  /** Beyond this, all readers do. */
+  crowdOfReaders: { fraction: 1 / 4 },
+  /** The pages that are read ahead in one step. Two steps may be under way. */
+  readAhead: { fraction: 1 / 16, mostBytes: 32 * MIB },
   /** One reader's window. */
   window: { fraction: 1 / 32, mostBytes: 4 * MIB },
-  /** The pages that readers may have pinned while they wait for memory to render them into. */
+  /** The pages that readers may have pinned while they wait for memory to read or render them into. */
   renderGate: { fraction: 1 / 8 },
 
   // Queries

@@ -8,6 +8,7 @@ import type { BlockFunctions } from "./blocks.js";
 import type { ChecksumFunctions } from "./checksums.js";
 import type { CodecFunctions } from "./codecs.js";
 import { nativeError } from "./errors.js";
+import type { FileFunctions } from "./files.js";
 import type { IndexFunctions } from "./indexes.js";
 import type { MemoryFunctions } from "./memory.js";
 import type { PageFunctions } from "./pages.js";
@@ -28,6 +29,7 @@ export interface Addon
     MemoryFunctions,
     ChecksumFunctions,
     CodecFunctions,
+    FileFunctions,
     RowFunctions,
     PageFunctions,
     ArrowFunctions,

@@ -1,7 +1,12 @@
+import { setFlagsFromString } from "node:v8";
 import { addon } from "./addon.js";
 
-/** Keeps the C allocator from returning socket buffers to the kernel. It affects the whole process. */
+/** V8 would let the heap grow to four times what is alive, which with thousands of shuffles is hundreds of MiB. */
+const HEAP_GROWTH_PERCENT = 40;
+
+/** Keeps the C allocator from returning socket buffers to the kernel, and the heap small. It affects the whole process. */
 export function tuneAllocator(): void {
+  setFlagsFromString(`--heap-growing-percent=${HEAP_GROWTH_PERCENT}`);
   addon().tuneAllocator();
 }
 

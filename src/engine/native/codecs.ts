@@ -19,4 +19,17 @@ export interface CodecFunctions {
     from: readonly Uint8Array[],
     to: readonly Uint8Array[],
   ): Promise<boolean>;
+  /** Packs blobs, each given in two parts: see `native/codecs/packed_blob.h`. A length of 0 means that one did not fit. */
+  packBlobs(
+    runtime: RuntimeHandle,
+    heads: readonly Uint8Array[],
+    data: readonly Uint8Array[],
+    to: readonly Uint8Array[],
+  ): Promise<Float64Array>;
+  /** Unpacks blobs, which may be any bytes. Gives 1 for each that was valid and filled its `to`, and else 0. */
+  unpackBlobs(
+    runtime: RuntimeHandle,
+    from: readonly Uint8Array[],
+    to: readonly Uint8Array[],
+  ): Promise<Float64Array>;
 }

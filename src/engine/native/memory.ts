@@ -20,6 +20,8 @@ export interface MemoryFunctions {
   poolAllocated(runtime: RuntimeHandle, node: number): number;
   /** Returns free memory to the kernel. */
   poolCool(runtime: RuntimeHandle): Promise<void>;
+  /** From now on, keeps this much less free memory from the kernel. */
+  poolYieldWarm(runtime: RuntimeHandle, bytes: number): void;
 
   /** Copies on the event loop, in the way that is fastest when `to` is not in the CPU's cache. */
   copyInto(to: Uint8Array, at: number, from: Uint8Array): void;

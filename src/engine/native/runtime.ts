@@ -39,6 +39,4 @@ export interface RuntimeFunctions {
   detachBuffer(buffer: ArrayBufferLike): void;
   /** Keeps the C allocator from returning freed socket buffers to the kernel. */
   tuneAllocator(): void;
-  /** Takes an exclusive lock that lasts until the file is closed. Returns 0, or the `errno` of the failure. */
-  tryLockFile(descriptor: number): number;
 }

@@ -1,3 +1,5 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { defined } from "../../common/assert.js";
 import { sum } from "../../common/collections.js";
 import type { Cancellation } from "../../common/signals.js";
 import { CroupierError } from "../../protocol/errors.js";
@@ -5,6 +7,7 @@ import { dataBytesOf, wireBytesOf } from "../../protocol/page.js";
 import { Blob } from "../buffers/blob.js";
 import type { Pin } from "../buffers/pin.js";
 import type { ShuffleContext } from "../context/shuffle-context.js";
+import { ITEMS_IN_A_TURN } from "../limits.js";
 import type { Purpose } from "../memory/budget.js";
 import { blockBytes, type PoolBlock } from "../memory/pool.js";
 import { addon } from "../native/addon.js";
@@ -12,6 +15,8 @@ import type { RuntimeHandle } from "../native/handles.js";
 import type { PagePlan, PageSlices } from "../native/query.js";
 import { numberAt } from "../native/struct-arrays.js";
 import type { PageSelection } from "../read/selection.js";
+import type { Lease } from "../state/page-lists.js";
+import type { PageTotals } from "../state/page-table.js";
 import { type QueryTuning, REF_BYTES } from "./limits.js";
 import type { QueryResources } from "./resources.js";
 import type { Projection } from "./views.js";
@@ -39,6 +44,9 @@ export class Execution implements Cancellation {
   readonly #signal: Cancellation | undefined;
   /** The blobs that this execution has made and still owns. */
   readonly #owned = new Set<Blob>();
+  readonly #leases = new Set<Lease>();
+  /** The leases of `pageStream`, each under its last page. */
+  readonly #endingWith = new Map<Blob | undefined, Lease>();
 
   constructor(
     context: ShuffleContext,
@@ -64,10 +72,32 @@ export class Execution implements Cancellation {
     return this.context.health.reason ?? this.#signal?.reason;
   }
 
-  /** The published pages that the execution reads. */
-  pages(): Blob[] {
+  /** The totals of the published pages that the execution reads. */
+  totals(): PageTotals {
     const { partition, from, to } = this.selection;
-    return this.context.state.pageLists.pages(partition, from, to, Number.POSITIVE_INFINITY);
+    return this.context.state.pageLists.measure(partition, from, to);
+  }
+
+  /** Those pages in order, however many they are. They have objects only until they are discarded. */
+  async *pageStream(): AsyncGenerator<readonly Blob[], void> {
+    for (let first = 0; ; first += ITEMS_IN_A_TURN) {
+      const lease = this.#lease(first, ITEMS_IN_A_TURN);
+      if (lease.pages.length === 0) return;
+      this.#endingWith.set(lease.pages.at(-1), lease);
+      yield lease.pages;
+      if (lease.pages.length < ITEMS_IN_A_TURN) return;
+      await nextTurn();
+    }
+  }
+
+  /** All of those pages at once, until the end. The caller must know that they are not many. */
+  allPages(): readonly Blob[] {
+    return this.#lease(0, Number.POSITIVE_INFINITY).pages;
+  }
+
+  /** One of those pages, until the end. */
+  pageAt(index: number): Blob {
+    return defined(this.#lease(index, 1).pages[0], "a selected page");
   }
 
   /** Adds to the metric of stored bytes that queries have examined. */
@@ -193,9 +223,16 @@ export class Execution implements Cancellation {
     return blob;
   }
 
-  /** Frees those of the blobs that this execution owns. Published pages among them are left alone. */
+  /** Frees those of the blobs that this execution owns. Published pages must be discarded in order. */
   discard(blobs: readonly Blob[]): void {
     this.context.services.buffers.drop(blobs.filter((blob) => this.#owned.delete(blob)));
+    for (const blob of blobs) {
+      const lease = this.#endingWith.get(blob);
+      if (!lease) continue;
+      this.#endingWith.delete(blob);
+      this.#leases.delete(lease);
+      lease.end();
+    }
   }
 
   /** Passes ownership of the blobs to the caller, so that they outlive the execution. */
@@ -205,5 +242,18 @@ export class Execution implements Cancellation {
 
   end(): void {
     this.discard([...this.#owned]);
+    for (const lease of this.#leases) lease.end();
+    this.#leases.clear();
+    this.#endingWith.clear();
+  }
+
+  /** Leases up to `count` of the selected pages, after the first `skipped`. */
+  #lease(skipped: number, count: number): Lease {
+    const { partition, from, to } = this.selection;
+    if (this.aborted) throw this.reason;
+    const first = from + skipped;
+    const lease = this.context.state.pageLists.lease(partition, first, Math.min(to, first + count));
+    this.#leases.add(lease);
+    return lease;
   }
 }

@@ -103,3 +103,6 @@ export function defaultTuning(shares: Shares): QueryTuning {
     maxBlockBytes: shares.largestBlock,
   };
 }
+
+/** An index is built and probed with the objects of all its partition's pages at hand. More pages are scanned. */
+export const MAX_INDEX_PAGES = 8192;

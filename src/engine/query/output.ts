@@ -3,7 +3,7 @@
 import { allFinished, ignore } from "../../common/concurrency.js";
 import { addressPage, checksummedPart, PAGE_HEADER_BYTES, setPageChecksum } from "../../protocol/page.js";
 import type { Blob } from "../buffers/blob.js";
-import { wireParts } from "../buffers/transfers.js";
+import { wireParts } from "../buffers/wire.js";
 import type { PageSource } from "../read/send.js";
 import { checksumParts } from "../storage/checksums.js";
 import type { Execution } from "./execution.js";

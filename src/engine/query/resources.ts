@@ -22,6 +22,6 @@ export class QueryResources {
     this.steps = new Gate(this.tuning.stepsBytes);
     this.kept = new Quota(this.tuning.keptBytes);
     this.indexes = new IndexCache(this.tuning.indexBytes);
-    evictor.workingSets.add(this.indexes);
+    evictor.workingSets.cache = this.indexes;
   }
 }

@@ -1,4 +1,3 @@
-import { defined } from "../../common/assert.js";
 import { sum } from "../../common/collections.js";
 import { allFinished } from "../../common/concurrency.js";
 import type { Blob } from "../buffers/blob.js";
@@ -12,17 +11,15 @@ import type { View } from "./views.js";
 /** Samples up to `rows` values of each column. It reads evenly spaced pages, as many as fit one step. */
 export function sampleColumns(
   execution: Execution,
-  pages: readonly Blob[],
   whole: View,
   columns: readonly number[],
   rows: number,
 ): Promise<SampleHandle[]> {
+  const { pages } = execution.totals();
   const spread = (count: number) =>
-    Array.from({ length: count }, (_, at) =>
-      defined(pages[Math.floor(((at + 0.5) * pages.length) / count)], "a page to sample"),
-    );
+    Array.from({ length: count }, (_, at) => execution.pageAt(Math.floor(((at + 0.5) * pages) / count)));
   const bytesOf = (some: readonly Blob[]) => sum(some, (page) => page.bytes);
-  let chosen = spread(Math.min(pages.length, SAMPLE_PAGES));
+  let chosen = spread(Math.min(pages, SAMPLE_PAGES));
   while (chosen.length > 1 && bytesOf(chosen) > execution.tuning.sortStepBytes)
     chosen = spread(chosen.length >> 1);
   return execution.step(bytesOf(chosen), () =>

@@ -118,6 +118,10 @@ export class RowQueue {
       this.bytes -= page.bytes;
       finished.push(page);
     }
+    if (2 * this.#next >= this.#pages.length) {
+      this.#pages.splice(0, this.#next);
+      this.#next = 0;
+    }
     return finished;
   }
 }

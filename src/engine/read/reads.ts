@@ -1,10 +1,10 @@
 import { sum } from "../../common/collections.js";
-import type { Signal } from "../../common/signals.js";
+import type { Cancellation, Signal } from "../../common/signals.js";
 import { Either, Stop } from "../../common/signals.js";
 import { PAGE_HEADER_BYTES } from "../../protocol/page.js";
 import type { DeliveryOptions, FormOptions, PageRange, PartitionRange } from "../../protocol/types.js";
 import type { Blob } from "../buffers/blob.js";
-import { addChecksums, wireParts } from "../buffers/transfers.js";
+import { addChecksums, wireParts } from "../buffers/wire.js";
 import type { Expiry } from "../context/expiry.js";
 import type { ShuffleContext } from "../context/shuffle-context.js";
 import type { Chunk } from "../formats/format.js";
@@ -14,9 +14,11 @@ import type { Reading } from "./chunks.js";
 import { bytesIn, oneAhead } from "./chunks.js";
 import { framed, framedBytes, type Lengths } from "./framing.js";
 import { rehearsed, spooled } from "./measuring.js";
+import { ReadAhead } from "./read-ahead.js";
 import { type PageInterval, type PageSelection, pagesAcross, selectionsOf } from "./selection.js";
 import type { Contents, PageSource } from "./send.js";
 import { send } from "./send.js";
+import { paced } from "./spooling.js";
 import { WINDOW_PAGES, windowBytes } from "./windows.js";
 
 /** Gives the result of a query on each selection. A pending step must end soon after `stopped` is aborted. */
@@ -32,6 +34,7 @@ export class Reads {
   readonly #context: ShuffleContext;
   readonly #pipeline: Pipeline;
   readonly #expiry: Expiry;
+  #readAhead: ReadAhead | undefined;
 
   constructor(context: ShuffleContext, pipeline: Pipeline, expiry: Expiry) {
     this.#context = context;
@@ -61,14 +64,9 @@ export class Reads {
     }
     if (!state.sealed) events.followers.polled(home);
     const count = pageLists.count(partition);
-    const pages = pageLists.pages(partition, from, count, maxBytes);
-    const to = from + pages.length;
-    return {
-      from,
-      to,
-      bytes: sum(pages, (page) => page.bytes),
-      complete: this.#pipeline.complete && to >= count,
-    };
+    const { pages, bytes } = pageLists.measure(partition, from, count, maxBytes);
+    const to = from + pages;
+    return { from, to, bytes, complete: this.#pipeline.complete && to >= count };
   }
 
   /** Serves a cursor over a range of partitions of a sealed shuffle. */
@@ -93,10 +91,9 @@ export class Reads {
     const onLength = (bytes: number) => {
       reading.bytes = bytes;
     };
-    const chunks: ChunkMaker = (stopped) => {
-      const cancellation = new Either(context.health, stopped);
+    const whole = (stopped: Signal, cancellation: Cancellation) => {
       const reply = (fixed?: Partial<Contents>) => {
-        const contents = query?.(selections, stopped) ?? this.#published(selections, stopped);
+        const contents = query?.(selections, stopped) ?? this.#published(interval, selections, stopped);
         const sent = send(
           context.services,
           { ...contents, lastPartition: interval.last, ...fixed },
@@ -107,8 +104,13 @@ export class Reads {
       };
       if (!options.measured || lengths) return reply();
       // A query may give its rows in another order each time, which changes the length of pages and Arrow batches.
-      if (query) return spooled(context, reply(), cancellation, onLength);
+      if (query) return spooled(context.services, reply(), cancellation, onLength);
       return this.#rehearse(selections, stopped, reply, onLength);
+    };
+    const chunks: ChunkMaker = (stopped) => {
+      const cancellation = new Either(context.health, stopped);
+      const reply = whole(stopped, cancellation);
+      return options.divisible ? paced(context.services, reply, cancellation) : reply;
     };
     const reading = {
       bytes: lengths && (options.framed ? framedBytes(lengths) : sum(lengths.values(), (bytes) => bytes)),
@@ -155,18 +157,12 @@ export class Reads {
   /** The lengths in a plain read's reply, if all its pages are published and the format can tell. */
   #lengths(selections: readonly PageSelection[], { form }: FormOptions): Lengths | undefined {
     const { pageLists, format } = this.#context.state;
-    const lengthOf = (pages: readonly Blob[]) =>
-      form === "pages"
-        ? sum(pages, (page) => page.bytes)
-        : format?.renderedBytes?.(
-            sum(pages, (page) => page.rows),
-            sum(pages, (page) => page.dataBytes),
-          );
-    if (lengthOf([]) === undefined) return undefined;
+    if (form !== "pages" && !format?.renderedBytes) return undefined;
     const lengths = new Map<number, number>();
     for (const { partition, from, to } of selections) {
       if (!this.#pipeline.complete && to > pageLists.count(partition)) return undefined;
-      lengths.set(partition, lengthOf(pageLists.pages(partition, from, to, Number.POSITIVE_INFINITY)) ?? 0);
+      const { bytes, rows, dataBytes } = pageLists.measure(partition, from, to);
+      lengths.set(partition, form === "pages" ? bytes : (format?.renderedBytes?.(rows, dataBytes) ?? 0));
     }
     return lengths;
   }
@@ -190,30 +186,45 @@ export class Reads {
     }
   }
 
-  #published(selections: readonly PageSelection[], stopped: Signal): Pick<Contents, "sources" | "format"> {
+  #published(
+    interval: PageInterval,
+    selections: readonly PageSelection[],
+    stopped: Signal,
+  ): Pick<Contents, "sources" | "format"> {
     const { state } = this.#context;
+    if (this.#pipeline.complete) this.#readAhead ??= new ReadAhead(this.#context);
+    const reach = this.#readAhead?.reach(interval) ?? 0;
     const sourceOf = (selection: PageSelection): PageSource => ({
       partition: selection.partition,
-      pieces: this.#follow(selection, stopped),
+      pieces: this.#follow(selection, reach, stopped),
       checkHeld: (sent) => state.pageLists.checkHeld(selection.partition, selection.from + sent),
       wirePages: (pages) => this.#wirePages(pages, selection.partition),
     });
     return { sources: selections.map(sourceOf), format: () => state.format };
   }
 
-  /** Yields the selected pages, and waits for those that are not published yet. */
-  async *#follow({ partition, from, to }: PageSelection, stopped: Signal): AsyncGenerator<Blob[], void> {
+  /** Yields the selected pages, and waits for those that are not published yet. It reads ahead up to partition `reach`. */
+  async *#follow(
+    { partition, from, to }: PageSelection,
+    reach: number,
+    stopped: Signal,
+  ): AsyncGenerator<readonly Blob[], void> {
     const { state, events } = this.#context;
     const home = state.pageLists.home(partition);
     events.followers.enter(home);
     try {
+      if (from === 0) this.#readAhead?.arrive(partition, reach);
       for (let next = from; next < to; ) {
         await this.#waitFor(home, next, Number.POSITIVE_INFINITY, stopped);
         const end = Math.min(to, next + WINDOW_PAGES);
-        const pages = state.pageLists.pages(partition, next, end, Number.POSITIVE_INFINITY);
-        if (pages.length === 0) return;
-        next += pages.length;
-        yield pages;
+        const lease = state.pageLists.lease(partition, next, end);
+        if (lease.pages.length === 0) return;
+        next += lease.pages.length;
+        try {
+          yield lease.pages;
+        } finally {
+          lease.end();
+        }
       }
     } finally {
       events.followers.leave(home);

@@ -38,10 +38,10 @@ export function pagesAcross(
   let bytes = 0;
   for (let partition = first, to = from; ; partition++, to = 0) {
     const count = pageLists.count(partition);
-    for (const page of pageLists.pages(partition, to, count, maxBytes - bytes)) {
-      if (bytes > 0 && bytes + page.bytes > maxBytes) break;
-      bytes += page.bytes;
-      to++;
+    const fitting = pageLists.measure(partition, to, count, maxBytes - bytes);
+    if (bytes === 0 || bytes + fitting.bytes <= maxBytes) {
+      bytes += fitting.bytes;
+      to += fitting.pages;
     }
     if (to < count || partition === last)
       return { from, to, toPartition: partition, bytes, complete: to >= count };

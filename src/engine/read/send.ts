@@ -1,7 +1,7 @@
 /** The one loop that pins pages, renders them and hands them to a reader, for plain reads and for queries. */
 
 import { sum, takeBytes } from "../../common/collections.js";
-import { ignore } from "../../common/concurrency.js";
+import { ignore, once } from "../../common/concurrency.js";
 import type { Cancellation } from "../../common/signals.js";
 import type { FormOptions } from "../../protocol/types.js";
 import type { Blob } from "../buffers/blob.js";
@@ -67,26 +67,33 @@ export async function* send(
       services,
       sum(pages, (page) => page.bytes),
     );
+    // The window is let go before its last chunk is yielded, so that releasing that chunk frees it at once.
+    const letGo = once(() => window.release());
     let leaveGate = ignore;
     try {
-      if (form === "rows") leaveGate = await services.gates.render.enter(window.bytes, cancellation);
+      leaveGate = await services.gates.render.enter(window.bytes, cancellation);
       if (cancellation.aborted) throw cancellation.reason;
       source.checkHeld(sent);
       await window.pin(pages, cancellation);
       source.onPinned?.(pages);
       if (form === "pages") {
         const buffers = await source.wirePages(pages, sent);
-        yield outgoing(source.partition, window.lendTo({ buffers, release: ignore }));
+        const chunk = window.lendTo({ buffers, release: ignore });
+        leaveGate();
+        letGo();
+        yield outgoing(source.partition, chunk);
         return;
       }
       const views = pages.map((page) => services.buffers.view(page));
       for await (const chunk of getRenderer().render(views, workspace)) {
+        const lent = window.lendTo(chunk);
         leaveGate();
-        yield outgoing(source.partition, window.lendTo(chunk));
+        if (chunk.isLast) letGo();
+        yield outgoing(source.partition, lent);
       }
     } finally {
       leaveGate();
-      window.release();
+      letGo();
     }
   }
 

@@ -1,3 +1,11 @@
+import { sum } from "../../common/collections.js";
+import { ABORT_COST, type Bookkeeping } from "../memory/bookkeeping.js";
+
+/** A copy of an id to keep. The id itself may be a slice, which would keep the whole of its request's URL alive. */
+export function ownCopy(id: string): string {
+  return Buffer.from(id).toString();
+}
+
 /** An attempt as a request names it. */
 export interface AttemptIds {
   readonly writer: string;
@@ -8,14 +16,18 @@ export interface AttemptIds {
 
 export type SavedAborts = AttemptIds[];
 
+function costOf({ writer, attempt, nonce = "" }: AttemptIds): number {
+  return ABORT_COST + writer.length + attempt.length + nonce.length;
+}
+
 /** The attempts that have been aborted, so that a request which arrives late cannot revive one. */
 export class Aborts {
   /** By writer. */
   readonly #aborted = new Map<string, AttemptIds[]>();
-  readonly #counter: { rememberedBatches: number };
+  readonly #bookkeeping: Bookkeeping;
 
-  constructor(counter: { rememberedBatches: number }) {
-    this.#counter = counter;
+  constructor(bookkeeping: Bookkeeping) {
+    this.#bookkeeping = bookkeeping;
   }
 
   /** Whether a batch or commit with these ids may belong to an attempt that has been aborted. */
@@ -29,15 +41,16 @@ export class Aborts {
   }
 
   add({ writer, attempt, nonce }: AttemptIds): void {
-    const ofWriter = this.#aborted.get(writer) ?? [];
-    this.#aborted.set(writer, ofWriter);
-    ofWriter.push({ writer, attempt, nonce });
-    this.#counter.rememberedBatches++;
+    const ids = { writer: ownCopy(writer), attempt: ownCopy(attempt), nonce: nonce && ownCopy(nonce) };
+    const ofWriter = this.#aborted.get(writer);
+    if (ofWriter) ofWriter.push(ids);
+    else this.#aborted.set(ids.writer, [ids]);
+    this.#bookkeeping.add(costOf(ids));
   }
 
   /** Call it once a commit turns the writer's other attempts away anyhow. */
   forget(writer: string): void {
-    this.#counter.rememberedBatches -= this.#aborted.get(writer)?.length ?? 0;
+    this.#bookkeeping.add(-sum(this.#aborted.get(writer) ?? [], costOf));
     this.#aborted.delete(writer);
   }
 
@@ -45,8 +58,8 @@ export class Aborts {
     for (const writer of this.#aborted.keys()) this.forget(writer);
   }
 
-  save(): SavedAborts {
-    return [...this.#aborted.values()].flat();
+  *save(): Generator<AttemptIds, void> {
+    for (const ofWriter of this.#aborted.values()) yield* ofWriter;
   }
 
   #noncesOf(writer: string, attempt: string): (string | undefined)[] {

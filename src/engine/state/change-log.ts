@@ -2,17 +2,17 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { assert } from "../../common/assert.js";
 import { defer } from "../../common/concurrency.js";
 import { messageOf } from "../../common/errors.js";
+import type { Log } from "../../common/log.js";
 import { CroupierError } from "../../protocol/errors.js";
 import type { Blob, Shelf } from "../buffers/blob.js";
 import type { BufferManager } from "../buffers/buffer-manager.js";
 import type { Folder } from "../storage/folder.js";
 import { Journal } from "../storage/journal.js";
 import { encodeLargeFrame } from "../storage/journal-frames.js";
+import type { LastFrame } from "../storage/journal-reader.js";
 import type { BlobKind } from "../storage/segments.js";
 import type { Change, Identity, Outcome, Recorded } from "./changes.js";
-import { decodeChange, encodeChange } from "./changes.js";
-import type { SavedLayouts } from "./cluster-layouts.js";
-import { minipagesOf } from "./cluster-layouts.js";
+import { decodeChange, encodeChange, partsOf } from "./changes.js";
 import type { Health } from "./health.js";
 import { interfere } from "./interference.js";
 import { ACCEPTED_RULES, CURRENT_RULES, UNMARKED_RULES } from "./rules.js";
@@ -26,6 +26,7 @@ export interface ChangeLogParts {
   readonly shelves: Record<BlobKind, Shelf>;
   readonly buffers: BufferManager;
   readonly folder: Folder;
+  readonly log: Log;
   /** A journal is compacted once it is this much larger than twice its last snapshot. */
   readonly compactAtBytes: number;
 }
@@ -42,11 +43,14 @@ export class ChangeLog {
   readonly #underWay = new Map<Change, Promise<void>>();
 
   constructor(parts: ChangeLogParts) {
-    const { identity, state, folder, compactAtBytes } = parts;
-    const snapshot = () => [JSON.stringify(identity), encodeChange(state.snapshot())];
+    const { identity, folder, compactAtBytes } = parts;
+    const subject = {
+      snapshot: () => this.#snapshot(),
+      onSnapshotFailed: (error: unknown) => this.#warn(error),
+    };
     this.#parts = parts;
     this.#journal = identity.spec.durable
-      ? new Journal(folder, identity.epoch, compactAtBytes, snapshot)
+      ? new Journal(folder, identity.epoch, compactAtBytes, subject)
       : undefined;
   }
 
@@ -63,8 +67,36 @@ export class ChangeLog {
    * Applies a change, or throws its refusal. The log takes over `blobs`, the new blobs that the change names:
    * they are freed if the change does not take effect.
    */
-  submit<Of extends Change>(change: Of, blobs: readonly Blob[] = []): Promise<Outcome<Of>> {
-    return this.#write(change, blobs, (journal, apply) => journal.append(encodeChange(change), apply));
+  async submit<Of extends Change>(change: Of, blobs: readonly Blob[] = []): Promise<Outcome<Of>> {
+    const { state, health, buffers } = this.#parts;
+    const journal = this.#journal;
+    const ended = defer<void>();
+    let applied = false;
+    const apply = () => {
+      applied = true;
+      return this.#apply(change);
+    };
+    try {
+      if (journal) {
+        // The verdict must still hold when the change is applied, so whatever could alter it goes first.
+        const earlier = [...this.#underWay].filter(([other]) => interfere(change, other));
+        this.#underWay.set(change, ended.promise);
+        for (const [, end] of earlier) await end;
+      }
+      health.check();
+      const settled = state.judge(change, CURRENT_RULES);
+      if (settled) return settled.outcome;
+      if (!journal) return apply();
+      const parts = partsOf(change);
+      return await (parts?.length
+        ? this.#appendParts(journal, parts, apply)
+        : journal.append(encodeChange(change), apply));
+    } finally {
+      this.#underWay.delete(change);
+      ended.resolve();
+      const drop = () => buffers.drop(blobs);
+      if (!applied) journal ? journal.whenSound(drop) : drop();
+    }
   }
 
   /** Like `submit`, for a caller that must act on the outcome in the same turn. The shuffle must not be durable. */
@@ -76,46 +108,38 @@ export class ChangeLog {
   }
 
   /**
-   * Like `submit`, for new cluster layouts. Encoding all of them as one record would hold up the event loop. So each
-   * is a record of its own, and the records share one frame, of which a crash leaves all or nothing.
+   * Rebuilds the state from the records of a journal. If a record that was accepted does not fit the state, the shuffle
+   * is corrupt. Returns whether the records held a whole snapshot, without which the state means nothing.
    */
-  submitLayouts(layouts: SavedLayouts): Promise<void> {
-    const { buffers, health } = this.#parts;
-    const change = { type: "cluster", layouts } as const;
-    return this.#write(change, minipagesOf(layouts), async (journal, apply) => {
-      const records: Buffer[] = [];
-      for (const layout of layouts) {
-        records.push(Buffer.from(encodeChange({ ...change, layouts: [layout] })));
-        await nextTurn();
-      }
-      const frame = await encodeLargeFrame(buffers.pool.runtime, records);
-      health.check();
-      await journal.appendFrame(frame, apply);
-      return undefined;
-    });
-  }
-
-  /**
-   * Rebuilds the state from the records of a journal that recovery has read, and reopens the journal after its last
-   * sound frame. If a record that was accepted does not fit the state, the shuffle is corrupt.
-   */
-  async replay(records: readonly unknown[], lastFrame: Uint8Array, lastFrameAt: number): Promise<void> {
+  async replay(records: AsyncIterable<unknown>): Promise<boolean> {
     const { identity, shelves, buffers, health } = this.#parts;
-    await this.#journal?.resume(lastFrame, lastFrameAt);
-    for (const record of records) {
+    let hasSnapshot = false;
+    for await (const record of records) {
       const blobs: Blob[] = [];
       const change = decodeChange(record, identity.spec, shelves, (blob) => blobs.push(blob));
       for (const blob of blobs) buffers.admit(blob, "unread");
+      hasSnapshot ||= change.type === "snapshot";
       try {
         if (!this.#replayOne(change)) buffers.drop(blobs);
       } catch (error) {
         if (!(health.failIfBroken(error) instanceof CroupierError)) throw error;
-        buffers.drop(blobs);
+        buffers.drop(blobs.filter((blob) => !blob.lister));
         const cause = `Its journal holds an accepted ${change.type} that cannot be replayed. ${messageOf(error)}`;
         health.fail(new CroupierError("corrupt", cause));
-        return;
+        break;
       }
     }
+    return hasSnapshot;
+  }
+
+  /** Reopens a journal that has been replayed, after its last sound frame. */
+  async resume(last: LastFrame): Promise<void> {
+    await this.#journal?.resume(last);
+  }
+
+  /** Resolves once the journal has stopped reading the state. */
+  async idle(): Promise<void> {
+    await this.#journal?.idle();
   }
 
   /** Marks the end of the journal at a clean shutdown. */
@@ -126,6 +150,43 @@ export class ChangeLog {
   /** Deletes the journal, after which a restart no longer finds the shuffle. */
   async remove(): Promise<void> {
     await this.#journal?.remove();
+  }
+
+  *#snapshot(): Generator<string, void> {
+    const { identity, state, health } = this.#parts;
+    yield JSON.stringify(identity);
+    for (const change of state.snapshot()) {
+      health.check();
+      yield encodeChange(change);
+    }
+  }
+
+  #warn(error: unknown): void {
+    const { identity, health, log } = this.#parts;
+    if (health.aborted) return;
+    log.warn(
+      `Shuffle "${identity.id}": its journal could not be compacted, and goes on growing. ${messageOf(error)}`,
+    );
+  }
+
+  /**
+   * Encoding a vast change as one record would hold up the event loop. So each part is a record of its own, and they
+   * share one frame, of which a crash leaves all or nothing.
+   */
+  async #appendParts<Result>(
+    journal: Journal,
+    parts: readonly Change[],
+    apply: () => Result,
+  ): Promise<Result> {
+    const { buffers, health } = this.#parts;
+    const records: Buffer[] = [];
+    for (const part of parts) {
+      records.push(Buffer.from(encodeChange(part)));
+      await nextTurn();
+    }
+    const frame = await encodeLargeFrame(buffers.pool.runtime, records);
+    health.check();
+    return journal.appendFrame(frame, apply);
   }
 
   /** Returns whether the change took effect. */
@@ -153,38 +214,6 @@ export class ChangeLog {
       return this.#parts.state.apply(change, CURRENT_RULES);
     } catch (error) {
       throw this.#parts.health.failIfBroken(error);
-    }
-  }
-
-  async #write<Of extends Change>(
-    change: Of,
-    blobs: readonly Blob[],
-    append: (journal: Journal, apply: () => Outcome<Of>) => Promise<Outcome<Of>>,
-  ): Promise<Outcome<Of>> {
-    const { state, health, buffers } = this.#parts;
-    const journal = this.#journal;
-    const ended = defer<void>();
-    let applied = false;
-    const apply = () => {
-      applied = true;
-      return this.#apply(change);
-    };
-    try {
-      if (journal) {
-        // The verdict must still hold when the change is applied, so whatever could alter it goes first.
-        const earlier = [...this.#underWay].filter(([other]) => interfere(change, other));
-        this.#underWay.set(change, ended.promise);
-        for (const [, end] of earlier) await end;
-      }
-      health.check();
-      const settled = state.judge(change, CURRENT_RULES);
-      if (settled) return settled.outcome;
-      return journal ? await append(journal, apply) : apply();
-    } finally {
-      this.#underWay.delete(change);
-      ended.resolve();
-      const drop = () => buffers.drop(blobs);
-      if (!applied) journal ? journal.whenSound(drop) : drop();
     }
   }
 }

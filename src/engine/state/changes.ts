@@ -1,16 +1,19 @@
 /** The changes that a shuffle's state goes through, and how a journal writes them. */
 
 import { assert } from "../../common/assert.js";
+import { inGroups } from "../../common/collections.js";
 import type { Spec } from "../../protocol/spec.js";
 import type { CommitResult, WriteResult } from "../../protocol/types.js";
 import { Blob, type Shelf } from "../buffers/blob.js";
 import type { RowFormat } from "../formats/format.js";
 import { restoreFormat } from "../formats/formats.js";
+import { ITEMS_IN_A_TURN } from "../limits.js";
 import type { BlobKind } from "../storage/segments.js";
 import type { AttemptIds, SavedAborts } from "./aborts.js";
 import type { SavedLayouts } from "./cluster-layouts.js";
-import type { NumberedBatch, SavedWriter } from "./ledger.js";
+import type { NumberedBatch } from "./ledger.js";
 import type { SavedPageLists } from "./page-lists.js";
+import type { SavedWriter } from "./writers.js";
 
 /** The first record of a journal. */
 export interface Identity {
@@ -48,20 +51,29 @@ export interface CheckpointChange {
   readonly partitions: readonly SavedPartition[];
 }
 
-/** The whole state. Its field names, like those of every change, are part of the data folder's format. */
-export interface Snapshot {
+/** Some of the state's lists. The field names, like those of every change, are part of the data folder's format. */
+export interface SavedLists {
+  readonly writers?: SavedWriter[];
+  readonly aborted?: SavedAborts;
+  readonly directory?: SavedPageLists;
+  readonly runs?: Blob[];
+  readonly tails?: [partition: number, tail: Blob][];
+  readonly savedThrough?: [partition: number, through: number][];
+  readonly layouts?: SavedLayouts;
+}
+
+/** A snapshot is any number of these, each of which adds to the state's lists, and then a `Snapshot`. */
+export interface SnapshotPart extends SavedLists {
+  readonly type: "snapshot-part";
+}
+
+/** The end of a snapshot. In format 1 it is the whole of it. */
+export interface Snapshot extends SavedLists {
   readonly type: "snapshot";
   readonly format?: RowFormat;
   readonly sealed: boolean;
   readonly rows: number;
-  readonly writers: SavedWriter[];
-  readonly aborted?: SavedAborts;
-  readonly directory: SavedPageLists;
   readonly firstRun: number;
-  readonly runs: Blob[];
-  readonly tails: [partition: number, tail: Blob][];
-  readonly savedThrough: [partition: number, through: number][];
-  readonly layouts: SavedLayouts;
 }
 
 export interface CommitChange extends AttemptIds {
@@ -73,6 +85,7 @@ export type Change =
   | BatchChange
   | CommitChange
   | CheckpointChange
+  | SnapshotPart
   | Snapshot
   | { readonly type: "format"; readonly format: RowFormat }
   | ({ readonly type: "abort" } & AttemptIds)
@@ -95,6 +108,8 @@ type SavedBlob = [
   rows: number,
   partition: number,
   checksum: number,
+  /** It is left out unless the blob is packed. */
+  storedBytes?: number,
 ];
 
 /** A change as a journal holds it. For one that lacks the mark, see `UNMARKED_RULES`. */
@@ -108,21 +123,34 @@ export function encodeChange(change: Change): string {
       return saved && { $arrow: Buffer.from(saved).toString("base64") };
     }
     if (!(value instanceof Blob)) return value;
-    const { shelf, segment, offset, bytes, dataBytes, rows, partition, checksum = 0 } = value;
+    const { shelf, segment, offset, bytes, dataBytes, rows, partition, checksum = 0, storedBytes } = value;
     assert(segment, "a blob is on disk before a journal names it");
-    return {
-      $blob: [
-        shelf.kind,
-        segment.number,
-        offset,
-        bytes,
-        dataBytes,
-        rows,
-        partition,
-        checksum >>> 0,
-      ] satisfies SavedBlob,
-    };
+    const saved: SavedBlob = [
+      shelf.kind,
+      segment.number,
+      offset,
+      bytes,
+      dataBytes,
+      rows,
+      partition,
+      checksum >>> 0,
+    ];
+    if (storedBytes < bytes) saved.push(storedBytes);
+    return { $blob: saved };
   });
+}
+
+/** Cuts a change that may be vast into small ones with the same effect. Gives undefined if it is small itself. */
+export function partsOf(change: Change): Change[] | undefined {
+  if (change.type === "cluster") return change.layouts.map((layout) => ({ ...change, layouts: [layout] }));
+  if (change.type !== "checkpoint") return undefined;
+  const groups = [...inGroups(change.partitions, ITEMS_IN_A_TURN, ({ pages }) => 2 + pages.length)];
+  if (groups.length < 2) return undefined;
+  return groups.map((partitions, at) => ({
+    ...change,
+    partitions,
+    full: change.full && at === groups.length - 1,
+  }));
 }
 
 /** Decodes a parsed journal record. Each blob that it names becomes a user of its segment, and is passed to `onBlob`. */
@@ -132,10 +160,11 @@ export function decodeChange(
   shelves: Record<BlobKind, Shelf>,
   onBlob: (blob: Blob) => void,
 ): Recorded {
-  const decodeBlob = ([kind, segment, offset, bytes, dataBytes, rows, partition, checksum]: SavedBlob) => {
+  const decodeBlob = (saved: SavedBlob) => {
+    const [kind, segment, offset, bytes, dataBytes, rows, partition, checksum, storedBytes = bytes] = saved;
     const blob = new Blob(shelves[kind], bytes, dataBytes, rows, partition);
-    blob.segment = blob.shelf.segments.recovered(segment);
-    blob.segment.users++;
+    blob.segment = blob.shelf.segments.recoverBlob(segment, kind, { offset, bytes: storedBytes });
+    blob.storedBytes = storedBytes;
     blob.offset = offset;
     blob.checksum = checksum | 0;
     onBlob(blob);

@@ -1,4 +1,5 @@
 import { assert } from "../../common/assert.js";
+import { inGroups, sum } from "../../common/collections.js";
 import { CroupierError } from "../../protocol/errors.js";
 import { traitsOf } from "../../protocol/partitioners.js";
 import type { Spec } from "../../protocol/spec.js";
@@ -6,16 +7,31 @@ import type { CommitResult, WriteResult } from "../../protocol/types.js";
 import type { Blob } from "../buffers/blob.js";
 import type { RowFormat } from "../formats/format.js";
 import { formatOfSpec } from "../formats/formats.js";
-import type { BatchChange, Change, CheckpointChange, CommitChange, Outcome, Snapshot } from "./changes.js";
+import { ITEMS_IN_A_TURN } from "../limits.js";
+import { type Bookkeeping, PARTITION_COST } from "../memory/bookkeeping.js";
+import type {
+  BatchChange,
+  Change,
+  CheckpointChange,
+  CommitChange,
+  Outcome,
+  SavedLists,
+  Snapshot,
+} from "./changes.js";
 import { ClusterLayouts, type SavedLayouts } from "./cluster-layouts.js";
-import type { BatchCounter } from "./ledger.js";
 import { Ledger, type NumberedBatch, sealedError } from "./ledger.js";
 import { PageLists } from "./page-lists.js";
+import type { PageStore } from "./page-table.js";
 import { CURRENT_RULES, type Rules } from "./rules.js";
+import type { SavedWriter } from "./writers.js";
 
 /** The answer to a change that needs no effect, such as a retry. */
 export interface Settled<Of extends Change> {
   readonly outcome: Outcome<Of>;
+}
+
+function weightOfWriter([, , attempts]: SavedWriter): number {
+  return 2 + sum(attempts, ([, , receipts, runs]) => receipts.length + runs.length);
 }
 
 /**
@@ -35,22 +51,38 @@ export class ShuffleState {
    * The queue of accepted runs, numbered in order from `firstRun`. A run stays until its rows are on pages and,
    * in a durable shuffle, until a checkpoint has saved those pages.
    */
-  runs: Blob[] = [];
+  readonly runs: Blob[] = [];
   firstRun = 0;
   /** In a durable shuffle, the last checkpoint's copy of each partition's open page. */
-  tails = new Map<number, Blob>();
+  readonly tails = new Map<number, Blob>();
   /** In a durable shuffle, for each partition with a checkpoint after `firstRun`: the first run that it has not saved. */
-  savedThrough = new Map<number, number>();
+  readonly savedThrough = new Map<number, number>();
 
   readonly #drop: (blobs: readonly Blob[]) => void;
+  readonly #bookkeeping: Bookkeeping;
+  /** The partitions that can have pages of their own. */
+  readonly #partitions: number;
+  /**
+   * The most partitions that can have rows. Their bookkeeping is counted as batches are accepted, since it can no longer
+   * be refused when their pages are published.
+   */
+  #reachedPartitions = 0;
 
-  /** `drop` frees blobs that the state no longer needs. */
-  constructor(spec: Spec, counter: BatchCounter, drop: (blobs: readonly Blob[]) => void) {
-    this.ledger = new Ledger(counter);
-    this.pageLists = new PageLists(spec.partitions, traitsOf(spec.partitioner).sharesPages ?? false);
+  constructor(spec: Spec, store: PageStore) {
+    const { buffers } = store;
+    this.#bookkeeping = buffers.bookkeeping;
+    const { sharesPages = false } = traitsOf(spec.partitioner);
+    this.#partitions = sharesPages ? 1 : spec.partitions;
+    this.#drop = (blobs) => buffers.drop(blobs);
+    this.ledger = new Ledger(buffers.bookkeeping);
+    this.pageLists = new PageLists(spec.partitions, sharesPages, store);
     this.format = formatOfSpec(spec);
-    this.#drop = drop;
     this.layouts = new ClusterLayouts(this.#drop);
+  }
+
+  /** Throws `storage-full` unless the engine's bookkeeping has room for a batch of this many rows. */
+  checkRoomFor(rows: number): void {
+    this.#bookkeeping.checkRoom(PARTITION_COST * Math.min(rows, this.#partitions - this.#reachedPartitions));
   }
 
   /** Like `Ledger.judgeBatch`, but it also takes a batch without ids. */
@@ -119,6 +151,9 @@ export class ShuffleState {
       case "checkpoint":
         this.#checkpoint(change);
         break;
+      case "snapshot-part":
+        this.#restoreLists(change);
+        break;
       case "snapshot":
         this.#restore(change);
         break;
@@ -138,42 +173,37 @@ export class ShuffleState {
       if (through <= before) this.savedThrough.delete(partition);
   }
 
-  snapshot(): Snapshot {
-    const { format, sealed, rows, firstRun, runs } = this;
-    const parts = {
-      writers: this.ledger.save(),
-      aborted: this.ledger.saveAborts(),
-      directory: this.pageLists.save(),
-    };
-    return {
-      type: "snapshot",
-      format,
-      sealed,
-      rows,
-      ...parts,
-      firstRun,
-      runs,
-      tails: [...this.tails],
-      savedThrough: [...this.savedThrough],
-      layouts: this.layouts.save(),
-    };
+  /** Yields changes that rebuild the state, each of them small. The state must not change meanwhile. */
+  *snapshot(): Generator<Change, void> {
+    const type = "snapshot-part";
+    const { ledger, format, sealed, rows, firstRun } = this;
+    for (const writers of inGroups(ledger.writers.save(), ITEMS_IN_A_TURN, weightOfWriter))
+      yield { type, writers };
+    for (const aborted of inGroups(ledger.aborts.save(), ITEMS_IN_A_TURN)) yield { type, aborted };
+    for (const directory of this.pageLists.save()) yield { type, directory };
+    for (const runs of inGroups(this.runs, ITEMS_IN_A_TURN)) yield { type, runs };
+    for (const tails of inGroups(this.tails, ITEMS_IN_A_TURN)) yield { type, tails };
+    for (const savedThrough of inGroups(this.savedThrough, ITEMS_IN_A_TURN)) yield { type, savedThrough };
+    for (const layout of this.layouts.save()) yield { type, layouts: [layout] };
+    yield { type: "snapshot", format, sealed, rows, firstRun };
   }
 
   /** Frees everything. */
-  clear(): void {
+  async clear(): Promise<void> {
     this.layouts.clear();
-    this.#drop(
-      [
-        this.ledger.abortOpen(true),
-        this.runs.splice(0),
-        [...this.tails.values()],
-        this.pageLists.allPages(),
-      ].flat(),
-    );
+    this.#drop([this.ledger.clear(), this.runs.splice(0), [...this.tails.values()]].flat());
+    this.#reach(-this.#reachedPartitions);
+    await this.pageLists.clear();
+  }
+
+  #reach(rows: number): void {
+    const added = Math.min(rows, this.#partitions - this.#reachedPartitions);
+    this.#reachedPartitions += added;
+    this.#bookkeeping.add(PARTITION_COST * added);
   }
 
   #checkWriters(writers: number | undefined): void {
-    const { commits } = this.ledger;
+    const { commits } = this.ledger.writers;
     if (writers === undefined || writers === commits) return;
     throw new CroupierError(
       "incomplete",
@@ -183,6 +213,7 @@ export class ShuffleState {
 
   #batch({ ids, fingerprint = 0, rows, runs, format }: BatchChange, rules: Rules): WriteResult {
     this.format = format ?? this.format;
+    this.#reach(rows);
     const staged = ids?.attempt !== undefined;
     if (ids) this.ledger.addBatch(ids, { fingerprint, rows }, staged ? runs : [], rules);
     if (!staged) this.#enqueue(rows, runs);
@@ -203,9 +234,7 @@ export class ShuffleState {
 
   /** A cluster layout serves only reads of a whole partition, so it is freed with the partition's first page. */
   #release(partition: number, before: number): void {
-    const freed = this.pageLists.release(partition, before);
-    this.#drop(freed);
-    if (freed.length > 0) this.layouts.set(this.pageLists.home(partition));
+    if (this.pageLists.release(partition, before)) this.layouts.set(this.pageLists.home(partition));
   }
 
   #cluster(layouts: SavedLayouts): void {
@@ -228,24 +257,20 @@ export class ShuffleState {
     if (full) this.trimRuns(through);
   }
 
-  #restore({
-    format,
-    sealed,
-    rows,
-    writers,
-    aborted = [],
-    directory: pageLists,
-    firstRun,
-    runs,
-    tails,
-    savedThrough,
-    layouts = [],
-  }: Snapshot): void {
-    Object.assign(this, { format: format ?? this.format, sealed, rows, firstRun, runs });
-    this.ledger.restore(writers, aborted);
-    this.pageLists.restore(pageLists);
-    this.tails = new Map(tails);
-    this.savedThrough = new Map(savedThrough);
-    this.#cluster(layouts);
+  #restore(snapshot: Snapshot): void {
+    const { format, sealed, rows, firstRun } = snapshot;
+    Object.assign(this, { format: format ?? this.format, sealed, rows, firstRun });
+    this.#reach(rows);
+    this.#restoreLists(snapshot);
+  }
+
+  #restoreLists({ writers, aborted, directory, runs, tails, savedThrough, layouts }: SavedLists): void {
+    for (const writer of writers ?? []) this.ledger.writers.restore(writer);
+    for (const ids of aborted ?? []) this.ledger.aborts.add(ids);
+    if (directory) this.pageLists.restore(directory);
+    for (const run of runs ?? []) this.runs.push(run);
+    for (const [partition, tail] of tails ?? []) this.tails.set(partition, tail);
+    for (const [partition, through] of savedThrough ?? []) this.savedThrough.set(partition, through);
+    this.#cluster(layouts ?? []);
   }
 }

@@ -15,11 +15,18 @@ export interface Disk {
   close(): Promise<void>;
 }
 
+export interface Span {
+  readonly offset: number;
+  readonly bytes: number;
+}
+
 export interface DiskFile {
   /** Both may move fewer bytes than asked. A read gives 0 at the end of the file. */
   write(buffers: readonly Uint8Array[], position: number): Promise<number>;
   read(buffers: readonly Uint8Array[], position: number): Promise<number>;
   sync(): Promise<void>;
+  /** Frees the disk under spans, which then read as zeros. Resolves to false if the file system cannot. */
+  punch(spans: readonly Span[]): Promise<boolean>;
   truncate(bytes: number): Promise<void>;
   size(): Promise<number>;
   close(): Promise<void>;

@@ -1,7 +1,6 @@
-import { Activity, ignore } from "../../common/concurrency.js";
+import { Activity, ignore, Semaphore } from "../../common/concurrency.js";
 import { messageOf } from "../../common/errors.js";
-import { CroupierError, closedError } from "../../protocol/errors.js";
-import { MAX_OPEN_FILES } from "../limits.js";
+import { CroupierError, closedError, hasCode } from "../../protocol/errors.js";
 import { type Disk, type DiskFile, errorCode, readAll, writeAll } from "./disk.js";
 import { checkVersion, FORMAT_VERSION, NEW_SUFFIX, VERSION_FILE } from "./names.js";
 
@@ -14,27 +13,48 @@ interface OpenFile {
 export class Folder {
   readonly disk: Disk;
   readonly capBytes: number;
-  /** The size of all shuffles' files. Whoever writes or removes one keeps this up to date. */
+  /** The size of all shuffles' files, without their holes. Whoever writes or removes one keeps this up to date. */
   usedBytes = 0;
   /** The part of `usedBytes` that holds runs. */
   runBytes = 0;
+  /** It turns false if the file system proves unable to punch holes. */
+  canPunch = true;
   /** The open files by name, the least recently used first. */
   readonly #open = new Map<string, OpenFile>();
+  readonly #maxOpenFiles: number;
+  /**
+   * Together these keep the files in use within the limit. Reads have their own, so that they never wait for syncs, and
+   * so do the spills that make room for them.
+   */
+  readonly #reads: Semaphore;
+  readonly #spills: Semaphore;
+  readonly #writes: Semaphore;
   #closed = false;
 
-  constructor(disk: Disk, capBytes: number) {
+  constructor(disk: Disk, capBytes: number, maxOpenFiles: number) {
+    const quarter = Math.ceil(maxOpenFiles / 4);
     this.disk = disk;
     this.capBytes = capBytes;
+    this.#maxOpenFiles = maxOpenFiles;
+    this.#reads = new Semaphore(quarter);
+    this.#spills = new Semaphore(quarter);
+    this.#writes = new Semaphore(maxOpenFiles - 2 * quarter);
   }
 
-  /** Takes the lock, and checks the folder's version or gives it one. */
+  /** Takes the lock. It gives a new folder a version, and checks and raises that of an old one. */
   async claim(): Promise<void> {
     await this.guard(this.disk.lock());
     if (!(await this.guard(this.disk.list())).includes(VERSION_FILE)) {
       await this.replace(VERSION_FILE, [Buffer.from(`${JSON.stringify({ format: FORMAT_VERSION })}\n`)]);
     }
-    const text = (await this.readWhole(VERSION_FILE)).toString();
-    checkVersion(Number(/"format":\s*(\d+)/.exec(text)?.[1]), this.disk.place);
+    const text = Buffer.alloc(await this.sizeOf(VERSION_FILE));
+    await this.read(VERSION_FILE, [text], 0);
+    const [, before = "", digits] = /^(.*?"format":\s*)(\d+)/s.exec(text.toString("latin1")) ?? [];
+    checkVersion(Number(digits), this.disk.place);
+    if (Number(digits) < FORMAT_VERSION) {
+      await this.overwrite(VERSION_FILE, Buffer.from(String(FORMAT_VERSION)), before.length);
+      await this.use(VERSION_FILE, (file) => file.sync());
+    }
     // A process that was killed may have created or renamed files without syncing the folder.
     await this.syncNames();
   }
@@ -59,38 +79,58 @@ export class Folder {
     create = false,
   ): Promise<Result> {
     if (create) await this.#forget(name);
-    if (this.#closed) throw closedError();
-    const open = this.#open.get(name) ?? { file: this.disk.open(name, create), users: new Activity() };
-    this.#open.delete(name);
-    this.#open.set(name, open);
-    try {
-      return await open.users.during(async () => work(await open.file));
-    } catch (error) {
-      if (this.#open.get(name) === open) void this.#forget(name);
-      throw this.#translate(error);
-    } finally {
-      for (const [oldest, { users }] of this.#open) {
-        if (this.#open.size <= MAX_OPEN_FILES) break;
-        if (!users.busy) void this.#forget(oldest);
-      }
-    }
+    return this.#writes.run(() => this.#withFile(name, work, create));
   }
 
-  readWhole(name: string): Promise<Buffer> {
-    return this.use(name, async (file) => {
-      const bytes = Buffer.alloc(await file.size());
-      await readAll(file, [bytes], 0);
-      return bytes;
-    });
+  /** Writes buffers that need no sync. With `create`, the file is made or emptied first. */
+  async spill(
+    name: string,
+    buffers: readonly Uint8Array[],
+    position: number,
+    create: boolean,
+  ): Promise<void> {
+    if (create) await this.#forget(name);
+    return this.#spills.run(() => this.#withFile(name, (file) => writeAll(file, buffers, position), create));
   }
 
-  /** Gives a file new contents in one step. The step is durable after the next `syncNames`. */
-  async replace(name: string, contents: readonly Uint8Array[]): Promise<void> {
+  /** Fills the buffers. Resolves to false if the file ends first. */
+  read(name: string, buffers: readonly Uint8Array[], position: number): Promise<boolean> {
+    return this.#reads.run(() => this.#withFile(name, (file) => readAll(file, buffers, position)));
+  }
+
+  sizeOf(name: string): Promise<number> {
+    return this.#reads.run(() => this.#withFile(name, (file) => file.size()));
+  }
+
+  /**
+   * Writes over bytes that a file already has, at the start of the server. A full disk may refuse even that. The refusal
+   * is ignored, since it must not keep the server from starting and freeing some.
+   */
+  async overwrite(name: string, bytes: Uint8Array, position: number): Promise<void> {
+    await this.use(name, (file) => writeAll(file, [bytes], position)).catch(
+      (error) => hasCode(error, "storage-full") || Promise.reject(error),
+    );
+  }
+
+  /**
+   * Gives a file new contents in one step, and resolves to their length. Each piece is asked for once the last has been
+   * written. The step is durable after the next `syncNames`.
+   */
+  async replace(name: string, pieces: Iterable<Uint8Array>): Promise<number> {
     const draft = name + NEW_SUFFIX;
+    let bytes = 0;
+    const fill = async (file: DiskFile) => {
+      for (const piece of pieces) {
+        await writeAll(file, [piece], bytes);
+        bytes += piece.length;
+      }
+      await file.sync();
+    };
     try {
-      await this.use(draft, (file) => writeAll(file, contents, 0).then(() => file.sync()), true);
+      await this.use(draft, fill, true);
       await Promise.all([this.#forget(draft), this.#forget(name)]);
       await this.guard(this.disk.rename(draft, name));
+      return bytes;
     } catch (error) {
       await this.remove(draft).catch(ignore);
       throw error;
@@ -103,7 +143,7 @@ export class Folder {
   }
 
   syncNames(): Promise<void> {
-    return this.guard(this.disk.syncFolder());
+    return this.#writes.run(() => this.guard(this.disk.syncFolder()));
   }
 
   /** Turns the failure of a disk operation into a CroupierError. */
@@ -115,6 +155,33 @@ export class Folder {
     this.#closed = true;
     await Promise.all([...this.#open.keys()].map((name) => this.#forget(name)));
     await this.disk.close();
+  }
+
+  async #withFile<Result>(
+    name: string,
+    work: (file: DiskFile) => Promise<Result>,
+    create = false,
+  ): Promise<Result> {
+    if (this.#closed) throw closedError();
+    const open = this.#open.get(name) ?? { file: this.#openFile(name, create), users: new Activity() };
+    this.#open.delete(name);
+    this.#open.set(name, open);
+    try {
+      return await open.users.during(async () => work(await open.file));
+    } catch (error) {
+      if (this.#open.get(name) === open) void this.#forget(name);
+      throw this.#translate(error);
+    }
+  }
+
+  /** At the limit, it first closes the file that has been idle longest. */
+  async #openFile(name: string, create: boolean): Promise<DiskFile> {
+    for (const [oldest, { users }] of this.#open.size >= this.#maxOpenFiles ? this.#open : []) {
+      if (users.busy) continue;
+      await this.#forget(oldest);
+      break;
+    }
+    return this.disk.open(name, create);
   }
 
   async #forget(name: string): Promise<void> {
@@ -132,8 +199,10 @@ export class Folder {
         cause,
       });
     }
-    const reason = messageOf(cause);
-    const detail = `The data folder ${this.disk.place} failed: ${reason}. Check the disk and the folder's permissions.`;
+    const remedy = ["EMFILE", "ENFILE"].includes(String(errorCode(cause)))
+      ? "Raise the limit on open files, with ulimit -n."
+      : "Check the disk and the folder's permissions.";
+    const detail = `The data folder ${this.disk.place} failed: ${messageOf(cause)}. ${remedy}`;
     return new CroupierError("internal", detail, { cause });
   }
 }

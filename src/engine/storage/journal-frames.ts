@@ -6,9 +6,8 @@
 import { sum } from "../../common/collections.js";
 import type { RuntimeHandle } from "../native/handles.js";
 import { checksumNow, checksumParts } from "./checksums.js";
-import { FILE_HEADER_BYTES, fileHeader } from "./names.js";
 
-const FRAME_HEADER_BYTES = 12;
+export const FRAME_HEADER_BYTES = 12;
 
 function frameHeader(textBytes: number, textChecksum: number): Buffer {
   const header = Buffer.alloc(FRAME_HEADER_BYTES);
@@ -35,40 +34,16 @@ export async function encodeLargeFrame(
   return [frameHeader(textBytes, await checksumParts(runtime, text)), ...text];
 }
 
-/** Returns the text of the frame that starts at `at`, or undefined if no sound frame starts there. */
-function textAt(journal: Buffer, at: number): Buffer | undefined {
-  const start = at + FRAME_HEADER_BYTES;
-  if (start > journal.length) return undefined;
-  const length = journal.readUInt32LE(at);
-  if (length < 2 || start + length > journal.length) return undefined;
-  if (checksumNow(journal.subarray(at, at + 4)) !== journal.readUInt32LE(at + 4)) return undefined;
-  const text = journal.subarray(start, start + length);
-  return checksumNow(text) === journal.readUInt32LE(at + 8) ? text : undefined;
+/** The length of the frame whose header starts at `at`, or undefined if no sound header starts there. */
+export function frameBytesAt(bytes: Buffer, at: number): number | undefined {
+  if (at + FRAME_HEADER_BYTES > bytes.length) return undefined;
+  const textBytes = bytes.readUInt32LE(at);
+  const isSound = textBytes >= 2 && checksumNow(bytes.subarray(at, at + 4)) === bytes.readUInt32LE(at + 4);
+  return isSound ? FRAME_HEADER_BYTES + textBytes : undefined;
 }
 
-export interface JournalContents {
-  readonly records: unknown[];
-  /** Where the last good frame starts, and where it ends. */
-  readonly lastFrameAt: number;
-  readonly goodBytes: number;
-  /**
-   * Whether what follows is damage rather than a write that a crash cut off. Each frame is synced before the
-   * next is begun, so a crash can tear only the last.
-   */
-  readonly damaged: boolean;
-}
-
-export function decodeJournal(journal: Buffer): JournalContents {
-  const frames: unknown[][] = [];
-  let at = FILE_HEADER_BYTES;
-  let lastFrameAt = at;
-  for (let text = textAt(journal, at); text; text = textAt(journal, at)) {
-    frames.push(JSON.parse(text.toString()));
-    lastFrameAt = at;
-    at += FRAME_HEADER_BYTES + text.length;
-  }
-  let damaged = frames.length === 0 || !fileHeader("CRJL").equals(journal.subarray(0, FILE_HEADER_BYTES));
-  for (let later = at + 1; later < journal.length && !damaged; later++)
-    damaged = textAt(journal, later) !== undefined;
-  return { records: frames.flat(), lastFrameAt, goodBytes: at, damaged };
+/** The text of a frame that has a sound header, or undefined if the text does not match its checksum. */
+export function textOf(frame: Buffer): Buffer | undefined {
+  const text = frame.subarray(FRAME_HEADER_BYTES);
+  return checksumNow(text) === frame.readUInt32LE(8) ? text : undefined;
 }

@@ -1,10 +1,25 @@
-import { sum } from "../../common/collections.js";
+import { inGroups, sum } from "../../common/collections.js";
 import { Activity, defer, ignore } from "../../common/concurrency.js";
+import { KIB } from "../../common/units.js";
 import { CroupierError } from "../../protocol/errors.js";
 import { writeAll } from "./disk.js";
 import type { Folder } from "./folder.js";
 import { encodeFrame } from "./journal-frames.js";
+import type { LastFrame } from "./journal-reader.js";
 import { fileHeader, journalName } from "./names.js";
+
+/** A snapshot is encoded and written this much at a time, and the event loop runs in between. */
+const SNAPSHOT_PIECE_BYTES = 256 * KIB;
+
+/** What a journal needs from the shuffle that it records. */
+export interface Journaled {
+  /**
+   * Records that rebuild the present state, each of them small. The first is the one that created the shuffle. No record
+   * takes effect while they are being taken.
+   */
+  snapshot(): Iterable<string>;
+  onSnapshotFailed(error: unknown): void;
+}
 
 interface Entry {
   /** One record, or the pieces of a whole frame. */
@@ -36,8 +51,7 @@ export class Journal {
   readonly #name: string;
   readonly #compactAtBytes: number;
   readonly #activity = new Activity();
-  /** Records that rebuild the present state. The first is the one that created the shuffle. */
-  readonly #snapshot: () => string[];
+  readonly #subject: Journaled;
   #queue: Entry[] = [];
   #bytes = 0;
   #snapshotBytes = 0;
@@ -46,11 +60,11 @@ export class Journal {
   #nameUnsynced = false;
   #afterRepair: (() => void)[] = [];
 
-  constructor(folder: Folder, epoch: string, compactAtBytes: number, snapshot: () => string[]) {
+  constructor(folder: Folder, epoch: string, compactAtBytes: number, subject: Journaled) {
     this.#folder = folder;
     this.#name = journalName(epoch);
     this.#compactAtBytes = compactAtBytes;
-    this.#snapshot = snapshot;
+    this.#subject = subject;
   }
 
   /**
@@ -71,14 +85,15 @@ export class Journal {
     }
   }
 
-  /** Reopens the journal after a restart. It cuts off a torn last write, and syncs what a killed process did not. */
-  async resume(lastFrame: Uint8Array, lastFrameAt: number): Promise<void> {
-    this.#resize(lastFrameAt + lastFrame.length);
+  /**
+   * Reopens the journal after a restart. It raises its format to the present one, cuts off a torn last write, and syncs
+   * what a killed process did not.
+   */
+  async resume({ frame, at }: LastFrame): Promise<void> {
+    this.#resize(at + frame.length);
+    await this.#folder.overwrite(this.#name, fileHeader("CRJL"), 0);
     // After a failed sync, the kernel may show a frame that it will never write unless it is written again.
-    // A full disk may refuse that, and must not keep the server from starting and freeing some.
-    await this.#folder
-      .use(this.#name, (file) => writeAll(file, [lastFrame], lastFrameAt))
-      .catch((error: CroupierError) => error.code === "storage-full" || Promise.reject(error));
+    await this.#folder.overwrite(this.#name, frame, at);
     this.#suspect = true;
     await this.#repair();
   }
@@ -89,11 +104,11 @@ export class Journal {
   }
 
   /** Like `append`, for a whole frame. A snapshot would be no smaller than this frame, so it does not trigger compaction. */
-  appendFrame(frame: readonly Uint8Array[], apply: () => void): Promise<void> {
+  appendFrame<Result>(frame: readonly Uint8Array[], apply: () => Result): Promise<Result> {
     const frameBytes = sum(frame, (piece) => piece.length);
     return this.#enqueue(frame, () => {
       this.#snapshotBytes = Math.max(this.#snapshotBytes, frameBytes);
-      apply();
+      return apply();
     });
   }
 
@@ -104,6 +119,11 @@ export class Journal {
   whenSound(cleanUp: () => void): void {
     if (this.#suspect) this.#afterRepair.push(cleanUp);
     else cleanUp();
+  }
+
+  /** Resolves once no record or snapshot is being written. */
+  idle(): Promise<void> {
+    return this.#activity.idle();
   }
 
   /** Ends with an empty frame, so that later damage to the last record cannot pass for a torn write. */
@@ -155,7 +175,7 @@ export class Journal {
       if (this.#bytes < this.#compactAtBytes + 2 * this.#snapshotBytes) continue;
       // If compaction fails, it is tried again once the journal has doubled.
       this.#snapshotBytes = this.#bytes / 2;
-      await this.#rewrite().catch(ignore);
+      await this.#rewrite().catch((error) => this.#subject.onSnapshotFailed(error));
     }
     this.#activity.leave();
   }
@@ -190,13 +210,21 @@ export class Journal {
 
   /** Replaces the file by a snapshot of the present state. */
   async #rewrite(): Promise<void> {
-    // A frame for each record, so that damage to the state leaves the shuffle's id readable. The empty frame
-    // tells damage to the last of them from a torn write.
-    const frames = [...this.#snapshot().map((record) => encodeFrame([record])), encodeFrame([])];
-    const contents = [fileHeader("CRJL"), ...frames];
-    await this.#folder.replace(this.#name, contents);
+    this.#snapshotBytes = await this.#folder.replace(this.#name, this.#snapshotPieces());
     this.#nameUnsynced = true;
-    this.#snapshotBytes = sum(contents, (bytes) => bytes.length);
     this.#resize(this.#snapshotBytes);
+  }
+
+  *#snapshotPieces(): Generator<Uint8Array, void> {
+    for (const frames of inGroups(this.#snapshotFrames(), SNAPSHOT_PIECE_BYTES, (frame) => frame.length))
+      yield Buffer.concat(frames);
+  }
+
+  *#snapshotFrames(): Generator<Uint8Array, void> {
+    yield fileHeader("CRJL");
+    // A frame for each record, so that damage to the state leaves the shuffle's id readable.
+    for (const record of this.#subject.snapshot()) yield encodeFrame([record]);
+    // The empty frame tells damage to the last record from a torn write.
+    yield encodeFrame([]);
   }
 }

@@ -1,7 +1,8 @@
 /** The names and headers of the data folder's files. No file with another name is ever touched. */
 import { CroupierError } from "../../protocol/errors.js";
 
-export const FORMAT_VERSION = 1;
+/** Format 2 only adds to format 1, so an older file is upgraded by changing its number. */
+export const FORMAT_VERSION = 2;
 export const VERSION_FILE = "croupier.json";
 export const LOCK_FILE = "croupier.lock";
 /** Marks a temporary folder of spills, and is never in a data folder. */
@@ -27,11 +28,15 @@ export function fileHeader(magic: "CRJL" | "CRSG"): Buffer {
   return header;
 }
 
-export function checkVersion(version: unknown, place: string): void {
-  if (version === FORMAT_VERSION) return;
+export function isKnownVersion(version: number): boolean {
+  return version >= 1 && version <= FORMAT_VERSION;
+}
+
+export function checkVersion(version: number, place: string): void {
+  if (isKnownVersion(version)) return;
   throw new CroupierError(
     "unsupported",
-    `The data folder ${place} has format ${JSON.stringify(version)}, and this release reads format ${FORMAT_VERSION}. ` +
+    `The data folder ${place} has format ${JSON.stringify(version)}, and this release reads formats 1 to ${FORMAT_VERSION}. ` +
       "Run the release that wrote it, or give another --data-dir.",
   );
 }

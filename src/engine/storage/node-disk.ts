@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { ignore } from "../../common/concurrency.js";
 import { CroupierError } from "../../protocol/errors.js";
 import type { Disk, DiskFile } from "./disk.js";
-import { tryLock } from "./file-lock.js";
+import { punch, sync, tryLock } from "./file-calls.js";
 import { FORMAT_VERSION, LOCK_FILE } from "./names.js";
 
 /** Users' rows are for the server's own account alone. */
@@ -15,7 +15,8 @@ function wrap(handle: FileHandle): DiskFile {
   return {
     write: async (buffers, position) => (await handle.writev(buffers, position)).bytesWritten,
     read: async (buffers, position) => (await handle.readv(buffers, position)).bytesRead,
-    sync: () => handle.datasync(),
+    sync: () => sync(handle, "data"),
+    punch: (spans) => punch(handle, spans),
     truncate: (bytes) => handle.truncate(bytes),
     size: async () => (await handle.stat()).size,
     close: () => handle.close(),
@@ -24,7 +25,7 @@ function wrap(handle: FileHandle): DiskFile {
 
 async function syncFolderAt(path: string): Promise<void> {
   const folder = await open(path, "r");
-  await folder.sync().finally(() => folder.close());
+  await sync(folder, "all").finally(() => folder.close());
 }
 
 function describeHolder(text: string): string {

@@ -1,29 +1,39 @@
-import { assert } from "../../common/assert.js";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { assert, defined } from "../../common/assert.js";
 import { sum } from "../../common/collections.js";
 import { Activity, type Deferred, defer, ignore } from "../../common/concurrency.js";
-import { errorCode, readAll, writeAll } from "./disk.js";
+import { DeadSpace } from "./dead-space.js";
+import { errorCode, type Span, writeAll } from "./disk.js";
 import type { Folder } from "./folder.js";
 import { FILE_HEADER_BYTES, fileHeader, segmentName } from "./names.js";
 
 /**
- * Each kind of blob has segments of its own, because blobs of one kind tend to be freed together, and only whole
- * files give disk back. A tail is a checkpoint's copy of an open page; blocks are the minipages of clustered
- * partitions; scratch pages are a query's intermediate results; a spool is a reply that waits until its length is
- * known. Journals store these names.
+ * Each kind of blob has segments of its own, because blobs of one kind tend to be freed together, which
+ * leaves few and large holes. A tail is a checkpoint's copy of an open page; blocks are the minipages of clustered
+ * partitions; scratch pages are a query's intermediate results; a spool holds bytes that wait for a
+ * peer. Journals store these names.
  */
 export type BlobKind = "pages" | "runs" | "tails" | "blocks" | "scratch" | "spool";
 
-/** Whether blobs of this kind last no longer than the read that made them. */
+/** Whether blobs of this kind last no longer than the request that made them. */
 export const isTransient = (kind: BlobKind): boolean => kind === "scratch" || kind === "spool";
 
-/** An append-only file of blobs. It is removed when nothing in it is in use. */
+/** An append-only file of blobs. Holes are punched where blobs have been freed, and it is removed with the last. */
 export interface Segment {
   readonly number: number;
-  readonly kind: BlobKind;
+  kind: BlobKind;
+  /** The length of the file. */
   bytes: number;
-  /** The number of its live blobs, plus one while it is being written to. */
+  /** Undefined while every byte is in use. */
+  dead: DeadSpace | undefined;
+  /** The number of its live blobs, plus one for a write or a punch that is under way. */
   users: number;
 }
+
+/** The most holes in one call, so that a segment which is freed meanwhile can soon be removed instead. */
+const HOLES_AT_ONCE = 256;
+
+const diskBytesOf = ({ bytes, dead }: Segment): number => bytes - (dead?.punchedBytes ?? 0);
 
 export interface Placement {
   readonly segment: Segment;
@@ -62,8 +72,13 @@ export class Segments {
     scratch: { queue: [] },
     spool: { queue: [] },
   };
+  readonly #byNumber = new Map<number, Segment>();
   /** The segments that a restart found, each held by one extra user until `endRecovery`. */
-  readonly #found = new Map<number, Segment>();
+  readonly #found = new Set<Segment>();
+  /** The segments that wait for holes to be punched in them. */
+  readonly #ripe = new Set<Segment>();
+  #punches = true;
+  #punching = false;
   #nextNumber = 0;
   #keepFiles = false;
 
@@ -74,7 +89,7 @@ export class Segments {
     this.#segmentBytes = segmentBytes;
   }
 
-  /** Appends `buffers`, which hold `blobs` blobs end to end. Each blob keeps the segment alive until `release`. */
+  /** Appends `buffers`, which hold `blobs` blobs end to end. Each blob keeps its span until `release`. */
   write(kind: BlobKind, buffers: readonly Uint8Array[], blobs: number): Promise<Placement> {
     const appender = this.#appenders[kind];
     const outcome = defer<Placement>();
@@ -83,56 +98,150 @@ export class Segments {
     return outcome.promise;
   }
 
+  /** Whether a write of this kind waits for a sync. Transient blobs are of no use after a restart. */
+  syncs(kind: BlobKind): boolean {
+    return this.durable && !isTransient(kind);
+  }
+
   /** Fills the buffers. Resolves to false if the segment is missing or ends too soon. */
   read({ segment, offset }: Placement, buffers: readonly Uint8Array[]): Promise<boolean> {
     return this.#folder
-      .use(this.nameOf(segment), (file) => readAll(file, buffers, offset))
+      .read(this.nameOf(segment), buffers, offset)
       .catch((error: Error) => (errorCode(error.cause) === "ENOENT" ? false : Promise.reject(error)));
   }
 
-  release(segment: Segment): void {
-    assert(segment.users > 0, "a segment is released no more often than it is used");
-    if (--segment.users > 0 || this.#keepFiles) return;
-    const appender = this.#appenders[segment.kind];
-    if (appender.current === segment) appender.current = undefined;
-    // A file that cannot be removed now is cleared away by the next start.
-    void this.activity.during(async () => {
-      await this.#folder.remove(this.nameOf(segment)).catch(ignore);
-      this.#resize(segment, 0);
-    });
+  /** Gives up the span of one blob. */
+  release(segment: Segment, span: Span): void {
+    if (segment.users > 1 && this.#punches && span.offset + span.bytes <= segment.bytes) {
+      segment.dead ??= new DeadSpace();
+      segment.dead.add(span);
+    }
+    this.#leave(segment);
   }
 
-  /** Stops removing files, so that a durable shuffle can free its blobs at shutdown and find them again at the next start. */
+  /** A segment that has a live blob. */
+  get(number: number): Segment {
+    return defined(this.#byNumber.get(number), "the segment of a stored blob");
+  }
+
+  /** To be called before all blobs are freed, since holes in files that are about to go would be wasted work. */
+  stopPunching(): void {
+    this.#punches = false;
+  }
+
+  /** Leaves the files as they are, so that a durable shuffle can free its blobs at shutdown and find them at the next start. */
   keepFiles(): void {
     this.#keepFiles = true;
+    this.stopPunching();
   }
 
-  /** Registers a segment during recovery. If the journal names one that has no file, reads of its blobs will fail. */
-  recovered(number: number, bytes = 0): Segment {
-    let segment = this.#found.get(number);
-    if (!segment) {
-      segment = { number, kind: "pages", bytes: 0, users: 1 };
-      this.#resize(segment, bytes);
-      this.#found.set(number, segment);
-      this.#nextNumber = Math.max(this.#nextNumber, number + 1);
-    }
+  /** Registers a file that a restart has found. All of it is dead, but for what `recoverBlob` claims. */
+  recoverFile(number: number, bytes: number): Segment {
+    const segment = this.#create(number, "pages");
+    this.#change(segment, { bytes });
+    segment.users++;
+    segment.dead = new DeadSpace();
+    if (bytes > FILE_HEADER_BYTES)
+      segment.dead.add({ offset: FILE_HEADER_BYTES, bytes: bytes - FILE_HEADER_BYTES });
+    this.#found.add(segment);
+    this.#nextNumber = Math.max(this.#nextNumber, number + 1);
     return segment;
   }
 
-  /** Removes the segments that the journal has no use for. */
+  /** Claims the span of a blob that a journal names, until `release`. If the file lacks it, reads of it will fail. */
+  recoverBlob(number: number, kind: BlobKind, span: Span): Segment {
+    const segment = this.#byNumber.get(number) ?? this.recoverFile(number, 0);
+    assert(this.#found.has(segment), "blobs are recovered before the recovery ends");
+    if (segment.kind !== kind) this.#change(segment, { kind });
+    if (span.offset + span.bytes <= segment.bytes) segment.dead?.remove(span);
+    segment.users++;
+    return segment;
+  }
+
+  /** Frees the segments, and the parts of them, that the journal has no use for. */
   endRecovery(): void {
-    for (const segment of this.#found.values()) this.release(segment);
-    this.#found.clear();
+    for (const segment of this.#found) {
+      this.#found.delete(segment);
+      if (segment.dead?.bytes === 0) segment.dead = undefined;
+      this.#leave(segment);
+    }
   }
 
   nameOf(segment: Segment): string {
     return segmentName(this.#epoch, segment.number);
   }
 
-  #resize(segment: Segment, bytes: number): void {
-    this.#folder.usedBytes += bytes - segment.bytes;
-    if (segment.kind === "runs") this.#folder.runBytes += bytes - segment.bytes;
-    segment.bytes = bytes;
+  #create(number: number, kind: BlobKind): Segment {
+    const segment = { number, kind, bytes: 0, dead: undefined, users: 0 };
+    this.#byNumber.set(number, segment);
+    return segment;
+  }
+
+  /** Changes a segment, and the folder's totals with it. */
+  #change(segment: Segment, fields: Partial<Segment>, punched: readonly Span[] = []): void {
+    const count = (sign: number) => {
+      this.#folder.usedBytes += sign * diskBytesOf(segment);
+      if (segment.kind === "runs") this.#folder.runBytes += sign * diskBytesOf(segment);
+    };
+    count(-1);
+    Object.assign(segment, fields);
+    segment.dead?.markPunched(punched);
+    count(1);
+  }
+
+  #leave(segment: Segment, mayPunch = true): void {
+    assert(segment.users > 0, "a segment is released no more often than it is used");
+    if (--segment.users > 0) {
+      if (mayPunch && this.#isWorthPunching(segment)) this.#ripe.add(segment);
+      if (this.#ripe.size > 0 && !this.#punching) void this.activity.during(() => this.#punchAll());
+      return;
+    }
+    if (this.#keepFiles) return;
+    const appender = this.#appenders[segment.kind];
+    if (appender.current === segment) appender.current = undefined;
+    this.#byNumber.delete(segment.number);
+    // A file that cannot be removed now is cleared away by the next start.
+    void this.activity.during(async () => {
+      await this.#folder.remove(this.nameOf(segment)).catch(ignore);
+      this.#change(segment, { bytes: 0, dead: undefined });
+    });
+  }
+
+  /** Waiting for half as many dead bytes as live ones lets neighbours join into few holes, and bounds the waste. */
+  #isWorthPunching(segment: Segment): boolean {
+    const { bytes, dead } = segment;
+    if (!dead || this.#found.has(segment)) return false;
+    return dead.ripeBytes > Math.max((bytes - dead.bytes) / 2, this.#segmentBytes / 1024);
+  }
+
+  async #punchAll(): Promise<void> {
+    this.#punching = true;
+    // Blobs are often freed many at a time, and a segment that loses all of them needs no holes.
+    await nextTurn();
+    for (const segment of this.#ripe) {
+      this.#ripe.delete(segment);
+      if (segment.users === 0) continue;
+      segment.users++;
+      // After a failure, the next blob that is freed brings another try.
+      const succeeded = await this.#punch(segment).then(
+        () => true,
+        () => false,
+      );
+      this.#leave(segment, succeeded && this.#punches && this.#folder.canPunch);
+    }
+    this.#punching = false;
+  }
+
+  async #punch(segment: Segment): Promise<void> {
+    const folder = this.#folder;
+    for (let more = true; more && segment.users > 1 && this.#punches && folder.canPunch; ) {
+      const spans = segment.dead?.ripeSpans(HOLES_AT_ONCE) ?? [];
+      if (spans.length === 0) return;
+      if (await folder.use(this.nameOf(segment), (file) => file.punch(spans)))
+        this.#change(segment, {}, spans);
+      else folder.canPunch = false;
+      more = spans.length === HOLES_AT_ONCE;
+    }
   }
 
   async #drain(kind: BlobKind, appender: Appender): Promise<void> {
@@ -157,27 +266,20 @@ export class Segments {
     const keepFreeBytes =
       kind === "runs" ? Math.min(folder.capBytes / 2, 1.25 * (folder.runBytes + bytes)) : 0;
     folder.checkRoom(bytes + FILE_HEADER_BYTES, keepFreeBytes);
-    if (!appender.current || appender.current.bytes >= this.#segmentBytes) {
-      appender.current = { number: this.#nextNumber++, kind, bytes: 0, users: 0 };
-    }
+    if (!appender.current || appender.current.bytes >= this.#segmentBytes)
+      appender.current = this.#create(this.#nextNumber++, kind);
     const segment = appender.current;
     const start = segment.bytes;
     const isNew = start === 0;
-    // Transient blobs are of no use after a restart, so they are not synced.
-    const synced = this.durable && !isTransient(kind);
+    const synced = this.syncs(kind);
     const buffers = [...(isNew ? [fileHeader("CRSG")] : []), ...group.flatMap((write) => write.buffers)];
     let offset = isNew ? FILE_HEADER_BYTES : start;
     segment.users++;
-    this.#resize(segment, offset + bytes);
+    this.#change(segment, { bytes: offset + bytes });
     try {
-      await folder.use(
-        this.nameOf(segment),
-        async (file) => {
-          await writeAll(file, buffers, start);
-          if (synced) await file.sync();
-        },
-        isNew,
-      );
+      const name = this.nameOf(segment);
+      if (!synced) await folder.spill(name, buffers, start, isNew);
+      else await folder.use(name, (file) => writeAll(file, buffers, start).then(() => file.sync()), isNew);
       if (synced && isNew) await folder.syncNames();
       for (const write of group) {
         segment.users += write.blobs;
@@ -188,10 +290,10 @@ export class Segments {
       appender.current = undefined;
       await folder
         .use(this.nameOf(segment), (file) => file.truncate(start))
-        .then(() => this.#resize(segment, start), ignore);
+        .then(() => this.#change(segment, { bytes: start }), ignore);
       throw error;
     } finally {
-      this.release(segment);
+      this.#leave(segment);
     }
   }
 }

@@ -9,7 +9,7 @@ import { join } from "node:path";
 import { ignore } from "../../common/concurrency.js";
 import type { Log } from "../../common/log.js";
 import type { Disk, DiskFile } from "./disk.js";
-import { tryLock } from "./file-lock.js";
+import { tryLock } from "./file-calls.js";
 import { MARK_FILE, parseName } from "./names.js";
 import { FILE_MODE, FOLDER_MODE, NodeDisk } from "./node-disk.js";
 

@@ -1,12 +1,17 @@
+import { assert } from "../../common/assert.js";
+import { ignore } from "../../common/concurrency.js";
 import { KIB } from "../../common/units.js";
 import { CroupierError } from "../../protocol/errors.js";
-import type { Budget } from "../memory/budget.js";
+import { SPOOL_PIECE_BYTES, Spool, type SpoolParts } from "../buffers/spool.js";
+import { BLOB_HEADER_BYTES } from "../buffers/wire.js";
 import { blockBytes, type PoolBlock } from "../memory/pool.js";
 
 /** The size of the first block of a body whose length is unknown. */
 const FIRST_BYTES = 64 * KIB;
-/** While others wait for memory, a body that has been silent this long keeps only what it has filled. */
-const STALLED_MS = 250;
+/** While others wait for memory, a body's pace is judged over this time. */
+const PACE_MS = 100;
+/** It is slow if it would take longer than this to fill its block. */
+const SLOW_MS = 1000;
 
 export function batchTooLarge(size: string, maxBatchBytes: number): CroupierError {
   const remedy = "Split it into smaller batches, or raise --max-batch and --memory.";
@@ -18,60 +23,92 @@ export function batchTooLarge(size: string, maxBatchBytes: number): CroupierErro
 
 /** The request bodies that are on their way into the pool. */
 export class Bodies {
-  readonly budget: Budget;
+  readonly parts: SpoolParts;
   readonly maxBatchBytes: number;
   readonly arriving = new Set<Body>();
 
-  constructor(budget: Budget, maxBatchBytes: number) {
-    this.budget = budget;
+  constructor(parts: SpoolParts, maxBatchBytes: number) {
+    this.parts = parts;
     this.maxBatchBytes = maxBatchBytes;
-    budget.onShortage = () => {
+    parts.budget.onShortage = () => {
       const nowMs = performance.now();
-      for (const body of this.arriving) body.yieldIfStalled(nowMs);
+      for (const body of this.arriving) body.yieldIfSlow(nowMs);
     };
   }
 
-  async receive(expectedBytes: number | undefined, signal?: AbortSignal): Promise<Body> {
+  async receive(
+    expectedBytes: number | undefined,
+    signal: AbortSignal | undefined,
+    maySpool: boolean,
+  ): Promise<Body> {
     if (expectedBytes !== undefined && expectedBytes > this.maxBatchBytes) {
       throw batchTooLarge(String(expectedBytes), this.maxBatchBytes);
     }
     const length = expectedBytes ?? Math.min(FIRST_BYTES, this.maxBatchBytes);
-    const granted = this.budget.reserve(blockBytes(length), "body", signal);
+    const granted = this.parts.budget.reserve(blockBytes(length), "body", signal);
     const reservation = granted instanceof Promise ? await granted : granted;
-    return new Body(this, reservation.intoBlock(length), expectedBytes ?? this.maxBatchBytes, signal);
+    return new Body(
+      this,
+      reservation.intoBlock(length),
+      expectedBytes ?? this.maxBatchBytes,
+      signal,
+      maySpool,
+    );
   }
 }
 
-/** One request body, as a single block of the pool. */
+/**
+ * One request body, as a single block of the pool. If it arrives slowly while memory is short, it moves to a spool, and
+ * its block shrinks to a buffer for the spool's next piece. `gather` then makes it one block again.
+ */
 export class Body {
   readonly #bodies: Bodies;
   readonly #expectedBytes: number;
   readonly #signal: AbortSignal | undefined;
+  readonly #maySpool: boolean;
   readonly #partEnds: number[] = [];
   #block: PoolBlock;
+  /** The bytes in the block, which follow those in the spool. */
+  #filled = 0;
   #length = 0;
-  #growing = false;
+  #spool: Spool | undefined;
+  /** A copy that is reading or filling the block. If it fails, it stays here and fails the body. */
+  #moving: Promise<void> | undefined;
   #freed = false;
-  #seen = { length: -1, atMs: 0 };
+  #seen: { readonly length: number; readonly atMs: number } | undefined;
 
-  constructor(bodies: Bodies, block: PoolBlock, expectedBytes: number, signal: AbortSignal | undefined) {
+  constructor(
+    bodies: Bodies,
+    block: PoolBlock,
+    expectedBytes: number,
+    signal: AbortSignal | undefined,
+    maySpool: boolean,
+  ) {
     this.#bodies = bodies;
     this.#block = block;
     this.#expectedBytes = expectedBytes;
     this.#signal = signal;
+    this.#maySpool = maySpool;
     bodies.arriving.add(this);
   }
 
   /** Copies a chunk in. If it returns a promise, the next call has to wait for that. */
   append(chunk: Uint8Array): Promise<void> | undefined {
     if (this.#freed) return undefined;
+    if (this.#moving) return this.#moving.then(() => this.append(chunk));
     const length = this.#length + chunk.length;
     if (length > this.#bodies.maxBatchBytes)
       throw batchTooLarge(`at least ${length}`, this.#bodies.maxBatchBytes);
-    if (length > this.#block.bytes.length) return this.#grow(length).then(() => this.append(chunk));
-    this.#block.set(chunk, this.#length);
+    if (this.#filled + chunk.length <= this.#block.bytes.length) {
+      this.#block.set(chunk, this.#filled);
+      this.#filled += chunk.length;
+      this.#length = length;
+      return undefined;
+    }
+    const spool = this.#spool;
+    if (!spool) return this.#move(() => this.#grow(length)).then(() => this.append(chunk));
     this.#length = length;
-    return undefined;
+    return this.#move(() => this.#flush(spool, chunk));
   }
 
   /** Marks the end of one part of a multipart body. */
@@ -79,8 +116,24 @@ export class Body {
     this.#partEnds.push(this.#length);
   }
 
+  /** Ends a body that may have been spooled, so that `parts` can be called. */
+  gather(): Promise<void> | undefined {
+    this.#bodies.arriving.delete(this);
+    if (this.#moving) return this.#moving.then(() => this.gather());
+    const spool = this.#spool;
+    if (!spool || this.#freed) return undefined;
+    return this.#move(async () => {
+      await this.#flush(spool);
+      this.#block.free();
+      this.#block = await this.#bodies.parts.budget.allocate(this.#length, "gather", this.#signal);
+      await spool.moveTo(this.#block.bytes, "write", this.#signal);
+      this.#spool = undefined;
+    });
+  }
+
   /** Ends the body and returns its parts, which are valid until `free`. */
   parts(): Uint8Array[] {
+    assert(!this.#spool, "a body is gathered before it is used");
     this.#bodies.arriving.delete(this);
     this.#block.shrink(this.#length);
     if (this.#partEnds.at(-1) !== this.#length) this.endPart();
@@ -92,29 +145,59 @@ export class Body {
   free(): void {
     this.#freed = true;
     this.#bodies.arriving.delete(this);
-    if (!this.#growing) this.#block.free();
+    const free = () => {
+      this.#block.free();
+      this.#spool?.free();
+    };
+    if (this.#moving) this.#moving.then(free, free);
+    else free();
   }
 
-  /** Frees the unfilled part of the block if no bytes have arrived for a while. The body can still grow again. */
-  yieldIfStalled(nowMs: number): void {
-    if (this.#seen.length !== this.#length) this.#seen = { length: this.#length, atMs: nowMs };
-    else if (nowMs - this.#seen.atMs > STALLED_MS && !this.#growing) this.#block.shrink(this.#length);
+  /** Gives up the block if the body is slow. Where it cannot be spooled, it keeps what it has filled, and grows again. */
+  yieldIfSlow(nowMs: number): void {
+    const seen = this.#seen;
+    if (this.#moving || this.#spool || (seen && nowMs - seen.atMs < PACE_MS)) return;
+    this.#seen = { length: this.#length, atMs: nowMs };
+    if (!seen) return;
+    const { parts } = this.#bodies;
+    const foreseenBytes = ((this.#length - seen.length) * SLOW_MS) / (nowMs - seen.atMs);
+    if (foreseenBytes > this.#block.bytes.length - this.#filled) return;
+    if (this.#maySpool && parts.budget.reclaimer?.canSpill && this.#block.bytes.length > FIRST_BYTES) {
+      const spool = new Spool(parts);
+      this.#spool = spool;
+      this.#block.shrink(Math.max(this.#filled, SPOOL_PIECE_BYTES));
+      this.#move(() => this.#flush(spool)).catch(ignore);
+    } else if (foreseenBytes === 0) this.#block.shrink(this.#filled);
+  }
+
+  #move(task: () => Promise<void>): Promise<void> {
+    this.#moving = task().then(() => {
+      this.#moving = undefined;
+      // The wait was not the peer's doing.
+      this.#seen = undefined;
+    });
+    return this.#moving;
+  }
+
+  /** Moves the block's bytes, and then a chunk, to the spool. It goes in steps, so that earlier ones can spill. */
+  async #flush(spool: Spool, chunk: Uint8Array = new Uint8Array()): Promise<void> {
+    const stepBytes = this.#bodies.parts.budget.shares.run;
+    let rest = this.#block.bytes.subarray(0, this.#filled);
+    for (; rest.length > stepBytes; rest = rest.subarray(stepBytes))
+      await spool.append([rest.subarray(0, stepBytes)], "write", this.#signal);
+    await spool.append([rest, chunk], "write", this.#signal);
+    this.#filled = 0;
+    this.#block.shrink(SPOOL_PIECE_BYTES - BLOB_HEADER_BYTES);
   }
 
   async #grow(neededBytes: number): Promise<void> {
-    const { budget } = this.#bodies;
+    const { budget } = this.#bodies.parts;
     const capacity = Math.max(neededBytes, Math.min(2 * neededBytes, this.#expectedBytes));
-    this.#growing = true;
-    try {
-      const larger = await budget.allocate(capacity, "body", this.#signal);
-      const outgrown = this.#block;
-      this.#block = larger;
-      await budget.pool
-        .copy([outgrown.bytes.subarray(0, this.#length)], [larger.bytes])
-        .finally(() => outgrown.free());
-    } finally {
-      this.#growing = false;
-      if (this.#freed) this.free();
-    }
+    const larger = await budget.allocate(capacity, "body", this.#signal);
+    const outgrown = this.#block;
+    this.#block = larger;
+    await budget.pool
+      .copy([outgrown.bytes.subarray(0, this.#filled)], [larger.bytes])
+      .finally(() => outgrown.free());
   }
 }

@@ -1,7 +1,6 @@
 import { sum } from "../../common/collections.js";
 import { ignore, Mutex } from "../../common/concurrency.js";
 import { ABSENT, type Blob } from "../buffers/blob.js";
-import { writeToDisk } from "../buffers/transfers.js";
 import type { ShuffleContext } from "../context/shuffle-context.js";
 import type { CheckpointChange } from "../state/changes.js";
 import type { OpenPages } from "./open-pages.js";
@@ -113,14 +112,14 @@ export class Checkpoints {
   /** Writes the open pages to disk from where they lie, so the caller must hold their lock. Returns the change to submit. */
   async #capture(): Promise<CheckpointChange> {
     const { services, identity } = this.#context;
-    const { buffers, pool } = services;
+    const { buffers } = services;
     const full = this.#fullIsDue();
     this.#roomIsShort = false;
     const tails = this.#pages.preview(full ? new Array(identity.spec.partitions).keys() : this.hidden.keys());
     try {
-      await writeToDisk(pool, tails, buffers.writeBytes);
+      await buffers.writer.write(tails);
     } catch (error) {
-      for (const { segment, shelf } of tails) if (segment) shelf.segments.release(segment);
+      for (const tail of tails) tail.releaseDisk();
       throw error;
     }
     const tailOf = new Map<number, Blob>();

@@ -1,7 +1,7 @@
 import { defined } from "../../common/assert.js";
 import { sum, takeBytes } from "../../common/collections.js";
-import { type Deferred, defer } from "../../common/concurrency.js";
-import { CroupierError } from "../../protocol/errors.js";
+import { type Deferred, defer, ignore } from "../../common/concurrency.js";
+import { CroupierError, hasCode } from "../../protocol/errors.js";
 import type { Pin } from "../buffers/pin.js";
 import type { ShuffleContext } from "../context/shuffle-context.js";
 import type { OpenPages } from "./open-pages.js";
@@ -10,8 +10,18 @@ import { openRuns } from "./runs.js";
 const RETRY_MS = 250;
 
 /**
+ * Claiming room on a page costs as much as copying dozens of rows. So where batches have only a few rows for each of many
+ * partitions, their runs are gathered into one step: until it has this many rows a partition, or for this long.
+ */
+const GATHERED_ROWS = 64;
+const GATHER_MS = 250;
+const MAX_GATHERED_RUNS = 256;
+/** Smaller shuffles would gain little. */
+const LEAST_GATHERING_PARTITIONS = 1024;
+
+/**
  * Scatters the queue of accepted runs to the open pages, in order and a few at a time. Their writers have been told
- * that the rows are stored, so it never gives up: without memory or disk it stalls, and tries again later.
+ * that the rows are stored, so while memory or disk is short it only stalls, and tries again later.
  */
 export class Feeder {
   /** The number of the first run that is not on pages. */
@@ -22,17 +32,35 @@ export class Feeder {
   #waiters: { readonly through: number; readonly outcome: Deferred<void> }[] = [];
   #running = false;
   #retryTimer: NodeJS.Timeout | undefined;
+  /** The runs that have been accepted since the last `drain`: from which number, and how many rows came before them. */
+  #gathered: { readonly from: number; readonly rowsBefore: number };
+  #gatherTimer: NodeJS.Timeout | undefined;
 
   constructor(context: ShuffleContext, pages: OpenPages, onFed: () => void) {
     this.#context = context;
     this.#pages = pages;
     this.#onFed = onFed;
     this.next = context.state.firstRun;
+    this.#gathered = { from: this.next, rowsBefore: 0 };
+  }
+
+  /** To be called when runs have been accepted. It is like `drain`, unless they had better wait for more. */
+  async offer(): Promise<void> {
+    if (!this.#shouldGather()) return this.drain();
+    this.#gatherTimer ??= setTimeout(() => this.drain().catch(ignore), GATHER_MS).unref();
+  }
+
+  /** Whether some runs are waiting for more to come. */
+  get isGathering(): boolean {
+    return this.#gatherTimer !== undefined;
   }
 
   /** Resolves once the runs accepted so far are on pages. Rejects if feeding stalls first. */
   drain(): Promise<void> {
     const through = this.#end;
+    this.#gathered = { from: through, rowsBefore: this.#context.state.rows };
+    clearTimeout(this.#gatherTimer);
+    this.#gatherTimer = undefined;
     if (this.next >= through) return Promise.resolve();
     const outcome = defer();
     this.#waiters.push({ through, outcome });
@@ -41,12 +69,26 @@ export class Feeder {
   }
 
   close(): void {
+    clearTimeout(this.#gatherTimer);
     clearTimeout(this.#retryTimer);
   }
 
   get #end(): number {
     const { firstRun, runs } = this.#context.state;
     return firstRun + runs.length;
+  }
+
+  #shouldGather(): boolean {
+    const { state, identity, services } = this.#context;
+    const { partitions, lingerMs } = identity.spec;
+    const { from, rowsBefore } = this.#gathered;
+    const enoughRows = GATHERED_ROWS * partitions;
+    // A shuffle shows its first rows at once, and so does one whose readers want them soon.
+    if (partitions < LEAST_GATHERING_PARTITIONS || rowsBefore < enoughRows || lingerMs !== undefined)
+      return false;
+    const runs = state.runs.slice(from - state.firstRun);
+    if (state.rows - rowsBefore >= enoughRows || runs.length >= MAX_GATHERED_RUNS) return false;
+    return sum(runs, (run) => run.bytes) < (services.budget.shares.feedStep * 3) / 4;
   }
 
   #start(): void {
@@ -57,7 +99,7 @@ export class Feeder {
   async #feedAll(): Promise<void> {
     this.#running = true;
     try {
-      while (this.next < this.#end) {
+      while (this.next < this.#gathered.from) {
         this.#context.health.check();
         await this.#feedStep();
         while (this.#waiters[0] && this.#waiters[0].through <= this.next)
@@ -65,6 +107,7 @@ export class Feeder {
         this.#onFed();
       }
     } catch (error) {
+      if (hasCode(error, "too-large")) this.#giveUp(error);
       const temporary =
         error instanceof CroupierError && error.code !== "corrupt" && !this.#context.health.aborted;
       const reason = temporary ? error : this.#context.health.fail(error);
@@ -72,6 +115,15 @@ export class Feeder {
       if (temporary) this.#retryTimer = setTimeout(() => this.#start(), RETRY_MS).unref();
     }
     this.#running = false;
+  }
+
+  /** After a restart with a smaller pool, a run may never fit. Its rows stay on disk for a start with a larger one. */
+  #giveUp(cause: CroupierError): void {
+    const { health, identity, services } = this.#context;
+    if (health.aborted) return;
+    const detail = `Shuffle "${identity.id}" cannot be used until the server starts with more memory. ${cause.message}`;
+    services.settings.log.warn(detail);
+    health.end(new CroupierError("too-large", detail, { cause }));
   }
 
   async #feedStep(): Promise<void> {
@@ -115,7 +167,7 @@ export class Feeder {
    */
   #savedAlready(): { skipped?: Uint8Array; end: number } {
     let skipped: Uint8Array | undefined;
-    let end = this.#end;
+    let end = this.#gathered.from;
     for (const [partition, through] of this.#context.state.savedThrough) {
       if (through <= this.next) continue;
       skipped ??= new Uint8Array(this.#context.identity.spec.partitions);

@@ -65,9 +65,9 @@ export class Ingest {
     });
   }
 
-  /** Waits for accepted rows to reach their pages. A stall is no error for the writer, since the feeder will retry. */
+  /** Hands accepted rows to the feeder, and waits for it. A stall is no error for the writer, since it will retry. */
   async settle(): Promise<void> {
-    await this.#pipeline.feeder.drain().catch(ignore);
+    await this.#pipeline.feeder.offer().catch(ignore);
     // A journaled batch survives a shutdown. Reporting the shutdown as a failure would make the writer send it twice.
     const { log, health } = this.#context;
     if (!log.durable || health.reason?.code !== "lost") health.check();
@@ -102,7 +102,6 @@ export class Ingest {
     const { pages } = this.#pipeline;
     const settled = state.judgeBatch(about.ids, about.fingerprint);
     if (settled) return settled;
-    services.checkHeapRoom();
     const known = state.format;
     const format = known ?? formatOfBody(parts, context.identity.spec);
     const prepare = () => this.#prepare(format, parts, mayChangeFormat);
@@ -112,6 +111,7 @@ export class Ingest {
     let grant: FormatGrant | undefined;
     try {
       const { source } = prepared;
+      state.checkRoomFor(source.rows);
       const addedBytes = (prepared.format.heldBytes ?? 0) - (format.heldBytes ?? 0);
       if (addedBytes > 0) grant = await services.formatMemory.grant(addedBytes, context.health);
       const change: BatchChange = {

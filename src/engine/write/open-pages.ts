@@ -1,7 +1,7 @@
 import { defined } from "../../common/assert.js";
 import { Activity, ignore, Mutex } from "../../common/concurrency.js";
 import { Blob, type Shelf } from "../buffers/blob.js";
-import type { WorkingSet } from "../buffers/evictor.js";
+import type { WorkingSet } from "../buffers/working-sets.js";
 import type { ShuffleContext } from "../context/shuffle-context.js";
 import { NEW_PAGE_BYTES } from "../limits.js";
 import type { Reservation } from "../memory/reservation.js";
@@ -35,7 +35,6 @@ function blobsOf(pages: PageBlocks | undefined, shelf: Shelf): Blob[] {
 
 /** The pages that a shuffle is filling: its native page manager, which exists from the first row to the seal. */
 export class OpenPages implements WorkingSet {
-  lastWriteMs = 0;
   readonly #context: ShuffleContext;
   readonly #sink: PageSink;
   readonly #native = addon();
@@ -73,7 +72,7 @@ export class OpenPages implements WorkingSet {
   /** Copies accepted rows to pages. It ends the reservation, which is of `bytesNeeded(source)`. A failure fails the shuffle. */
   async scatter(source: NativeSource, reservation: Reservation): Promise<void> {
     const { services, identity } = this.#context;
-    this.lastWriteMs = performance.now();
+    const startMs = performance.now();
     this.#jobs.enter();
     try {
       const crossNodeBytes = await this.#native.pagesScatter(
@@ -82,9 +81,9 @@ export class OpenPages implements WorkingSet {
         reservation.handOver(),
       );
       services.totals.crossNodeBytes += crossNodeBytes;
-      this.#collect();
+      this.#collect(true);
       if (identity.spec.lingerMs !== undefined)
-        this.#linger(identity.spec.lingerMs - (performance.now() - this.lastWriteMs));
+        this.#linger(identity.spec.lingerMs - (performance.now() - startMs));
     } catch (error) {
       throw this.#context.health.fail(error);
     } finally {
@@ -108,10 +107,10 @@ export class OpenPages implements WorkingSet {
   async close(): Promise<void> {
     while (this.#jobs.busy) await this.#jobs.idle();
     clearTimeout(this.#lingerTimer);
-    this.#context.services.evictor.workingSets.delete(this);
     this.#closingStrategy = this.strategy;
     if (this.#pages) this.#native.pagesClose(this.#pages);
     this.#pages = undefined;
+    this.#context.services.evictor.workingSets.update(this, false);
     this.#context.services.budget.notify();
   }
 
@@ -151,12 +150,11 @@ export class OpenPages implements WorkingSet {
       // Workers may keep pages of their own between batches, unless checkpoints or the linger timer must see every row.
       parksLocalPages: !durable && lingerMs === undefined,
     });
-    services.evictor.workingSets.add(this);
     return this.#pages;
   }
 
   /** Takes the pages that the workers have finished, and passes them to the buffer manager and the sink. */
-  #collect(): void {
+  #collect(wasWritten: boolean): void {
     const { services, shelves, events } = this.#context;
     for (const page of blobsOf(
       this.#native.pagesCollect(defined(this.#pages, "the page manager")),
@@ -165,6 +163,7 @@ export class OpenPages implements WorkingSet {
       services.buffers.admit(page, events.followers.has(page.partition) ? "followed" : "unread");
       this.#sink.add(page);
     }
+    services.evictor.workingSets.update(this, wasWritten);
     services.budget.notify();
     services.evictor.reclaim();
   }
@@ -174,7 +173,7 @@ export class OpenPages implements WorkingSet {
     const flush = async () => {
       if (!this.#pages) return undefined;
       const oldestMs = await this.#native.pagesFlush(this.#pages, ageMs, minBytes);
-      this.#collect();
+      this.#collect(false);
       return oldestMs;
     };
     return this.#jobs

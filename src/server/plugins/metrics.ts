@@ -24,6 +24,11 @@ const FIGURES: Record<Figure, readonly [name: string, help: string]> = {
   mappedUsedBytes: ["mapped_used_bytes", "Bytes in the memory-mapped tier"],
   diskLimitBytes: ["disk_limit_bytes", "The cap on the data folder, or +Inf"],
   diskUsedBytes: ["disk_used_bytes", "Bytes of spilled and durable data on disk"],
+  bookkeepingLimitBytes: [
+    "bookkeeping_limit_bytes",
+    "What the records of shuffles, writers, batches and pages may take",
+  ],
+  bookkeepingUsedBytes: ["bookkeeping_used_bytes", "About what those records take, outside the pool"],
   spilledBytes: ["spilled_bytes_total", "Bytes moved out of the pool to make room"],
   hitBytes: ["hit_bytes_total", "Stored bytes that readers found in memory"],
   missBytes: ["miss_bytes_total", "Stored bytes that were fetched from disk for readers"],

@@ -49,7 +49,7 @@ export const pageRoutes: Routes = async (app, { engine }) => {
       "Croupier-Complete": String(range.complete),
     };
     if (range.bytes === 0) return reply.code(204).headers(headers).send(null);
-    const options = { ...form, framed, measured: needsLength(reply.request) };
+    const options = { ...form, framed, measured: needsLength(reply.request), divisible: true };
     await sendStream(reply, shuffle.readRange(partitions, range, options), { headers });
   }
 

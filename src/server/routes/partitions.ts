@@ -72,7 +72,17 @@ export const partitionRoutes: Routes = async (app, { engine }) => {
     await whileConnected(reply, { untilShutdown: waits }, (signal) =>
       sendStream(
         reply,
-        shuffle.read(partitions, { follow, from, to, framed, measured, ...query, ...form, signal }),
+        shuffle.read(partitions, {
+          follow,
+          from,
+          to,
+          framed,
+          measured,
+          divisible: true,
+          ...query,
+          ...form,
+          signal,
+        }),
         {
           headers: streamHeaders(shuffle, form.form),
           headersFirst: waits,

@@ -63,8 +63,9 @@ export const shuffleRoutes: Routes = async (app, { engine }) => {
         response: { 200: status("The status, with the size of each partition"), ...shuffleProblems() },
       },
     },
-    ({ params, query }) => {
+    async ({ params, query }) => {
       const shuffle = engine.get(params.id, query.epoch);
+      await shuffle.settle();
       return { ...shuffle.status(), partitions: shuffle.partitions() };
     },
   );

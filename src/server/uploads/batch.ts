@@ -63,11 +63,14 @@ export async function withBatch<Result>(
   if (isOurs && !multipart && declared !== undefined && declared <= SMALL_BODY_BYTES)
     return await useParts([await readSmall(source, declared)]);
 
-  const body = await engine.receive(declared && Math.min(declared, engine.maxBatchBytes));
+  const body = await engine.receive(declared && Math.min(declared, engine.maxBatchBytes), undefined, {
+    maySpool: true,
+  });
   const appendAndFree = (chunk: Buffer) => body.append(chunk) ?? void freeNow(chunk);
   try {
     if (multipart) await readMultipart(reply.request, source, body, kind);
     else await source(isOurs ? appendAndFree : (chunk) => body.append(chunk));
+    await body.gather();
     return await useParts(body.parts());
   } finally {
     body.free();

@@ -67,3 +67,25 @@ sumFits(
   ["feedHeadroom", "feedHeadroom"],
   (shares) => shares.headroom,
 );
+sumFits(
+  "small writes, small reads and feeders all fit the room that writers leave",
+  ["smallLoans", "smallRequests", "feedHeadroom"],
+  (shares) => shares.headroom,
+);
+sumFits("readers can render while a crowd holds all that it may, and pages are read ahead", [
+  "crowdOfReaders",
+  "readAhead",
+  "readAhead",
+  "renderGate",
+  "queryKept",
+]);
+sumFits(
+  "slow readers go to spools before the others' windows shrink",
+  ["slowReaders", "window"],
+  (shares) => shares.readers,
+);
+sumFits(
+  "open pages of the size that the engine chooses are not published early",
+  ["manyOpenPages"],
+  (shares) => shares.openPages,
+);

@@ -180,9 +180,11 @@ test("a layout survives the journal's being rewritten as a snapshot", (t) =>
       (await readFile(join(dataDir, journal), "latin1")).split('"type":"cluster"').length - 1;
     assert.equal(await records(), 1, "a layout's size alone is no reason to encode it again");
     const again = await openEngine(t, { dataDir }, { segmentBytes: 64 * KIB });
+    await again.get("s").cluster("x");
     await again.get("s").cluster(["x", "y"]);
     await again.close();
-    assert.equal(await records(), 0);
+    assert.ok((await records()) < 2, "the journal has not been rewritten");
+    assert.match(await readFile(join(dataDir, journal), "latin1"), /"snapshot-part","layouts"/);
     const restarted = await openEngine(t, { dataDir }, { queries: NO_INDEX });
     assert.ok((await readBox(restarted, restarted.get("s"))) < 0.1);
     await deleteAndCheck(restarted);

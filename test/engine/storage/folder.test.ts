@@ -39,10 +39,10 @@ async function retried<Result>(request: () => Promise<Result>, tries = 100): Pro
 
 test("a folder of a newer format is refused, and not touched", async (context) => {
   const folder = await new DataFolder(context).fill({ sealed: true });
-  writeFileSync(folder.find("croupier.json"), '{"format": 2}');
+  writeFileSync(folder.find("croupier.json"), '{"format": 3}');
   writeFileSync(join(folder.path, `shuffle-${"0".repeat(32)}-0.segment`), "of a later release");
   const names = folder.names();
-  await assert.rejects(folder.open(), { code: "unsupported", message: /format 2.*format 1/ });
+  await assert.rejects(folder.open(), { code: "unsupported", message: /format 3.*formats 1 to 2/ });
   assert.deepEqual(folder.names(), names);
   writeFileSync(folder.find("croupier.json"), '{"format": 1}');
   await assertHolds((await folder.open()).get("s"), 300);

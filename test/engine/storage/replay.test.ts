@@ -2,14 +2,14 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { CURRENT_RULES } from "../../../src/engine/state/rules.js";
-import { decodeJournal, encodeFrame } from "../../../src/engine/storage/journal-frames.js";
+import { encodeFrame } from "../../../src/engine/storage/journal-frames.js";
 import { assertHolds, DURABLE, openEngine, tuples } from "../../support/small-engine.js";
-import { DataFolder } from "./support.js";
+import { DataFolder, recordsOf } from "./support.js";
 
 /** Rewrites the changes of a journal, which follow its identity and its snapshot. */
 function editChanges(folder, edit) {
   folder.edit(".journal", (journal) => {
-    const [identity, snapshot, ...changes] = decodeJournal(journal).records;
+    const [identity, snapshot, ...changes] = recordsOf(journal);
     const frames = [identity, snapshot, ...edit(changes)].map((record) =>
       encodeFrame([JSON.stringify(record)]),
     );

@@ -1,15 +1,22 @@
 import assert from "node:assert/strict";
-import { rmSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { closeSync, mkdirSync, openSync, rmSync, writeFileSync } from "node:fs";
+import { open } from "node:fs/promises";
+import { join } from "node:path";
 import { test } from "node:test";
-import { MAX_OPEN_FILES } from "../../../src/engine/limits.js";
+import { NodeDisk } from "../../../src/engine/storage/node-disk.js";
+import { scratchFolder } from "../../support/command.js";
 import { SimulatedDisk } from "../../support/simulated-disk.js";
 import {
   assertEmpty,
   assertHolds,
   DURABLE,
+  fillByAttempts,
   KIB,
+  MIB,
   openEngine,
   PLAIN,
+  stall,
   tuples,
 } from "../../support/small-engine.js";
 import { DataFolder, OWN_FILES } from "./support.js";
@@ -94,22 +101,71 @@ test("short reads and writes are carried on", async (context) => {
   await assertHolds((await openEngine(context, disk)).get("s"), 3000);
 });
 
-test("few files are open, however many shuffles and segments there are", async (context) => {
+test("an eighth of the limit on open files is enough, however many shuffles work at once", async (context) => {
+  const systemRoot = scratchFolder(context);
+  mkdirSync(join(systemRoot, "proc/self"), { recursive: true });
+  writeFileSync(join(systemRoot, "proc/self/limits"), "Max open files 128 128 files\n");
   const disk = new SimulatedDisk();
-  const engine = await openEngine(context, disk);
+  const engine = await openEngine(context, disk, { memoryBytes: 8 * MIB }, { systemRoot });
   let mostOpen = 0;
   disk.fails = () => {
     mostOpen = Math.max(mostOpen, disk.openFiles);
     return false;
   };
-  const ids = Array.from({ length: 2 * MAX_OPEN_FILES }, (_, number) => `s${number}`);
-  for (const id of ids) {
-    const shuffle = await engine.create(id, DURABLE);
-    await shuffle.write(tuples(0, 200));
-    await shuffle.seal();
-  }
-  for (const id of ids) await assertHolds(engine.get(id), 200);
-  assert.ok(disk.files.size > 4 * MAX_OPEN_FILES && mostOpen <= MAX_OPEN_FILES + 2, `${mostOpen} were open`);
+  const ids = Array.from({ length: 100 }, (_, number) => `s${number}`);
+  await Promise.all(ids.map(async (id) => fillByAttempts(await engine.create(id, DURABLE), 200, 200)));
   await engine.close();
+  const reopened = await openEngine(context, disk, {}, { systemRoot });
+  await Promise.all(ids.map((id) => assertHolds(reopened.get(id), 200)));
+  assert.ok(disk.files.size >= 200 && mostOpen <= 16, `${mostOpen} were open`);
+  await reopened.close();
   assert.equal(disk.openFiles, 0);
+});
+
+test("a spilled shuffle is read while more syncs hang than there may be open files", async (context) => {
+  const disk = new SimulatedDisk();
+  const engine = await openEngine(context, disk);
+  const spilled = await fillByAttempts(await engine.create("spilled", PLAIN), 40_000, 1000);
+  const { reached, resume } = stall(disk, (operation) => operation === "sync");
+  const hanging = Array.from({ length: 1100 }, (_, number) => engine.create(`s${number}`, DURABLE));
+  await reached;
+  await assertHolds(spilled, 40_000);
+  resume();
+  await Promise.all(hanging);
+});
+
+test("while durable shuffles' pages wait for syncs, others are spilled, read and made durable", async (context) => {
+  const disk = new SimulatedDisk();
+  const engine = await openEngine(context, disk, { memoryBytes: 8 * MIB });
+  const compressible = (first, count) => tuples(first, count, undefined, 0);
+  const spilled = await fillByAttempts(await engine.create("spilled", PLAIN), 250_000, 1000, compressible);
+  const slow = await Promise.all([0, 1, 2, 3, 4, 5].map((number) => engine.create(`s${number}`, DURABLE)));
+  for (const shuffle of slow) await shuffle.write(compressible(0, 8000));
+  const isSlow = (name) => name.endsWith(SEGMENT) && slow.some(({ epoch }) => name.includes(epoch));
+  const { reached, resume } = stall(disk, (operation, name) => operation === "sync" && isSlow(name));
+  const sealing = slow.slice(3).map((shuffle) => shuffle.seal().then(() => assertHolds(shuffle, 8000)));
+  await reached;
+  await assertHolds(spilled, 250_000);
+  await assertHolds(
+    await fillByAttempts(await engine.create("more", PLAIN), 250_000, 1000, compressible),
+    250_000,
+  );
+  await assertHolds(await fillByAttempts(await engine.create("quick", DURABLE), 100, 100, compressible), 100);
+  resume();
+  await Promise.all(sealing);
+});
+
+test("a sync needs none of libuv's threads, which reads depend on", async (context) => {
+  const folder = scratchFolder(context);
+  const file = await new NodeDisk(folder).open("file", true);
+  const pipe = join(folder, "pipe");
+  execFileSync("mkfifo", [pipe]);
+  // Opening a pipe blocks its thread until the other end is opened.
+  const blocked = Array.from({ length: Number(process.env.UV_THREADPOOL_SIZE ?? 4) }, () => open(pipe, "r"));
+  await file.sync();
+  const otherEnd = openSync(pipe, "r+");
+  for (const opening of blocked) await (await opening).close();
+  closeSync(otherEnd);
+  await file.close();
+  await assert.rejects(file.sync());
 });

@@ -50,3 +50,11 @@ export class DataFolder {
 }
 
 export const OWN_FILES = ["croupier.json", "croupier.lock"];
+
+/** The records of a sound journal, read as docs/data-folder.md says. */
+export function recordsOf(journal: Buffer) {
+  const records = [];
+  for (let at = 8; at < journal.length; at += 12 + journal.readUInt32LE(at))
+    records.push(...JSON.parse(journal.toString("utf8", at + 12, at + 12 + journal.readUInt32LE(at))));
+  return records;
+}

@@ -23,17 +23,9 @@ import { Sorter } from "../sort/sort.js";
 import type { View } from "../views.js";
 
 /** One column is simply sorted. Several are ordered along a Z-order curve, so that a filter on any can skip blocks. */
-async function orderFor(
-  execution: Execution,
-  pages: readonly Blob[],
-  whole: View,
-  by: readonly number[],
-): Promise<OrderHandle> {
+async function orderFor(execution: Execution, whole: View, by: readonly number[]): Promise<OrderHandle> {
   if (by.length === 1) return whole.order(by.map((column) => ({ column, descending: false })));
-  return addon().queryCurve(
-    whole.table,
-    await sampleColumns(execution, pages, whole, by, CLUSTER_SAMPLE_ROWS),
-  );
+  return addon().queryCurve(whole.table, await sampleColumns(execution, whole, by, CLUSTER_SAMPLE_ROWS));
 }
 
 /** Turns each pinned page into a block: one minipage for each column. It also returns the minipages' summaries. */
@@ -86,15 +78,17 @@ async function persist(execution: Execution, minipages: readonly Blob[]): Promis
 /** Clusters one partition. The caller owns the minipages of the result. */
 async function layOut(execution: Execution, whole: View, by: readonly number[]): Promise<ClusterLayout> {
   const { context, tuning } = execution;
-  const pages = execution.pages();
-  const evenBytes = sum(pages, (page) => page.bytes) / tuning.blocksPerPartition;
+  const evenBytes = execution.totals().bytes / tuning.blocksPerPartition;
   const pageBytes = Math.ceil(Math.min(Math.max(evenBytes, tuning.minBlockBytes), tuning.maxBlockBytes));
-  const sorter = new Sorter(execution, whole, await orderFor(execution, pages, whole, by));
+  const sorter = new Sorter(execution, whole, await orderFor(execution, whole, by));
   const blocks: Blob[][] = [];
   const summaries: Buffer[] = [];
-  for await (const sorted of sorter.sorted([pages], { projection: whole.projection(whole), pageBytes })) {
+  for await (const sorted of sorter.sorted(execution.pageStream(), {
+    projection: whole.projection(whole),
+    pageBytes,
+  })) {
     for (const queue = new RowQueue(sorted); queue.rows > 0; ) {
-      context.services.checkHeapRoom();
+      context.services.bookkeeping.checkRoom();
       const slices = queue.peek(tuning.pieceBytes, 0, Math.ceil(MAX_STEP_BLOBS / whole.columns.length));
       const some = pagesOf(slices);
       const made = await execution.step(2 * sum(some, (page) => page.bytes), () =>
@@ -141,5 +135,5 @@ export async function cluster(
       execution.end();
     }
   }
-  if (layouts.length > 0) await context.log.submitLayouts(layouts);
+  if (layouts.length > 0) await context.log.submit({ type: "cluster", layouts }, minipagesOf(layouts));
 }

@@ -1,5 +1,5 @@
 import { sum } from "../../../common/collections.js";
-import type { WorkingSet } from "../../buffers/evictor.js";
+import type { WorkingSet } from "../../buffers/working-sets.js";
 import { INDEX_IDLE_MS } from "../limits.js";
 
 export interface CachedIndex {
@@ -14,11 +14,9 @@ export interface CachedIndex {
 /**
  * Keeps the indexes of all shuffles within their share of the pool.
  *
- * When the evictor has nothing left to spill, it has working sets give up memory, the least recently written first.
- * This one claims to be the oldest, so that indexes are dropped before any shuffle's open pages are closed early.
+ * When memory is short, the evictor has indexes dropped before any shuffle's open pages are closed early.
  */
 export class IndexCache implements WorkingSet {
-  readonly lastWriteMs = -Number.MAX_VALUE;
   readonly #limitBytes: number;
   readonly #indexes = new Set<CachedIndex>();
   #bytes = 0;

@@ -1,11 +1,9 @@
 import { defined } from "../../../common/assert.js";
-import { sum } from "../../../common/collections.js";
-import type { Blob } from "../../buffers/blob.js";
 import type { ShuffleContext } from "../../context/shuffle-context.js";
 import { addon } from "../../native/addon.js";
 import type { SampleHandle } from "../../native/handles.js";
 import type { Execution } from "../execution.js";
-import { INDEX_SAMPLE_ROWS, MAX_INDEX_ROWS, MAX_SAMPLED_COLUMNS } from "../limits.js";
+import { INDEX_SAMPLE_ROWS, MAX_INDEX_PAGES, MAX_INDEX_ROWS, MAX_SAMPLED_COLUMNS } from "../limits.js";
 import { sampleColumns } from "../sample.js";
 import type { Filter, View } from "../views.js";
 import { type Candidates, CrackingIndex } from "./cracking-index.js";
@@ -42,15 +40,11 @@ export class Indexes {
     this.#context = context;
   }
 
-  /** Looks up the filter's candidates, or returns undefined if a scan is better. `pages` must be the whole partition. */
-  async candidates(
-    execution: Execution,
-    pages: readonly Blob[],
-    whole: View,
-    filter: Filter,
-  ): Promise<Candidates | undefined> {
+  /** Looks up the filter's candidates, or returns undefined if a scan is better. The execution must cover a whole partition. */
+  async candidates(execution: Execution, whole: View, filter: Filter): Promise<Candidates | undefined> {
     const { indexBytes, indexMinRows, indexMaxShare } = execution.tuning;
-    const rows = sum(pages, (page) => page.rows);
+    const { rows, pages } = execution.totals();
+    if (pages > MAX_INDEX_PAGES) return undefined;
     if (rows < indexMinRows || rows > MAX_INDEX_ROWS || rows * ENTRY_BYTES > indexBytes) return undefined;
     const held = this.#of(execution.selection.partition);
     const usable = filter.columns.flatMap((column) => held.get(column) ?? []).filter((index) => index.usable);
@@ -59,7 +53,7 @@ export class Indexes {
 
     const columns = filter.columns.filter((column) => !held.has(column)).slice(0, MAX_SAMPLED_COLUMNS);
     if (columns.length === 0) return undefined;
-    const samples = await sampleColumns(execution, pages, whole, columns, INDEX_SAMPLE_ROWS);
+    const samples = await sampleColumns(execution, whole, columns, INDEX_SAMPLE_ROWS);
     const best = mostSelective(
       samples.map((sample, at) => ({ column: defined(columns[at], "the column of a sample"), sample })),
       filter,
@@ -73,7 +67,7 @@ export class Indexes {
     held.set(best.column, index);
     const cache = this.#cache;
     try {
-      if (cache.tryAdd(index)) await index.build(execution, pages, whole);
+      if (cache.tryAdd(index)) await index.build(execution, execution.allPages(), whole);
     } finally {
       if (!index.usable) await cache.evict([index]);
     }

@@ -80,7 +80,7 @@ export class Planner {
     view: View,
     fromBlocks: BlockReader<Blob[]> | undefined,
   ): Pages {
-    if (where.length === 0 && view === this.#views.whole) yield this.#execution.pages();
+    if (where.length === 0 && view === this.#views.whole) yield* this.#execution.pageStream();
     else yield* this.#stored(where, view, fromBlocks);
   }
 
@@ -102,12 +102,10 @@ export class Planner {
     const coversAll = from === 0 && to >= pageLists.count(partition);
     const layoutNow = () => (coversAll && fromBlocks ? layouts.get(pageLists.home(partition)) : undefined);
     const clustered = layoutNow()?.by.some((column) => filter.columns.includes(column));
-    const pages = clustered ? [] : execution.pages();
-    const candidates =
-      coversAll && !clustered && (await this.#indexes.candidates(execution, pages, whole, filter));
+    const candidates = coversAll && !clustered && (await this.#indexes.candidates(execution, whole, filter));
     if (candidates) {
       try {
-        yield* probed(execution, pages, candidates.rows, filter, this.#target(whole, view));
+        yield* probed(execution, execution.allPages(), candidates.rows, filter, this.#target(whole, view));
       } finally {
         candidates.free();
       }
@@ -115,7 +113,8 @@ export class Planner {
     }
     // A clustering may have replaced the layout while the index was being considered.
     const layout = layoutNow();
-    if (!layout || !fromBlocks) yield* selected(execution, [pages], filter, this.#target(whole, view));
+    if (!layout || !fromBlocks)
+      yield* selected(execution, execution.pageStream(), filter, this.#target(whole, view));
     else if (!(yield* this.#unlessCorrupt(layout, fromBlocks(execution, layout, filter, view))))
       yield* this.#stored<Piece>(where, view, undefined);
   }

@@ -8,6 +8,9 @@ import { type TestContext, test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { Engine, type Shuffle } from "../../../../src/index.js";
 import { collect } from "../../../support/pages.js";
+import { Seeded } from "../../../support/seeded.js";
+import { SimulatedDisk } from "../../../support/simulated-disk.js";
+import { openEngine } from "../../../support/small-engine.js";
 import { numbersFrom, numbersIn, ROW_KINDS, type RowKind } from "./rows.js";
 
 interface Seen {
@@ -105,3 +108,35 @@ for (const format of readdirSync(HERE).filter((name) => name.startsWith("format-
     }
   });
 }
+
+test("a crash at any step of the upgrade from format 1 loses nothing", async (context) => {
+  const data = join(HERE, "format-1/data");
+  const lines = readFileSync(join(HERE, "format-1/seen.jsonl"), "utf8").trim().split("\n");
+  const seen: Seen = lines.map((line) => JSON.parse(line)).find(({ id }) => id.startsWith("fixed-open"));
+  const names = readdirSync(data).filter((name) => name === "croupier.json" || name.includes(seen.epoch));
+  for (let crashAt = 1, crashed = true; crashed; crashAt++) {
+    const disk = new SimulatedDisk(new Seeded(crashAt));
+    const mounted = disk.mount();
+    for (const name of names) {
+      const file = await mounted.open(name, true);
+      await file.write([readFileSync(join(data, name))], 0);
+      await file.sync();
+    }
+    await mounted.syncFolder();
+    let steps = 0;
+    disk.fails = () => void (++steps === crashAt && disk.losePower());
+    const first = await openEngine(context, disk).catch(() => undefined);
+    crashed = steps >= crashAt;
+    disk.fails = () => false;
+    disk.losePower();
+    await first?.close();
+    const engine = await openEngine(context, disk);
+    const shuffle = engine.get(seen.id, seen.epoch);
+    await assertPagesUnchanged(shuffle, seen);
+    await finishWriting(shuffle, kindOf(seen));
+    await assertHoldsRowsBelow(shuffle, seen, 2000);
+    await engine.close();
+    assert.deepEqual(JSON.parse(String(disk.files.get("croupier.json").bytes)), { format: 2 });
+    assert.equal(disk.files.get(`shuffle-${seen.epoch}.journal`).bytes.readUInt32LE(4), 2);
+  }
+});

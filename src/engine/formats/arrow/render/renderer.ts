@@ -6,7 +6,7 @@ import type { Block } from "../../../memory/pool.js";
 import { addon } from "../../../native/addon.js";
 import type { MessagePlan } from "../../../native/arrow.js";
 import type { DecoderHandle } from "../../../native/handles.js";
-import type { Chunk, Renderer, Workspace } from "../../format.js";
+import type { Chunk, RenderedChunk, Renderer, Workspace } from "../../format.js";
 import { maxCompressedStepBytes, renderStepBytes } from "../limits.js";
 import { Compression } from "./compress.js";
 
@@ -82,18 +82,20 @@ export class ArrowRenderer implements Renderer {
     return [Buffer.from(this.#schemaMessage)];
   }
 
-  async *render(pages: readonly Uint8Array[], workspace: Workspace): AsyncIterable<Chunk> {
+  async *render(pages: readonly Uint8Array[], workspace: Workspace): AsyncIterable<RenderedChunk> {
     const start = this.#latestStart();
     if (this.#current?.start !== start) this.#current = { start, decoder: start.newDecoder(), begun: false };
     const current = this.#current;
     const { decoder } = current;
     addon().arrowFeed(decoder, pages);
     try {
-      while (!addon().arrowDone(decoder)) {
+      for (let isLast = addon().arrowDone(decoder); !isLast; ) {
         const dictionaries = current.begun ? undefined : start.borrow(this.#codec, workspace);
         current.begun = true;
         const step = () => this.#step(decoder, workspace);
-        yield await (dictionaries ? followedBy(await dictionaries, step) : step());
+        const { buffers, release } = await (dictionaries ? followedBy(await dictionaries, step) : step());
+        isLast = addon().arrowDone(decoder);
+        yield { buffers, release, isLast };
       }
     } finally {
       addon().arrowAbandon(decoder);
