@@ -19,6 +19,20 @@ async function syncAll(folder: string): Promise<void> {
   }
 }
 
+/** The seconds that it takes to write the batches to one file, and then to `finish`. */
+async function writePlainly(
+  folder: string,
+  batches: readonly Buffer[],
+  finish = async () => {},
+): Promise<number> {
+  const path = join(folder, "plain");
+  const file = await open(path, "w");
+  const time = await seconds(() => inParallel(batches, 1, (batch) => file.write(batch)).then(finish));
+  await file.close();
+  await rm(path);
+  return time;
+}
+
 async function spilling(dataDir: string): Promise<void> {
   const batches = new Array<Buffer>(128).fill(tuples(8 * MIB, 16));
   const row = table("Spilling 1 GiB through a pool of 64 MiB: GB/s", [
@@ -33,14 +47,7 @@ async function spilling(dataDir: string): Promise<void> {
       ["written", async () => {}],
       ["synced", () => syncAll(dataDir)],
     ] as const) {
-      const plain: Contender = async () => {
-        const path = join(dataDir, "plain");
-        const file = await open(path, "w");
-        const time = await seconds(() => inParallel(batches, 1, (batch) => file.write(batch)).then(finish));
-        await file.close();
-        await rm(path);
-        return time;
-      };
+      const plain: Contender = () => writePlainly(dataDir, batches, finish);
       // What is still in the pool at the seal has not been spilled, and does not count.
       let spilledShare = 1;
       const shuffle = shuffling(engine, SPEC, batches, async () => {
@@ -63,13 +70,16 @@ async function spilling(dataDir: string): Promise<void> {
 async function passingThrough(dataDir: string): Promise<void> {
   const row = table("Passing through a pool of 64 MiB", [
     "Times the pool",
+    "Plain write s/GiB",
     "Write s/GiB",
     "Read s/GiB",
     "Peak RSS MiB",
     "Target",
   ]);
+  const batch = tuples(8 * MIB, 16);
   for (const times of [10, 30, 100]) {
     const bytes = times * POOL_BYTES;
+    const plainSeconds = await writePlainly(dataDir, new Array(bytes / batch.length).fill(batch));
     const { writeSeconds, readSeconds, peakBytes } = await footprint(
       { memoryBytes: POOL_BYTES, dataDir },
       SPEC,
@@ -78,6 +88,7 @@ async function passingThrough(dataDir: string): Promise<void> {
     const perGib = (time: number) => ((time * 1024 * MIB) / bytes).toFixed(2);
     row(
       times,
+      perGib(plainSeconds),
       perGib(writeSeconds),
       perGib(readSeconds),
       Math.round(peakBytes / MIB),

@@ -12,7 +12,10 @@ class Lru implements Replacement {
 
   admit(): void {}
   reference(): void {}
+  expect(): void {}
   forget(): void {}
+  save = (): number => 0;
+  restore(): void {}
   worth = (): number => 0;
   offer = (blob: Blob): void => this.#list.push(blob);
   withdraw = (blob: Blob): void => this.#list.remove(blob);

@@ -10,6 +10,8 @@ const SUITES = [
   "memory",
   "kernels",
   "disk",
+  "scale",
+  "neighbours",
   "replacement",
   "scans",
 ];

@@ -1,7 +1,9 @@
 /** Runs a function of a benchmark in a process of its own, which answers calls until it is closed. */
 import { fork } from "node:child_process";
 import { once } from "node:events";
+import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
+import { buildSync } from "esbuild";
 
 type Calls = Record<string, (...args: never[]) => unknown>;
 
@@ -13,9 +15,18 @@ export interface Child<Api extends Calls> {
   close(): Promise<void>;
 }
 
+/** Compiles a module ahead, since a loader for TypeScript would add 60 MiB to the memory that is measured. */
+function compiled(module: URL): string {
+  const source = fileURLToPath(module);
+  const outfile = fileURLToPath(new URL(`../../build/bench/${basename(source, ".ts")}.js`, import.meta.url));
+  const options = { bundle: true, platform: "node", format: "esm", packages: "external" } as const;
+  buildSync({ ...options, entryPoints: [source], external: ["#built/*"], outfile });
+  return outfile;
+}
+
 /** `module` must call `answer`. One call at a time. */
 export function startChild<Api extends Calls>(module: URL): Child<Api> {
-  const child = fork(fileURLToPath(module), { execArgv: ["--import", "tsx"] });
+  const child = fork(compiled(module), { execArgv: ["--expose-gc"] });
   const exited = once(child, "exit");
   return {
     async call(name, ...args) {

@@ -1,18 +1,13 @@
 /** A child process that shuffles tuples once, and says how much memory that took. */
-import { readFileSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import type { EngineOptions, SpecInput } from "#built/index.js";
 import { answer } from "./child.js";
 import { MIB, tuples } from "./data.js";
 import { seconds } from "./measure.js";
+import { statusBytes } from "./resident.js";
 import { drain, fill, withEngine } from "./shuffles.js";
 
 const BATCH_BYTES = 8 * MIB;
-
-function statusBytes(field: "VmRSS" | "VmHWM"): number {
-  return (
-    1024 * Number(new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync("/proc/self/status", "utf8"))?.[1])
-  );
-}
 
 const calls = {
   shuffle: (options: EngineOptions, spec: SpecInput, bytes: number) =>
