@@ -1,7 +1,9 @@
 // A pool, workers and a page manager, wired as the addon wires them.
 #pragma once
 
+#include <deque>
 #include <future>
+#include <mutex>
 
 #include "partitioners/factory.h"
 #include "rows/tuple_source.h"
@@ -18,14 +20,20 @@ struct Machine {
         workers(*system, nodes, threads) {}
 
   std::future<void> start(std::function<void(Worker&)> work) {
-    auto task = std::make_shared<std::packaged_task<void(Worker&)>>(std::move(work));
-    workers.submit([task](Worker& worker) { (*task)(worker); });
-    return task->get_future();
+    std::lock_guard lock(tasksMutex);
+    auto& task = tasks.emplace_back(std::move(work));
+    auto result = task.get_future();
+    workers.submit([&task](Worker& worker) { task(worker); });
+    return result;
   }
 
   std::unique_ptr<System> system;
   std::vector<NumaNode> nodes;
   Pool pool;
+  // They outlive the workers. TSan cannot see how libstdc++ counts an exception's owners, so it would report
+  // a race if a worker were the last.
+  std::deque<std::packaged_task<void(Worker&)>> tasks;
+  std::mutex tasksMutex;
   WorkerPool workers;
 };
 
