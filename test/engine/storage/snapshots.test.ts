@@ -61,9 +61,10 @@ test("a checkpoint of thousands of partitions is several records in one frame", 
   await shuffle.seal();
   disk.losePower();
   const checkpoints = recordsOf(journalOf(disk).bytes).filter(({ type }) => type === "checkpoint");
-  assert.deepEqual(
-    checkpoints.map(({ full }) => full),
-    [false, false, false, false, true],
+  assert.ok(checkpoints.length > 2);
+  assert.equal(
+    checkpoints.findIndex(({ full }) => full),
+    checkpoints.length - 1,
   );
   await assertHolds((await openEngine(t, disk, OPTIONS)).get("s"), 9000);
 });

@@ -65,13 +65,7 @@ class DamageTest {
   static Stream<Named<Consumer<List<byte[]>>>> mishaps() {
     return Stream.of(
         named("blocks come in reverse", Collections::reverse),
-        named("the reply ends within a block", tuples -> cutWithin(3, tuples)),
-        named(
-            "blocks come in reverse, and the reply ends within one",
-            tuples -> {
-              Collections.reverse(tuples);
-              cutWithin(3, tuples);
-            }));
+        named("the reply ends within a block", tuples -> cutWithin(3, tuples)));
   }
 
   @ParameterizedTest
@@ -86,6 +80,19 @@ class DamageTest {
   void carriesOnWhen(Consumer<List<byte[]>> mishap) throws Exception {
     proxy.changeNextRead(mishap);
     assertEquals(List.of(), failuresOfAJob());
+  }
+
+  @Test
+  void keepsEarlyBlocksOverACut() throws Exception {
+    proxy.changeNextRead(DamageTest::reverseAndCut);
+    proxy.changeNextRead(Collections::reverse);
+    assertEquals(List.of(), failuresOfAJob());
+  }
+
+  @Test
+  void failsTheFetchWhenARepeatedReadDiffers() throws Exception {
+    proxy.changeNextRead(DamageTest::reverseAndCut);
+    assertEquals(List.of("FetchFailed"), failuresOfAJob());
   }
 
   @Test
@@ -129,6 +136,11 @@ class DamageTest {
         .filter(task -> !App.succeeded(task))
         .map(task -> task.reason().getClass().getSimpleName())
         .toList();
+  }
+
+  private static void reverseAndCut(List<byte[]> tuples) {
+    Collections.reverse(tuples);
+    cutWithin(3, tuples);
   }
 
   private static void cutWithin(int index, List<byte[]> tuples) {

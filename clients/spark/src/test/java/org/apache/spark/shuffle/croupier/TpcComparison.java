@@ -33,28 +33,52 @@ final class TpcComparison {
     Servers servers = new Servers(2);
     App app = new App(servers.plugInto(shufflingMuch(App.cluster())));
     data.load(app.sql);
-    return queries.stream()
-        .map(
-            query ->
-                dynamicTest(query, () -> check(app, servers, data, query, expected.get(query))))
-        .onClose(app::close)
-        .onClose(servers::close);
+    Traffic traffic = new Traffic(app, servers);
+    Stream<DynamicTest> answers =
+        queries.stream()
+            .map(
+                query ->
+                    dynamicTest(
+                        query,
+                        () -> {
+                          assertEquals(expected.get(query), data.answer(app.sql, query));
+                          traffic.check();
+                        }));
+    DynamicTest used =
+        dynamicTest(
+            "nearly all queries were read from the servers",
+            () -> assertTrue(traffic.readingQueries >= 0.9 * queries.size()));
+    return Stream.concat(answers, Stream.of(used)).onClose(app::close).onClose(servers::close);
   }
 
-  private static void check(App app, Servers servers, Tpc data, String query, List<String> expected)
-      throws Exception {
-    long in = servers.metric("bytes_in_total");
-    long out = servers.metric("bytes_out_total");
-    assertEquals(expected, data.answer(app.sql, query));
-    long written =
-        app.takeTasks().stream()
-            .filter(App::succeeded)
-            .mapToLong(task -> task.taskMetrics().shuffleWriteMetrics().bytesWritten())
-            .sum();
-    assertTrue(servers.metric("bytes_in_total") - in >= written, "Some output went elsewhere");
-    if (!expected.isEmpty()) {
-      assertTrue(
-          written > 0 && servers.metric("bytes_out_total") > out, "The servers were not used");
+  /**
+   * Compares what Spark says it has shuffled with the servers' counters. The totals run on, since a
+   * stage that a query has given up may end during the next. A few small queries shuffle nothing.
+   */
+  private static final class Traffic {
+    private final App app;
+    private final Servers servers;
+    private final long probeBytes;
+    private long writtenBytes;
+    private long readBytes;
+    int readingQueries;
+
+    Traffic(App app, Servers servers) {
+      this.app = app;
+      this.servers = servers;
+      probeBytes = servers.metric("bytes_in_total");
+    }
+
+    void check() throws Exception {
+      long readBefore = readBytes;
+      for (var task : app.takeTasks().stream().filter(App::succeeded).toList()) {
+        writtenBytes += task.taskMetrics().shuffleWriteMetrics().bytesWritten();
+        readBytes += task.taskMetrics().shuffleReadMetrics().totalBytesRead();
+      }
+      long in = servers.metric("bytes_in_total") - probeBytes;
+      assertTrue(in >= writtenBytes, "Some output went elsewhere");
+      assertTrue(servers.metric("bytes_out_total") >= readBytes, "Some input came from elsewhere");
+      readingQueries += readBytes > readBefore ? 1 : 0;
     }
   }
 

@@ -13,8 +13,9 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Queue;
+import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.atomic.AtomicBoolean;
-import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Consumer;
 
 /** Stands before a server, and spoils one reply when asked to. */
@@ -25,7 +26,7 @@ public final class TamperingProxy implements AutoCloseable {
       HttpClient.newBuilder().version(HttpClient.Version.HTTP_1_1).build();
   private final HttpServer listener;
   private final String target;
-  private final AtomicReference<Consumer<List<byte[]>>> readChange = new AtomicReference<>();
+  private final Queue<Consumer<List<byte[]>>> readChanges = new ConcurrentLinkedQueue<>();
   private final AtomicBoolean losesWriteReply = new AtomicBoolean();
 
   public TamperingProxy(ServerProcess server) throws IOException {
@@ -39,9 +40,9 @@ public final class TamperingProxy implements AutoCloseable {
     return "http://127.0.0.1:" + listener.getAddress().getPort();
   }
 
-  /** Has the list of tuples in the next read changed, in a reply that is otherwise sound. */
+  /** Has the tuples of one read changed, in a reply that is otherwise sound. Calls queue up. */
   public void changeNextRead(Consumer<List<byte[]>> change) {
-    readChange.set(change);
+    readChanges.add(change);
   }
 
   /** Has the next batch stored, and its connection closed with no reply. */
@@ -51,7 +52,7 @@ public final class TamperingProxy implements AutoCloseable {
 
   /** Whether all that was asked for has been done. */
   public boolean hasTampered() {
-    return readChange.get() == null && !losesWriteReply.get();
+    return readChanges.isEmpty() && !losesWriteReply.get();
   }
 
   @Override
@@ -71,7 +72,7 @@ public final class TamperingProxy implements AutoCloseable {
         return;
       }
       boolean isRead = path.contains("/partitions/") && reply.statusCode() == 200;
-      var change = isRead ? readChange.getAndSet(null) : null;
+      var change = isRead ? readChanges.poll() : null;
       List<byte[]> pieces = change == null ? List.of(reply.body()) : tuplesOf(reply.body());
       if (change != null) {
         change.accept(pieces);
