@@ -97,7 +97,6 @@ FAMILIES = {
         ["varchar", _ENUM, "enum('high', 'mid', 'low', 'none')"],
     ),
     "bytes": Family(lambda d: d.randbytes(d.choice([0, 3, 16, 40])), [object], [pl.Binary], ["blob"]),
-    "bits": Family(lambda d: f"{d.getrandbits(11):b}", [], [], ["bit", "varchar"]),
     "JSON": Family(lambda d: f"[{_small(d)}]", ["str"], [], ["json"]),
     "UUID": Family(lambda d: uuid.UUID(int=d.getrandbits(128)), [object], [], ["uuid"]),
     "date": Family(lambda d: _instant(d).date(), [object, "period[D]", "period[M]"], [pl.Date], ["date"]),

@@ -25,9 +25,12 @@ def whole(ray: Any, dataset: Any) -> pa.Table:
     return builder.build()
 
 
-def assert_as_rays_own(ray: Any, dataset: Any, client: croupier.Client) -> None:
+def assert_as_rays_own(
+    ray: Any, dataset: Any, client: croupier.Client, *, types_differ: bool = False
+) -> None:
+    """Ray's own shuffle may fail on blocks whose types differ. Those are compared with how Ray joins them."""
     # Ray starts a process for each partition of its own shuffle.
-    expected = whole(ray, dataset.repartition(1, keys=["k"]))
+    expected = whole(ray, dataset if types_differ else dataset.repartition(1, keys=["k"]))
     with client.create("own", 2, "k") as shuffle:
         found = whole(ray, croupier.ray.repartition(dataset, shuffle))
     assert dict(zip(found.schema.names, found.schema.types, strict=True)) == dict(
@@ -52,7 +55,8 @@ def test_pandas_blocks(ray: Any, several: croupier.Client) -> None:
         kind=pd.Categorical([None, "b", "a", "b"] * 10, ["c", "b", "a"]),
     ).set_axis(data.id * 3)
     # Ray types a column null in a block where it has no value, as it may in a block of one row.
-    assert_as_rays_own(ray, ray.data.from_pandas([data[:1], data[1:1], data[1:30], data[30:]]), several)
+    dataset = ray.data.from_pandas([data[:1], data[1:1], data[1:30], data[30:]])
+    assert_as_rays_own(ray, dataset, several, types_differ=True)
 
 
 def test_parquet_as_ray_writes_it(ray: Any, several: croupier.Client, tmp_path: Path) -> None:
@@ -79,7 +83,7 @@ def test_blocks_whose_types_differ(ray: Any, several: croupier.Client) -> None:
     first = {"late": [None], "number": [1], "items": [[]], "record": [{"a": 1}], "only": [True]}
     second = {"late": ["x"], "number": [2.75], "items": [[1]], "record": [{"b": "y"}]}
     blocks = [pa.table({"id": [i], "k": [0], **columns}) for i, columns in enumerate([first, second])]
-    assert_as_rays_own(ray, ray.data.from_arrow(blocks), several)
+    assert_as_rays_own(ray, ray.data.from_arrow(blocks), several, types_differ=True)
 
 
 def test_tensors_and_python_objects(ray: Any, several: croupier.Client) -> None:
