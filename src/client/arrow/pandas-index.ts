@@ -5,6 +5,7 @@
  * data, so it becomes a column. One with no name only numbers the rows, and a server makes a column of it if the
  * shuffle has one. For that, each batch must state the range of its own rows.
  */
+import { sum } from "../../common/collections.js";
 import { quote } from "../../common/wording.js";
 import { HEADER } from "../../protocol/arrow/ipc/constants.js";
 import { CroupierError } from "../../protocol/errors.js";
@@ -154,7 +155,7 @@ export async function* labelledMessages(
       } else {
         // A filter or a slice keeps the metadata, so only a count shows whether the range still fits the rows.
         const whole = await held(frame, input, spool);
-        const rows = whole.reduce((total, message) => total + rowsIn(message), 0);
+        const rows = sum(whole, rowsIn);
         const fits = rows === 0 || BigInt(rows) === index.length;
         // pyarrow numbers the rows from 0 if it does not.
         if (index.name === undefined) yield* withLabels(whole, fits ? index : { start: 0n, step: 1n });

@@ -22,11 +22,11 @@ const RETRY_MS = 100;
 /** Keeps part of the pool free, in the background, by moving blobs to the mapped tier or to disk. */
 export class Evictor implements Reclaimer {
   readonly workingSets = new WorkingSets();
-  readonly writer: DiskWriter;
   failure: CroupierError | undefined;
   spilledBytes = 0;
   readonly #budget: Budget;
   readonly #buffers: BufferManager;
+  readonly #writer: DiskWriter;
   readonly #spills: boolean;
   readonly #log: Log;
   readonly #activity = new Activity();
@@ -34,8 +34,9 @@ export class Evictor implements Reclaimer {
   /** The rounds that have not stepped aside, and their bytes. */
   #rounds = 0;
   #leavingBytes = 0;
+  /** The rounds whose write includes a sync, whether they have stepped aside or not. */
   #syncingRounds = 0;
-  /** When a search last found only blobs that would have to wait for those. */
+  /** When a search last found no victim while no more syncing rounds could start. It spares searching again at once. */
   #allSyncingMs = Number.NEGATIVE_INFINITY;
   #shedding = false;
   #failedMs = Number.NEGATIVE_INFINITY;
@@ -44,7 +45,7 @@ export class Evictor implements Reclaimer {
   constructor(budget: Budget, buffers: BufferManager, spills: boolean, log: Log) {
     this.#budget = budget;
     this.#buffers = buffers;
-    this.writer = new DiskWriter(buffers.pool, buffers.writeBytes);
+    this.#writer = new DiskWriter(buffers.pool, buffers.writeBytes);
     this.#spills = spills;
     this.#log = log;
     budget.reclaimer = this;
@@ -217,7 +218,7 @@ export class Evictor implements Reclaimer {
     const unwritten = pin.blobs.filter((blob) => !blob.segment);
     if (!mayWrite || unwritten.length === 0) return;
     // A blob stays in memory if a reader pins it while it is being written.
-    await this.writer.write(unwritten).finally(() => buffers.vacateWritten(pin));
+    await this.#writer.write(unwritten).finally(() => buffers.vacateWritten(pin));
     this.spilledBytes += sum(unwritten, (blob) => blob.bytes);
     this.failure = undefined;
   }

@@ -59,10 +59,10 @@ interface Appender {
  * was not yet safe.
  */
 export class Segments {
-  readonly durable: boolean;
   readonly activity = new Activity();
   readonly #folder: Folder;
   readonly #epoch: string;
+  readonly #durable: boolean;
   readonly #segmentBytes: number;
   readonly #appenders: Record<BlobKind, Appender> = {
     pages: { queue: [] },
@@ -85,7 +85,7 @@ export class Segments {
   constructor(folder: Folder, epoch: string, durable: boolean, segmentBytes: number) {
     this.#folder = folder;
     this.#epoch = epoch;
-    this.durable = durable;
+    this.#durable = durable;
     this.#segmentBytes = segmentBytes;
   }
 
@@ -100,7 +100,7 @@ export class Segments {
 
   /** Whether a write of this kind waits for a sync. Transient blobs are of no use after a restart. */
   syncs(kind: BlobKind): boolean {
-    return this.durable && !isTransient(kind);
+    return this.#durable && !isTransient(kind);
   }
 
   /** Fills the buffers. Resolves to false if the segment is missing or ends too soon. */
